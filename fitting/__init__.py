@@ -1,0 +1,1 @@
+"""Fit predator-prey ODE models to population counts."""
