@@ -1,0 +1,94 @@
+"""Files that hold several experiments: filter them, list them, and never merge them unasked."""
+
+import shlex
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from itertools import pairwise
+
+from fitting.errors import InputError, did_you_mean
+from fitting.tables import names
+from fitting.tables.cells import any_number, is_number, listed, quoted, tidy
+from fitting.tables.grid import Remarks, Row
+from fitting.tables.table import Table
+
+
+def filter_rows(table: Table, where: Mapping[str, str | int | float], remarks: Remarks) -> Table:
+    for name, value in where.items():
+        column, text = table.find(name, "--where"), tidy(str(value))
+        rows = [row for row in table.rows if row.cells[column].casefold() == text.casefold()]
+        if (number := any_number(text)) is not None and not rows:
+            rows = [row for row in table.rows if any_number(row.cells[column]) == number]
+        if not rows:
+            raise InputError(
+                f"{table.source}: --where: no row has {quoted(text)} in {table.name(column)}. "
+                + did_you_mean(text, dict.fromkeys(table.cells(column)))
+            )
+        remarks.notes.append(
+            f"Only rows where {table.name(column)} is {quoted(text)} were kept ({len(rows)} of {len(table.rows)})."
+        )
+        table = replace(table, rows=rows)
+    return table
+
+
+def distinct_groups(table: Table, by: Sequence[str]) -> list[dict[str, str]]:
+    columns = {name: table.find(name, "--by") for name in by}
+    groups: dict[tuple[str, ...], dict[str, str]] = {}
+    for row in table.rows:
+        group = {name: str(row.cells[column]) for name, column in columns.items()}
+        groups.setdefault(tuple(value.casefold() for value in group.values()), group)
+    return list(groups.values())
+
+
+def check_one_experiment(
+    table: Table, rows: list[Row], times: list[float], used: Collection[int], pool: bool, remarks: Remarks
+) -> None:
+    """Stop if a spare column splits a series' rows into experiments that cover the same times."""
+    spare = [column for column in table.columns if column not in used]
+    spare.sort(key=lambda column: not names.is_group_name(table.header[column]))
+    for column in spare:
+        labels = [row.cells[column].casefold() for row in rows]
+        is_named = names.is_group_name(table.header[column])
+        if len(set(labels)) < 2 or not (is_named or _could_label_experiments(labels, times)):
+            continue
+        values = list({label: row.cells[column] for label, row in zip(labels, rows, strict=True)}.values())
+        found = f"{table.name(column)} has {len(values)} values ({listed(map(quoted, values), 6)})"
+        example = shlex.quote(f"{table.header[column] or column + 1}={values[0]}")
+        overlap = _overlap(labels, times)
+        if pool and (overlap or is_named):
+            remarks.notes.append(f"The rows were pooled as asked, although {found}.")
+            return
+        if overlap:
+            raise table.ask(
+                f"the file seems to hold several experiments: {found} that cover the same times",
+                f"Choose one, as in --where {example} ([data] where), "
+                "or give --pool ([data] pool) if they are replicate counts of one population.",
+            )
+        if is_named and len(values) <= len(rows) / 2:
+            remarks.warnings.append(
+                f"All rows were read as one series, although {found}. To fit one, give --where {example}."
+            )
+
+
+def _could_label_experiments(labels: list[str], times: list[float]) -> bool:
+    """Whether a column with an unfamiliar name tells repeated times apart as a label would."""
+    groups = len(set(labels))
+    if groups > len(labels) / 3 or 2 * labels.count("") > len(labels):
+        return False
+    in_blocks = sum(a != b for a, b in pairwise(labels)) == groups - 1
+    repeats = len(times) - len(set(times))
+    explained = len(set(zip(labels, times, strict=True))) - len(set(times))
+    if in_blocks:
+        return explained > 1 or any(
+            a > b and x != y for (a, x), (b, y) in pairwise(zip(times, labels, strict=True))
+        )
+    if all(map(is_number, set(labels))):  # may be a small count of something else
+        return explained > 1 and explained == repeats and groups <= 2 * len(times) / len(set(times))
+    return explained > 1 and explained >= repeats / 2
+
+
+def _overlap(labels: list[str], times: list[float]) -> bool:
+    spans: dict[str, tuple[float, float]] = {}
+    for label, time in zip(labels, times, strict=True):
+        first, last = spans.get(label, (time, time))
+        spans[label] = (min(first, time), max(last, time))
+    return any(later[0] <= earlier[1] for earlier, later in pairwise(sorted(spans.values())))

@@ -1,0 +1,160 @@
+"""What the words in a header say about its column."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+
+def _vocabulary(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+_TIME_UNITS = {
+    word: unit
+    for unit, spellings in {
+        "year": "year yr yyyy jahr annee ano anno jaar rok vuosi год 年 年份 winter",
+        "month": "month mon mo monat mois mes 月",
+        "week": "week wk woche semaine semana",
+        "day": "day doy yday julian tag tage jour dia giorno dag 日",
+        "hour": "hour hr stunde heure hora",
+        "minute": "minute",
+        "generation": "generation gen",
+    }.items()
+    for word in spellings.split()
+}
+_UNIT_SYMBOLS = {"y": "year", "a": "year", "d": "day", "h": "hour", "min": "minute", "s": "second"}
+_TIME = _vocabulary(
+    "time date datetime timestamp timepoint timestep zeit datum temps tiempo tempo fecha tijd"
+)
+_TIME_ALONE = _vocabulary("t step period census data ar an")
+
+ROLE_WORDS = {
+    "prey": _vocabulary("prey victim host resource beute proie presa preda prooi"),
+    "predator": _vocabulary(
+        "predator pred parasitoid parasite consumer enemy rauber raeuber predateur depredador predador"
+    ),
+}
+SPECIES_WORDS = {
+    "prey": _vocabulary(
+        "hare snowshoe lepus rabbit bunny moose alces elk deer caribou reindeer sheep bison wildebeest zebra "
+        "gazelle vole microtus myodes lemming mouse mice rodent muskrat squirrel grouse ptarmigan alga algal "
+        "phytoplankton phyto chlorella chlamydomonas monoraphidium scenedesmus diatom bacteria bacterium "
+        "yeast aphid weevil callosobruchus budmoth eotetranychus tetranychus capelin herring anchovy sardine "
+        "grass plant hase hasen schneeschuhhase lievre liebre lebre lapin conejo elch orignal"
+    ),
+    "predator": _vocabulary(
+        "lynx bobcat wolf wolves canis lupus fox vulpes coyote mink weasel stoat ermine marten mustela owl "
+        "hawk falcon kestrel eagle skua lion cougar puma tiger shark cod pike didinium rotifer rotifera "
+        "brachionus zooplankton phage bacteriophage wasp ladybird ladybug heterospilus typhlodromus "
+        "phytoseiulus luchs luchse lince loup lobo wolfe fuchs fuchse renard zorro"
+    ),
+}
+# Eaten in some classic experiments and eating in others, so the other species decides.
+MIDDLE_WORDS = _vocabulary("paramecium paramecia daphnia tetrahymena ciliate copepod herbivore fish")
+LETTER_PAIRS = (("n", "p"), ("x", "y"), ("h", "l"), ("h", "p"), ("v", "p"), ("r", "c"), ("u", "v"))
+
+SPECIES_COLUMN = _vocabulary("species series taxon taxa spp sp organism animal variable art espece especie")
+COUNT_COLUMN = _vocabulary(
+    "value count abundance density individual n number population pop pelt biomass total anzahl"
+)
+GROUP_COLUMN = _vocabulary(
+    "site treatment experiment exp replicate rep plot trial run chemostat tank flask jar bottle cage lake "
+    "pond station location region area island transect block batch microcosm mesocosm culture group study"
+)
+# Says something about a count, but is not the count.
+_DERIVED = _vocabulary(
+    "sd se sem std stdev stderr err error ci cv var variance lower upper lcl ucl lo hi min max ratio rate "
+    "log ln dead kill killed egg fitted predicted residual diff lag"
+)
+_BYSTANDER = _vocabulary(
+    "id index row rowname unnamed figure fig temp temperature rain rainfall precipitation snow ph salinity "
+    "lat latitude lon longitude depth effort note comment remark observer"
+)
+_UNIT_IN_HEADER = re.compile(r"([^(\[]+)[(\[](.*)[)\]]")
+
+
+def split_unit(header: str) -> tuple[str, str]:
+    """'algae (10^6 cells/ml)' as its label and its unit."""
+    match = _UNIT_IN_HEADER.fullmatch(header[:300])
+    return (match[1].strip(" _,"), match[2].strip()) if match else (header, "")
+
+
+@lru_cache(maxsize=4096)
+def words(name: str) -> tuple[str, ...]:
+    """The lower-case, unaccented words of a name, however they are joined."""
+    plain = "".join(c for c in unicodedata.normalize("NFKD", name[:200]) if not unicodedata.combining(c))
+    return tuple(re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", plain).casefold()))
+
+
+def _singulars(word: str) -> tuple[str, ...]:
+    if len(word) < 3:
+        return (word,)
+    return (
+        word,
+        word.removesuffix("s"),
+        word.removesuffix("es"),
+        re.sub("ies$", "y", word.replace("ae", "a")),
+    )
+
+
+def mentions(name: str, vocabulary: frozenset[str]) -> bool:
+    return any(form in vocabulary for word in words(name) for form in _singulars(word))
+
+
+def same_name(first: str, second: str) -> bool:
+    return _folded(first) == _folded(second)
+
+
+def _folded(name: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def role_of(name: str) -> str | None:
+    """'prey' or 'predator' if the name says which. A role's own word outranks a species'."""
+    for vocabularies in (ROLE_WORDS, SPECIES_WORDS):
+        roles = [role for role, vocabulary in vocabularies.items() if mentions(name, vocabulary)]
+        if roles:
+            return roles[0] if len(roles) == 1 else None
+    return None
+
+
+def is_time_name(header: str) -> bool:
+    label = split_unit(header)[0]
+    parts = words(label)
+    if "per" in parts or ("/" in label and role_of(label)):
+        return False
+    if parts[:1] == ("t",) and time_unit_of(header):
+        return True
+    if len(parts) == 1 and parts[0] in _TIME_ALONE:
+        return True
+    return mentions(label, _TIME) or mentions(label, frozenset(_TIME_UNITS))
+
+
+def time_unit_of(header: str) -> str:
+    """The singular unit that a time column's header gives, or nothing."""
+    label, unit = split_unit(header)
+    for word in (*words(unit), *words(label)):
+        for form in _singulars(word):
+            if form in _TIME_UNITS:
+                return _TIME_UNITS[form]
+    symbol = words(unit) or words(label)[1:]
+    return _UNIT_SYMBOLS.get(symbol[0], "") if len(symbol) == 1 else ""
+
+
+def is_derived(header: str) -> bool:
+    return mentions(split_unit(header)[0], _DERIVED)
+
+
+def is_group_name(header: str) -> bool:
+    label = split_unit(header)[0]
+    return mentions(label, GROUP_COLUMN) and not role_of(label) and "per" not in words(label)
+
+
+def is_bystander(header: str) -> bool:
+    """Whether the name shows that the column is no population."""
+    return mentions(split_unit(header)[0], _BYSTANDER) or is_derived(header) or is_group_name(header)
+
+
+def is_familiar(header: str) -> bool:
+    """Whether the text is what a header of counts tends to say."""
+    return is_time_name(header) or role_of(header) is not None or mentions(header, SPECIES_COLUMN)

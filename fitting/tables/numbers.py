@@ -1,0 +1,103 @@
+"""Columns of cells -> numbers, under the one decimal mark that the file uses."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+from fitting.errors import InputError
+from fitting.tables.cells import MISSING, Exact, any_number, parse_number, quoted
+from fitting.tables.grid import Remarks, Row
+from fitting.tables.options import ReadOptions
+from fitting.tables.table import Table
+
+_MARK_NAMES = {".": "point", ",": "comma"}
+
+
+class NumberReader:
+    """Reads the cells of the columns in use. `table` is the whole file, since any row may hold evidence."""
+
+    def __init__(self, table: Table, used: Sequence[int], options: ReadOptions, remarks: Remarks) -> None:
+        self.table = table
+        self.missing = MISSING | {text.strip().casefold() for text in options.missing}
+        self.sentinels = {any_number(text.strip()) for text in options.missing}
+        self.decimal = options.decimal or _decimal_mark(table, used, remarks)
+        if self.decimal == ",":
+            remarks.notes.append("Numbers were read with a decimal comma.")
+
+    def is_missing(self, cell: str) -> bool:
+        return cell.casefold() in self.missing
+
+    def number(self, row: Row, column: int) -> float:
+        cell = row.cells[column]
+        number = parse_number(cell, self.decimal)
+        if number is not None and math.isfinite(number):
+            return number
+        if number is not None or cell.casefold().lstrip("+-") in ("inf", "infinity", "∞"):
+            problem = "is infinite. Correct it, or leave the cell empty"
+        elif any_number(cell) is not None:
+            problem = (
+                f"is not a number with a decimal {_MARK_NAMES[self.decimal]}, as the others are read. "
+                "Correct it, or set the mark with --decimal ([data] decimal)"
+            )
+        else:
+            problem = (
+                "is not a number. Correct it or, if it means no value, give it to --missing ([data] missing)"
+            )
+        raise InputError(f"{self.table.place(row, column)}: {quoted(cell)} {problem}.")
+
+    def count(self, row: Row, column: int) -> float | None:
+        """The cell's count, or None if it has none."""
+        cell = row.cells[column]
+        if self.is_missing(cell) or (number := self.number(row, column)) in self.sentinels:
+            return None
+        if number < 0:
+            raise InputError(
+                f"{self.table.place(row, column)}: the count {cell} is negative. Counts must be on their own "
+                f"scale, not logarithms; if it means no value, give --missing={cell} ([data] missing)."
+            )
+        return abs(number)  # -0 is 0
+
+
+def _marked_cells(table: Table, columns: Iterable[int]) -> dict[str, list[tuple[Row, int]]]:
+    """Cells that prove a decimal point (".") or comma (","), and those that could be either ("?")."""
+    found: dict[str, list[tuple[Row, int]]] = {".": [], ",": [], "?": []}
+    for column in columns:
+        for row in table.rows:
+            cell = row.cells[column]
+            if cell.isdecimal() or isinstance(cell, Exact):
+                continue
+            point, comma = parse_number(cell, "."), parse_number(cell, ",")
+            if point != comma:
+                found["." if comma is None else "," if point is None else "?"].append((row, column))
+    return found
+
+
+def _decimal_mark(table: Table, used: Sequence[int], remarks: Remarks) -> str:
+    found = _marked_cells(table, used)
+    if found["."] or found[","] or not found["?"]:
+        return "," if len(found[","]) > len(found["."]) else "."
+    row, column = found["?"][0]
+    cell = row.cells[column]
+    has_commas = any("," in row.cells[column] for row, column in found["?"])
+    if table.separator == "," and not has_commas and not _looks_grouped(table, column):
+        return "."
+    others = _marked_cells(table, (c for c in table.columns if c not in used and table.holds_numbers(c)))
+    if bool(others["."]) != bool(others[","]):
+        return "." if others["."] else ","
+    if table.separator == "," or (
+        table.separator in (" ", "\t") and not has_commas and not _looks_grouped(table, column)
+    ):
+        remarks.warnings.append(
+            f"{quoted(cell)} ({table.row_word} {row.line}) was read as {parse_number(cell, '.'):g}. "
+            "If the file has decimal commas and points between thousands, give --decimal ,"
+        )
+        return "."
+    raise InputError(
+        f"{table.place(row, column)}: {quoted(cell)} could be {parse_number(cell, '.'):g} or "
+        f"{parse_number(cell, ','):g}, and no other cell settles it. "
+        "Name the decimal mark: --decimal . or --decimal , ([data] decimal)."
+    )
+
+
+def _looks_grouped(table: Table, column: int) -> bool:
+    """Whether the column has 871 beside 1.475, as whole counts with points between thousands would."""
+    return any(cell.isdecimal() and len(cell) == 3 for cell in table.cells(column))

@@ -1,0 +1,86 @@
+"""The one CSV writer, and the tables that are written with it."""
+
+import math
+from collections.abc import Iterable, Sequence
+from numbers import Integral, Real
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fitting.tables import limits
+from fitting.tables.cells import COMMENT_MARKS, FORMULA_MARKS, is_number
+from fitting.tables.names import is_time_name
+from fitting.tables.observations import Observations
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """CSV with floats at full precision, None and NaN empty, and no text that would run as a formula."""
+    return _line(header) + "".join(map(_line, rows))
+
+
+def observations_csv(observations: Observations) -> str:
+    """The observations as `time,series,value`, which the reader reads back."""
+    rows = (
+        (time, series.name, value)
+        for series in observations.series
+        for time, value in zip(series.times, series.values, strict=True)
+    )
+    return csv_text(("time", "series", "value"), rows)
+
+
+def frame_to_csv(frame: "pd.DataFrame") -> bytes:
+    """A DataFrame as CSV, with its index first if that says more than the order of the rows."""
+    limits.check_shape("DataFrame", *frame.shape)
+    header = [_column_name(name) for name in frame.columns]
+    has_header = header != [str(position) for position in range(len(header))]
+    columns = [frame.iloc[:, position] for position in range(len(header))]
+    if _has_meaningful_index(frame, header):
+        header = [_column_name(name) for name in frame.index.names] + header
+        columns = [frame.index.get_level_values(level) for level in range(frame.index.nlevels)] + columns
+    rows = zip(*map(_column_cells, columns), strict=True)
+    text = csv_text(header, rows) if has_header else "".join(map(_line, rows))
+    return text.encode(errors="replace")
+
+
+def _has_meaningful_index(frame: "pd.DataFrame", header: Sequence[str]) -> bool:
+    index = frame.index
+    if any(name is not None for name in index.names):
+        return not all(_column_name(name) in header for name in index.names)
+    if index.dtype.kind not in "iu":
+        return True
+    # Filtering and sorting leave an integer index behind; it is the time only if no column is.
+    return list(index) != list(range(len(index))) and not any(map(is_time_name, header))
+
+
+def _column_name(name: object) -> str:
+    parts = name if isinstance(name, tuple) else (name,)
+    return " ".join(str(part) for part in parts if part is not None).strip()
+
+
+def _column_cells(column: "pd.Series | pd.Index") -> list[object]:
+    if column.dtype.kind == "m":
+        column = column.to_numpy() / np.timedelta64(1, "D")
+        return [None if math.isnan(days) else f"{days!r} days" for days in column.tolist()]
+    return [None if absent else cell for cell, absent in zip(column.tolist(), column.isna(), strict=True)]
+
+
+def _line(cells: Sequence[object]) -> str:
+    return ",".join(map(_field, cells)) + "\n"
+
+
+def _field(cell: object) -> str:
+    if cell is None:
+        return ""
+    if isinstance(cell, Integral):
+        return str(cell)
+    if isinstance(cell, Real):
+        return "" if math.isnan(cell) else repr(float(cell)).removesuffix(".0")
+    text = str(cell)
+    if text.lstrip().startswith(FORMULA_MARKS) and not is_number(text):
+        text = "'" + text
+    if text.startswith(COMMENT_MARKS) or any(mark in text for mark in ',;|"\t\r\n'):
+        return '"' + text.replace('"', '""') + '"'
+    return text
