@@ -24,7 +24,7 @@ def filter_rows(table: Table, where: Mapping[str, str | int | float], remarks: R
                 + did_you_mean(text, dict.fromkeys(table.cells(column)))
             )
         remarks.notes.append(
-            f"Only rows where {table.name(column)} is {quoted(text)} were kept ({len(rows)} of {len(table.rows)})."
+            f"Only the {len(rows)} rows where {table.name(column)} is {quoted(text)} were kept."
         )
         table = replace(table, rows=rows)
     return table

@@ -162,7 +162,8 @@ def _data_rows(
     end = len(rows)
     while end and _is_footnote(rows[end - 1], columns):
         end -= 1
-    kept, skipped = [], []
+    kept: list[Row] = []
+    skipped: list[Row] = []
     for row in rows[:end]:
         (skipped if row.cells == header or _is_summary(row, header, columns) else kept).append(row)
     if skipped := skipped + rows[end:]:
@@ -227,7 +228,7 @@ def _fit_widths(grid: Grid, header: list[str], rows: list[Row], remarks: Remarks
         row.cells[:] = row.cells[:width] + [""] * (width - len(row.cells))
     if short:
         remarks.warnings.append(
-            f"Some lines have fewer cells than the header ({listed(short, 5)}); their last were taken as missing."
+            f"Lines shorter than the header ({listed(short, 5)}) were filled up with missing values."
         )
     header = header or [""] * width
     while len(header) > 1 and not header[-1] and not any(row.cells[len(header) - 1] for row in rows):

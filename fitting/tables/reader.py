@@ -209,7 +209,5 @@ def _time_unit(found: str, options: ReadOptions, remarks: Remarks) -> str:
     )
     given = given or options.time_unit or ""
     if found and given and found != given:
-        remarks.warnings.append(
-            f"--time-unit {quoted(given)} was not used: the file's times are in {found}s."
-        )
+        remarks.warnings.append(f"--time-unit {quoted(given)} was not used: the times are in {found}s.")
     return found or given

@@ -39,7 +39,7 @@ def select_series(
                     f"{table.source}: [data] {key} names the series {quoted(name)}, which no model observes. "
                     + did_you_mean(name, series)
                 )
-    wanted = [name for name in series if str(options.columns.get(name)).casefold() != "none"]
+    wanted = [name for name in series if str(options.columns.get(name, "")).casefold() != "none"]
     species = _species_column(table, options, wanted)
     if species is None:
         return _select_wide(table, options, wanted, remarks)
@@ -177,10 +177,14 @@ def _columns_by_name(table: Table, wanted: Sequence[str], taken: set[int]) -> di
         for column, name in enumerate(table.header)
         if column not in taken and (name in wanted or not names.is_derived(name))
     }
-    numeric = {column: name for column, name in free.items() if table.holds_numbers(column)}
-    found = _match_names(wanted, numeric)
+    # A column with one or two numbers is a setting noted beside the data, unless there is no other.
+    found = _match_names(
+        wanted, {c: name for c, name in free.items() if table.holds_numbers(c) and len(table.samples[c]) > 2}
+    )
     # A named column that is empty or garbled is that series still, unless it only repeats a species' name.
-    others = {c: name for c, name in free.items() if c not in numeric and not _repeats_a_name(table, c)}
+    others = {
+        c: name for c, name in free.items() if [c] not in found.values() and not _repeats_a_name(table, c)
+    }
     found |= _match_names([name for name in wanted if name not in found], others)
     for name, columns in found.items():
         if len(columns) > 1:

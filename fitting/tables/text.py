@@ -38,7 +38,7 @@ def decode(content: bytes, source: str, encoding: str | None, remarks: Remarks) 
     except ValueError:
         if known:
             raise InputError(
-                f"{source}: the text is not valid {known}. Name its encoding with --encoding ([data] encoding)."
+                f"{source}: the text is not valid {known}. Give --encoding NAME ([data] encoding)."
             ) from None
         text = content.decode("cp1252", errors="replace")
         remarks.warnings.append(
