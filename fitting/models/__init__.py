@@ -1,0 +1,21 @@
+"""Equations as data: the safe parser, Model and the catalogue."""
+
+from fitting.models.expression import Expression
+from fitting.models.files import catalogue_names, load_model, parse_model
+from fitting.models.model import TIME, Formula, Model, Parameter
+from fitting.models.parser import parse
+from fitting.models.settings import apply_settings, require_values
+
+__all__ = [
+    "TIME",
+    "Expression",
+    "Formula",
+    "Model",
+    "Parameter",
+    "apply_settings",
+    "catalogue_names",
+    "load_model",
+    "parse",
+    "parse_model",
+    "require_values",
+]

@@ -1,0 +1,150 @@
+"""Text to Expression, through Python's grammar and a whitelist. Nothing is ever executed."""
+
+import ast
+import math
+import re
+import warnings
+from collections.abc import Collection, Mapping
+from graphlib import CycleError, TopologicalSorter
+
+from fitting.errors import InputError, did_you_mean
+from fitting.models.expression import FUNCTIONS, Expression, symbol
+
+MAX_LENGTH = 4000
+MAX_DEPTH = 100
+MAX_SIZE = 5000
+MAX_EXPONENT = 1000
+
+NAME = re.compile(r"(?<![\w.])[^\W\d]\w*")
+_LOGIC = ("and", "or", "not")
+_ARITHMETIC = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}
+_COMPARISONS = {ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">="}
+_ALLOWED = f"Use numbers, names, + - * / ** ( ) and {', '.join(FUNCTIONS)}; write 2*N, not 2N."
+
+
+def parse(text: str, place: str = "expression", *, condition: bool = False) -> Expression:
+    """Read arithmetic or, as a `condition`, comparisons joined by and, or, not."""
+    if len(text) > MAX_LENGTH:
+        raise InputError(f"{place}: longer than the limit of {MAX_LENGTH} characters. Shorten it.")
+    reader = _Reader(text, place)
+    tree = reader.tree()
+    return reader.condition(tree, 0) if condition else reader.arithmetic(tree, 0)
+
+
+def check_names(expression: Expression, known: Collection[str], place: str, fix: str = "") -> None:
+    for name in expression.names:
+        if name not in known:
+            raise InputError(f"{place}: unknown name '{name}'. {did_you_mean(name, known)} {fix}".strip())
+
+
+def expand(expression: Expression, definitions: Mapping[str, Expression], place: str) -> Expression:
+    """Substitute definitions that are themselves expanded."""
+    expanded = expression.substitute(definitions)
+    if expanded.size > MAX_SIZE or expanded.depth > MAX_DEPTH:
+        raise InputError(
+            f"{place}: written out in full it passes the limit of {MAX_SIZE} terms or "
+            f"{MAX_DEPTH} levels. Simplify it."
+        )
+    return expanded
+
+
+def expand_all(definitions: Mapping[str, Expression], place: str) -> dict[str, Expression]:
+    """Rewrite definitions so that none refers to another."""
+    graph = {name: [n for n in body.names if n in definitions] for name, body in definitions.items()}
+    expanded: dict[str, Expression] = {}
+    try:
+        for name in TopologicalSorter(graph).static_order():
+            expanded[name] = expand(definitions[name], expanded, f"{place}: {name}")
+    except CycleError as error:
+        loop = " -> ".join(error.args[1])
+        raise InputError(f"{place}: the definitions run in a circle ({loop}). Free or fix one.") from None
+    return {name: expanded[name] for name in definitions}
+
+
+class _Reader:
+    def __init__(self, text: str, place: str) -> None:
+        self.text = " ".join(text.split())
+        self.place = place
+        self.names: dict[str, str] = {}
+
+    def refuse(self, cause: str) -> InputError:
+        shown = self.text if len(self.text) <= 70 else self.text[:67] + "..."
+        return InputError(f"{self.place}: {shown!r} {cause}")
+
+    def tree(self) -> ast.expr:
+        # Names are swapped for stand-ins, so that `lambda` or `in` is a name like any other.
+        source = NAME.sub(self._stand_in, self.text).replace("^", "**").replace("−", "-")
+        try:
+            if "#" in source:
+                raise SyntaxError
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                return ast.parse(source, mode="eval").body
+        except (SyntaxError, ValueError, RecursionError, MemoryError):
+            raise self.refuse(f"is not arithmetic, or its brackets do not match. {_ALLOWED}") from None
+
+    def _stand_in(self, match: re.Match[str]) -> str:
+        if match[0] in _LOGIC:
+            return match[0]
+        stand_in = f"_{len(self.names)}"
+        self.names[stand_in] = match[0]
+        return stand_in
+
+    def _descend(self, depth: int) -> int:
+        if depth >= MAX_DEPTH:
+            raise self.refuse(f"is nested past the limit of {MAX_DEPTH} levels. Simplify it.")
+        return depth + 1
+
+    def condition(self, node: ast.expr, depth: int) -> Expression:
+        depth = self._descend(depth)
+        match node:
+            case ast.BoolOp(op, parts):
+                word = "and" if isinstance(op, ast.And) else "or"
+                return _join(word, [self.condition(part, depth + len(parts)) for part in parts])
+            case ast.UnaryOp(ast.Not(), operand):
+                return Expression("not", (self.condition(operand, depth),))
+            case ast.Compare(left, ops, rights) if all(type(op) in _COMPARISONS for op in ops):
+                sides = [self.arithmetic(side, depth + len(ops)) for side in (left, *rights)]
+                signs = [_COMPARISONS[type(op)] for op in ops]
+                return _join("and", [Expression(s, (sides[i], sides[i + 1])) for i, s in enumerate(signs)])
+        raise self.refuse("is not a condition. Compare with < <= > >=, and join with and, or, not.")
+
+    def arithmetic(self, node: ast.expr, depth: int) -> Expression:
+        result = self._build(node, self._descend(depth))
+        if not result.names and not math.isfinite(result.evaluate({})):
+            raise self.refuse("holds a number that is too large or undefined. Correct it.")
+        if result.op == "**" and not result.args[1].names and abs(result.args[1].evaluate({})) > MAX_EXPONENT:
+            raise self.refuse(f"holds a power past the limit of {MAX_EXPONENT}. Correct it.")
+        return result
+
+    def _build(self, node: ast.expr, depth: int) -> Expression:
+        match node:
+            case ast.Constant(int() | float() as value):
+                return Expression("number", number=float(value) if value < 1e308 else math.inf)
+            case ast.Name(stand_in) if stand_in in self.names:
+                name = self.names[stand_in]
+                return Expression("number", name="pi", number=math.pi) if name == "pi" else symbol(name)
+            case ast.UnaryOp(ast.UAdd(), operand):
+                return self.arithmetic(operand, depth)
+            case ast.UnaryOp(ast.USub(), operand):
+                return Expression("neg", (self.arithmetic(operand, depth),))
+            case ast.BinOp(left, op, right) if type(op) in _ARITHMETIC:
+                sides = (self.arithmetic(left, depth), self.arithmetic(right, depth))
+                return Expression(_ARITHMETIC[type(op)], sides)
+            case ast.Call(ast.Name(stand_in), args, []) if stand_in in self.names:
+                return self._call(self.names[stand_in], args, depth)
+        raise self.refuse(f"is not arithmetic. {_ALLOWED}")
+
+    def _call(self, function: str, args: list[ast.expr], depth: int) -> Expression:
+        function = "log" if function == "ln" else function
+        if function not in FUNCTIONS:
+            hint = did_you_mean(function, FUNCTIONS)
+            raise self.refuse(f"calls '{function}', which is no function. {hint} To multiply, write *.")
+        expected = 2 if function in ("min", "max") else 1
+        if len(args) != expected:
+            raise self.refuse(f"gives {function} {len(args)} arguments. It takes {expected}.")
+        return Expression(function, tuple(self.arithmetic(arg, depth) for arg in args))
+
+
+def _join(word: str, parts: list[Expression]) -> Expression:
+    return parts[0] if len(parts) == 1 else Expression(word, (_join(word, parts[:-1]), parts[-1]))

@@ -1,0 +1,1 @@
+"""The frozen results that methods return, run folders store and reports read."""

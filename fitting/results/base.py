@@ -1,0 +1,43 @@
+"""What every stored result has in common."""
+
+import math
+from typing import Annotated
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict
+
+# A float that may be undefined: NaN in memory and null in JSON. Infinities are stored as null too.
+Number = Annotated[float, BeforeValidator(lambda value: math.nan if value is None else value)]
+
+
+class Record(BaseModel):
+    model_config = ConfigDict(frozen=True, ser_json_inf_nan="null")
+
+
+class Interval(Record):
+    """An end is None where there is no limit on that side."""
+
+    lower: float | None
+    upper: float | None
+
+
+class Curves(Record):
+    """One solution on a fine grid."""
+
+    times: list[float]
+    series: dict[str, list[Number]]
+    states: dict[str, list[Number]] = {}
+
+
+class Band(Record):
+    """The median and the central 90 % at each time."""
+
+    lower: list[Number]
+    median: list[Number]
+    upper: list[Number]
+
+
+class Bands(Record):
+    times: list[float]
+    credible: dict[str, Band]  # of the model's curve, by series
+    predictive: dict[str, Band]  # of a new observation
+    failed_draws: int = 0  # posterior draws left out because their solve failed

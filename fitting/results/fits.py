@@ -1,0 +1,121 @@
+"""What is stored of one fit's setting, best fit and posterior."""
+
+from typing import Literal
+
+from fitting.results.base import Bands, Curves, Number, Record
+
+
+class ModelInfo(Record):
+    """The model's tables as typed."""
+
+    name: str
+    title: str
+    source: str
+    equations: dict[str, str]  # state -> derivative
+    define: dict[str, str]
+    initial: dict[str, str]  # only the states that do not start from their own parameter
+    observe: dict[str, str]
+
+
+class NoiseInfo(Record):
+    name: str
+    shared_sigma: bool
+    ar1: bool
+    about: str  # a phrase, such as "lognormal noise with one sigma a series"
+
+
+class ParameterInfo(Record):
+    role: Literal["free", "fixed", "derived"]
+    kind: Literal["model", "initial", "noise"]
+    unit: str  # in the data's own words, such as "1/(Lynx·year)"; empty for a pure number
+    about: str
+    expr: str = ""  # of a derived parameter
+    min: float | None = None
+    max: float | None = None
+    prior: str = ""  # of a free parameter, as a study file would give it
+    default_prior: bool = False  # scaled to the data, not chosen by the user
+
+
+class Estimate(Record):
+    """`stderr` is None unless `status` is "ok"; `value` is None where it is infinite or undefined."""
+
+    value: float | None
+    stderr: float | None = None
+    # lower_bound, upper_bound: on a limit of its range, which may be 0 or infinity (see ParameterInfo)
+    # flat: it can change without changing the fit; follows_bound: derived from a parameter on a bound
+    status: Literal["ok", "fixed", "lower_bound", "upper_bound", "flat", "follows_bound"]
+    lower: float | None = None  # the linearised 95 % interval
+    upper: float | None = None
+
+
+class Residuals(Record):
+    times: list[float]
+    fitted: list[Number]
+    standardised: list[Number]  # standard normal if the noise model is right; under AR(1), the innovations
+    autocorrelation: list[Number]  # at lags of 1, 2, ... observations
+    p_value: Number  # of a lag-1 autocorrelation this high from independent errors
+
+
+class Rival(Record):
+    """Another optimum, with a visibly different curve, that fits about as well as the best."""
+
+    nll: float
+    parameters: dict[str, Number]
+    curves: Curves
+
+
+class Search(Record):
+    starts: int
+    failed: int  # starts from which the model could not be solved
+    reached_best: int  # starts that ended within 0.5 of the best nll
+    nlls: list[float]  # where each other start ended, sorted: the waterfall
+    rivals: list[Rival]
+
+
+class LeastSquares(Record):
+    sse: Number  # plain sum of squares in the data's units, whatever the noise
+    nll: float
+    parameters: dict[str, Estimate]  # free, fixed and derived alike
+    observations: int
+    free_parameters: int  # the noise's included
+    converged: bool
+    correlations: dict[str, dict[str, Number]]  # among the parameters that have a standard error
+    flat_nll: Number  # of a flat line through each series, under the same noise
+    hardly_better_than_flat: bool
+    explained: dict[str, Number]  # share of each series' variance, on the noise's scale
+    autocorrelated: bool  # the residuals, at the 5 % level, all series together
+    residuals: dict[str, Residuals]
+    curves: Curves
+    search: Search
+    improved_by_profile: bool = False  # a profile found a better optimum, and this is it
+
+
+class Marginal(Record):
+    mean: Number
+    sd: Number
+    q025: Number
+    q05: Number
+    q50: Number
+    q95: Number
+    q975: Number
+    ess: Number  # the smaller of the bulk and tail effective sizes; NaN for a fixed parameter
+    rhat: Number
+    mcse: Number  # Monte Carlo error of the mean
+
+
+class Posterior(Record):
+    converged: bool
+    verdict: str  # "converged", or "not converged: " and why
+    min_ess: Number
+    max_rhat: Number
+    seconds: float
+    parameters: dict[str, Marginal]  # free, fixed and derived alike
+    requested_ess: int
+    ensembles: int
+    walkers: int  # in each ensemble
+    steps: int  # of each walker, warm-up included
+    draws: int  # stored, all ensembles together
+    acceptance: float
+    failed_solves: float  # share of the proposals that were refused because their solve failed
+    optimum_shares: list[float]  # with rivals: the share of draws nearest the best fit, then each rival
+    bands: Bands

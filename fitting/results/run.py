@@ -1,0 +1,70 @@
+"""The whole of results.json."""
+
+from fitting.results.base import Number, Record
+from fitting.results.dynamics import FitDynamics
+from fitting.results.fits import LeastSquares, ModelInfo, NoiseInfo, ParameterInfo, Posterior
+from fitting.results.paper import EpsilonGap, EpsilonStudy, Paper
+from fitting.results.uncertainty import Bootstrap, Checks, Combination, Forecast, Profile, Ranking
+
+FORMAT = 1
+
+
+class SeriesData(Record):
+    label: str  # never empty
+    unit: str
+    times: list[float]
+    values: list[float]
+
+
+class Data(Record):
+    file: str  # its name, without the folder
+    sha256: str
+    time_label: str
+    time_unit: str
+    series: dict[str, SeriesData]  # only those observed; a model's curves may hold more
+    period: Number  # of the data's main cycle
+    notes: list[str]
+    warnings: list[str]
+
+
+class Fit(Record):
+    """One fit of a study. A step that was not run leaves its field empty; one that failed is in `errors`."""
+
+    about: str  # the study's own words for it; may be empty
+    model: ModelInfo
+    noise: NoiseInfo
+    parameters: dict[str, ParameterInfo]
+    notes: list[str]  # how the data were treated, such as zeros
+    errors: dict[str, str] = {}  # step -> what went wrong
+    independent_twin: str | None = None  # of an AR(1) fit: the same fit with independent errors
+    least_squares: LeastSquares | None = None
+    posterior: Posterior | None = None
+    checks: Checks | None = None
+    profiles: dict[str, Profile] = {}
+    combinations: list[Combination] = []
+    bootstrap: dict[str, Bootstrap] = {}  # "parametric" and "block"
+    forecast: Forecast | None = None
+    dynamics: FitDynamics | None = None
+
+
+class Overlay(Record):
+    title: str
+    fits: list[str]
+
+
+class Results(Record):
+    format: int = FORMAT
+    title: str
+    seed: int
+    command: str  # repeats the run from inside its folder
+    versions: dict[str, str]
+    steps: list[str]  # that were run
+    other_steps: list[str]  # that were not
+    data: Data
+    fits: dict[str, Fit]
+    errors: dict[str, str] = {}  # of work that belongs to no one fit
+    overlays: list[Overlay] = []  # posteriors to lay over each other
+    comparison: list[Ranking] = []
+    paper: Paper | None = None
+    epsilon_convergence: list[EpsilonGap] = []
+    epsilon: EpsilonStudy | None = None

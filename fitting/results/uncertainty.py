@@ -1,0 +1,126 @@
+"""What is stored of profiles, the bootstrap, checks, model comparison and forecasts."""
+
+from typing import Literal
+
+from fitting.results.base import Bands, Interval, Number, Record
+
+
+class Profile(Interval):
+    """A 95 % likelihood-ratio interval. An end is None where the data set no limit inside the range."""
+
+    verdict: Literal["determined", "lower_only", "upper_only", "not_determined"]
+    values: list[float]  # sorted
+    delta_nll: list[float]  # above the best fit; the interval is where this is below 1.92
+    complete: bool = (
+        True  # False if solves failed before a limit or the range's end, so an open end is unproven
+    )
+
+
+class Combination(Record):
+    """A product or ratio that is determined although its factors are not."""
+
+    powers: dict[str, int]  # 1 or -1 for each factor
+    value: float
+    profile: Profile
+
+
+class Bootstrap(Record):
+    refits: int
+    failed: int
+    block_length: int | None = None  # in observations
+    intervals: dict[str, Interval]  # 95 %; an end is None where 2.5 % or more of refits ran to 0 or infinity
+
+
+class PredictiveCheck(Record):
+    """A feature of the data beside the same feature of data simulated from the posterior."""
+
+    feature: Literal[
+        "period", "amplitude", "lag"
+    ]  # amplitude is the sd; lag is the second series' behind the first
+    series: str
+    observed: Number
+    lower: Number  # 5 % of the simulations
+    median: Number
+    upper: Number  # 95 %
+    p_value: Number  # two-sided
+
+
+class PriorCheck(Record):
+    prior_lower: Number  # 5 %; NaN for a derived parameter
+    prior_upper: Number  # 95 %
+    contraction: Number  # 1 - posterior variance / prior variance, on the log scale where positive
+    prior_sensitivity: Number  # by power scaling of the whole prior; 0.05 or more is notable
+    likelihood_sensitivity: Number
+    # data: the prior hardly matters; prior: the data add little; both: each pulls noticeably
+    source: Literal["data", "prior", "both"]
+    pressed_against: float | None = None  # a limit of the range or prior at which the posterior piles up
+    grid: list[Number] = []  # of a free parameter, for a plot; log-spaced if `log_scale`
+    prior_density: list[Number] = []  # in the logarithm if `log_scale`
+    posterior_density: list[Number] = []
+    log_scale: bool = False
+
+
+class Checks(Record):
+    coverage_50: float  # share of the observations inside their central predictive interval
+    coverage_90: float
+    coverage_ok: bool  # the 90 % share is within binomial error
+    predictive: list[PredictiveCheck]
+    priors: dict[str, PriorCheck]  # free and derived parameters
+
+
+class Ranked(Record):
+    fit: str
+    parameters: int
+    nll: float
+    aicc: Number
+    bic: float
+    delta_aicc: Number
+    delta_bic: float
+    aicc_weight: Number
+    elpd_loo: Number  # this and the rest are NaN without a posterior
+    elpd_se: Number
+    p_loo: Number
+    delta_elpd: Number  # below the best; 0 or more
+    delta_se: Number  # of that difference
+    max_pareto_k: Number
+    high_pareto_k: int  # observations with k above 0.7, for which PSIS-LOO is unreliable
+    converged: bool  # its posterior
+    tied_with_best: bool  # cannot be told apart from the first row; True for that row too
+
+
+class Ranking(Record):
+    """Fits whose likelihoods are of one kind, best first. Different rankings are not comparable."""
+
+    measure: Literal["density", "counts", "censored density"]
+    criterion: Literal["PSIS-LOO", "AICc", "BIC"]  # what the order and the ties rest on
+    rows: list[Ranked]
+
+
+class ForecastScore(Record):
+    crps: dict[str, Number]  # mean by series, in its units; lower is better
+    relative_crps: Number  # over the model's, averaged over series: below 1 beats the model
+    coverage: Number  # of the 90 % intervals
+
+
+class HeldOut(Record):
+    origin: float  # the last time that the fit saw
+    series: str
+    time: float
+    observed: float
+    lower: Number
+    median: Number
+    upper: Number
+
+
+class Validation(Record):
+    origins: list[float]
+    failed_origins: list[float]  # no fit could be made; left out of every score
+    unconverged_origins: list[float]
+    scores: dict[str, ForecastScore]  # "model", "last value" and "AR(2) on logs"
+    winner: str  # a key of `scores`
+    points: list[HeldOut]  # the model's forecasts
+
+
+class Forecast(Record):
+    bands: Bands  # from the last observation on
+    validation: Validation | None  # None when the series is too short to hold any out

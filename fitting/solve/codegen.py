@@ -1,0 +1,87 @@
+"""SymPy expressions to machine code that works on a whole set of lanes.
+
+Instructions are emitted straight from the expression tree, so there is no source text for a
+user's names to reach, and a model compiles in a few hundredths of a second.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import cache, reduce
+from typing import Any
+
+import numba
+import sympy
+from llvmlite import ir
+from numba.extending import intrinsic
+
+from fitting.solve.lanes import SIGNATURE, VECTOR, WIDTH, call_math, row_pointer
+from fitting.solve.symbolic import Where
+
+_MAX_MULTIPLIED_POWER = 8
+
+
+@cache  # also keeps the machine code alive for as long as its address may be in use
+def compile_rows(inputs: tuple[sympy.Symbol, ...], outputs: tuple[sympy.Expr, ...]) -> Any:
+    """A C function that reads a row of lanes for each input and writes one for each output."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, pointers: Any) -> None:
+        def row(pointer: Any, index: int) -> Any:
+            return row_pointer(builder, pointer, ir.IntType(64)(index))
+
+        emitter = _Emitter(
+            builder, {x: builder.load(row(pointers[0], i), align=8) for i, x in enumerate(inputs)}
+        )
+        for index, output in enumerate(outputs):
+            builder.store(emitter.value(sympy.S(output)), row(pointers[1], index), align=8)
+
+    body = intrinsic(lambda _typing, source, target: (SIGNATURE, emit))
+    return numba.cfunc(SIGNATURE, error_model="numpy")(lambda source, target: body(source, target))
+
+
+def _constant(value: float) -> Any:
+    return VECTOR([value] * WIDTH)
+
+
+class _Emitter:
+    def __init__(self, builder: Any, known: dict[sympy.Expr, Any]) -> None:
+        self.builder = builder
+        self.known = known
+
+    def value(self, node: sympy.Expr) -> Any:
+        if node not in self.known:
+            self.known[node] = self._emit(node)
+        return self.known[node]
+
+    def _fold(self, instruction: str, values: Sequence[Any]) -> Any:
+        # No fused multiply-add: equal and opposite flows between states must cancel exactly.
+        return reduce(getattr(self.builder, instruction), values)
+
+    def _emit(self, node: sympy.Expr) -> Any:
+        if not node.free_symbols and not node.has(Where):
+            return _constant(float(node) if node.is_extended_real else math.nan)
+        if node.is_Pow:
+            return self._power(*node.args)
+        args = [self.value(arg) for arg in node.args]
+        if node.is_Add or node.is_Mul:
+            return self._fold("fadd" if node.is_Add else "fmul", args)
+        if isinstance(node, Where):
+            return self.builder.select(self.builder.fcmp_ordered(">", args[0], _constant(0.0)), *args[1:])
+        if isinstance(node, sympy.tan):
+            return self.builder.fdiv(*(call_math(self.builder, name, *args) for name in ("sin", "cos")))
+        if isinstance(node, sympy.tanh):
+            return self.value(1 - 2 / (sympy.exp(2 * node.args[0]) + 1))
+        if isinstance(node, sympy.exp | sympy.log | sympy.sin | sympy.cos):
+            return call_math(self.builder, type(node).__name__, *args)
+        return _constant(math.nan)  # only complex arithmetic leads SymPy to any other function
+
+    def _power(self, base: sympy.Expr, exponent: sympy.Expr) -> Any:
+        x = self.value(base)
+        power = float(exponent) if exponent.is_Number else math.nan
+        if power == -1:
+            return self.builder.fdiv(_constant(1.0), x)
+        if power == 0.5:
+            return call_math(self.builder, "sqrt", x)
+        if power.is_integer() and 0 < abs(power) <= _MAX_MULTIPLIED_POWER:
+            factor = x if power > 0 else self.value(sympy.Pow(base, -1, evaluate=False))
+            return self._fold("fmul", [factor] * int(abs(power)))
+        return call_math(self.builder, "pow", x, self.value(exponent))
