@@ -1,6 +1,7 @@
 """A grid -> a table: find the header and the data among titles, units, totals and footnotes."""
 
 import re
+from collections import Counter
 from dataclasses import replace
 from itertools import pairwise, zip_longest
 
@@ -11,11 +12,8 @@ from fitting.tables.grid import Grid, Remarks, Row
 from fitting.tables.table import Table
 
 _TOP_ROWS = 500
-_SUMMARY = re.compile(
-    r"(grand |sub)?(totals?|sum|summe|gesamt|mean|average|avg|median|sd|se|std|stdev|min|max|minimum|maximum)"
-    r"( ?\(.*\))?[:.]?",
-    re.IGNORECASE,
-)
+_TOTAL = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt|mean|average|avg|median)( ?\(.*\))?[:.]?", re.I)
+_SUMMARY = re.compile(rf"{_TOTAL.pattern}|(sd|se|std|stdev|min|max|minimum|maximum)[:.]?", re.I)
 
 
 def find_table(grid: Grid, remarks: Remarks) -> Table:
@@ -164,8 +162,12 @@ def _data_rows(
         end -= 1
     kept: list[Row] = []
     skipped: list[Row] = []
+    labels = Counter(_filled(row)[0] for row in rows)
     for row in rows[:end]:
-        (skipped if row.cells == header or _is_summary(row, header, columns) else kept).append(row)
+        is_total = labels[label := _filled(row)[0]] == 1 and _TOTAL.fullmatch(label)
+        (skipped if is_total or row.cells == header or _is_summary(row, header, columns) else kept).append(
+            row
+        )
     if skipped := skipped + rows[end:]:
         shown = listed((f"{grid.row_word} {row.line} ({quoted(_filled(row)[0])})" for row in skipped), 5)
         remarks.notes.append(f"Left out as totals, footnotes or repeated headers: {shown}.")

@@ -67,7 +67,7 @@ _DERIVED = _vocabulary(
     "log ln dead kill killed egg fitted predicted residual diff lag"
 )
 _BYSTANDER = _vocabulary(
-    "id index row rowname unnamed figure fig temp temperature rain rainfall precipitation snow ph salinity "
+    "id index row rowname unnamed figure fig temp temperature rain rainfall precipitation ph salinity "
     "lat latitude lon longitude depth effort note comment remark observer"
 )
 _UNIT_IN_HEADER = re.compile(r"([^(\[]+)[(\[](.*)[)\]]")
@@ -147,7 +147,11 @@ def is_derived(header: str) -> bool:
 
 def is_group_name(header: str) -> bool:
     label = split_unit(header)[0]
-    return mentions(label, GROUP_COLUMN) and not role_of(label) and "per" not in words(label)
+    # The last word decides: "lake trout" and "tank temperature" label no experiment.
+    parts = [
+        word for word in words(label) if word not in ("id", "name", "no", "nr", "number", "code", "type")
+    ]
+    return bool(parts) and mentions(parts[-1], GROUP_COLUMN) and not role_of(label) and "per" not in parts
 
 
 def is_bystander(header: str) -> bool:

@@ -1,35 +1,27 @@
 """The steps from a file to `Observations`, in order."""
 
-import os
 from collections.abc import Sequence
-from dataclasses import replace
-from pathlib import Path
-from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
 from fitting.arrays import Floats
 from fitting.errors import InputError, did_you_mean
-from fitting.tables import limits, names
+from fitting.tables import names
 from fitting.tables.cells import listed, quoted
 from fitting.tables.direction import cycles_backwards
-from fitting.tables.grid import Grid, Remarks, Row
+from fitting.tables.grid import Remarks, Row
 from fitting.tables.groups import check_one_experiment, distinct_groups, filter_rows
 from fitting.tables.layout import find_table
+from fitting.tables.long import find_species_column, select_long
 from fitting.tables.numbers import NumberReader
 from fitting.tables.observations import Observations, Series
 from fitting.tables.options import ReadOptions
-from fitting.tables.roles import Selection, flag, select_series
+from fitting.tables.roles import Selection, flag
+from fitting.tables.source import Source, load_grid
 from fitting.tables.table import Table
-from fitting.tables.text import decode, text_grid
 from fitting.tables.times import TimeReader
-from fitting.tables.workbook import is_workbook, workbook_grid
-from fitting.tables.writing import frame_to_csv
+from fitting.tables.wide import select_wide
 
-if TYPE_CHECKING:
-    import pandas as pd
-
-Source: TypeAlias = "str | Path | pd.DataFrame"
 _FEWEST_TIMES = 3
 
 
@@ -38,12 +30,12 @@ def read_observations(
 ) -> Observations:
     """Read the named series from a file or a DataFrame. Those that it does not hold are left out."""
     options, remarks = options or ReadOptions(), Remarks()
-    whole = find_table(_load(source, options, remarks), remarks)
+    whole = find_table(load_grid(source, options, remarks), remarks)
     table = filter_rows(whole, options.where, remarks)
-    selections = select_series(table, options, series, remarks)
+    selections = _select_series(table, options, series, remarks)
     used = sorted({column for chosen in selections for column in (chosen.column, *chosen.clock)})
     numbers = NumberReader(whole, used, options, remarks)
-    counted = [(chosen, *found) for chosen in selections if (found := _counts(chosen, numbers))[0]]
+    counted = [(chosen, *counts) for chosen in selections if (counts := _counts(chosen, numbers))[0]]
     if not counted:
         flags = " and ".join(f"{flag(name)}COLUMN" for name in series)
         raise table.ask("no counts were found", f"Name their columns with {flags} ([data] columns).")
@@ -56,7 +48,10 @@ def read_observations(
         check_one_experiment(table, rows, own_times, in_use, options.pool, remarks)
         _describe(table, chosen, rows, np.array(own_times), remarks)
         found_series.append(_series(table, chosen, np.array(own_times), np.array(values), options))
-    _review(table, found_series, series, options, remarks)
+    _review(table, found_series, options, remarks)
+    for name in series:
+        if all(found.name != name for found in found_series):
+            _note_unobserved(table, name, selections, options, remarks)
     clocks = {chosen.clock for chosen, _, _ in counted}
     return Observations(
         tuple(found_series),
@@ -70,47 +65,25 @@ def read_observations(
 def list_groups(source: Source, options: ReadOptions | None, by: Sequence[str]) -> list[dict[str, str]]:
     """The distinct values of the columns `by`, in file order, each usable as further `where` entries."""
     options, remarks = options or ReadOptions(), Remarks()
-    table = find_table(_load(source, options, remarks), remarks)
+    table = find_table(load_grid(source, options, remarks), remarks)
     return distinct_groups(filter_rows(table, options.where, remarks), by)
 
 
-def _load(source: Source, options: ReadOptions, remarks: Remarks) -> Grid:
-    if not isinstance(source, str | os.PathLike):
-        import pandas as pd
-
-        if not isinstance(source, pd.DataFrame):
-            raise InputError(f"The data must be a path or a DataFrame, not {type(source).__name__}.")
-        # Going through the CSV makes sure that a run's stored copy reads as the DataFrame did.
-        grid = text_grid(frame_to_csv(source).decode(), "DataFrame", ",")
-        has_header = len(grid.rows) > 0 and list(source.columns) != list(range(source.shape[1]))
-        rows = [Row(row.line - has_header, row.cells) for row in grid.rows]
-        return replace(grid, rows=rows, row_word="row")
-    name = os.fspath(source)
-    content = _read_bytes(Path(name))
-    if is_workbook(content):
-        return workbook_grid(content, name, options.sheet, remarks)
-    if options.sheet is not None:
-        remarks.warnings.append("--sheet has no effect, since the file is text and not a workbook.")
-    return text_grid(decode(content, name, options.encoding, remarks), name)
-
-
-def _read_bytes(path: Path) -> bytes:
-    try:
-        with open(os.path.expanduser(path), "rb") as file:
-            content = file.read(limits.FILE_BYTES + 1)
-    except FileNotFoundError:
-        hint = did_you_mean(path.name, (other.name for other in path.parent.glob("*")))
-        raise InputError(
-            f"{path}: there is no such file. {hint if hint.startswith('Did') else ''}".strip()
-        ) from None
-    except (OSError, ValueError) as error:
-        raise InputError(f"{path}: cannot be read ({getattr(error, 'strerror', error)}).") from None
-    if len(content) > limits.FILE_BYTES:
-        raise InputError(
-            f"{path}: the file is larger than the limit of {limits.FILE_BYTES // 10**6} MB. "
-            "Remove what the fit does not need."
-        )
-    return content
+def _select_series(
+    table: Table, options: ReadOptions, series: Sequence[str], remarks: Remarks
+) -> list[Selection]:
+    for key, given in (("columns", options.columns), ("times", options.times)):
+        for name in given:
+            if name not in series:
+                raise InputError(
+                    f"{table.source}: [data] {key} names the series {quoted(name)}, which no model observes. "
+                    + did_you_mean(name, series)
+                )
+    wanted = [name for name in series if str(options.columns.get(name, "")).casefold() != "none"]
+    species = find_species_column(table, options, wanted)
+    if species is None:
+        return select_wide(table, options, wanted, remarks)
+    return select_long(table, species, options, wanted, remarks)
 
 
 def _counts(chosen: Selection, numbers: NumberReader) -> tuple[list[Row], list[float]]:
@@ -139,7 +112,7 @@ def _describe(table: Table, chosen: Selection, rows: list[Row], times: Floats, r
             f"Time steps back from {times[step]:.10g} to {times[step + 1]:.10g} at {table.row_word} "
             f"{rows[step + 1].line}, so the rows were sorted."
             + (
-                " If another experiment starts there, label it in a column and give --where."
+                " If a new experiment starts there, label it in a column and give --where."
                 if restarts
                 else ""
             )
@@ -161,9 +134,7 @@ def _series(table: Table, chosen: Selection, times: Floats, counts: Floats, opti
     return Series(chosen.name, times, values, chosen.label, options.unit or unit)
 
 
-def _review(
-    table: Table, found: list[Series], wanted: Sequence[str], options: ReadOptions, remarks: Remarks
-) -> None:
+def _review(table: Table, found: list[Series], options: ReadOptions, remarks: Remarks) -> None:
     """Checks on the series as a whole."""
     distinct = len(np.unique(np.concatenate([series.times for series in found])))
     if distinct < _FEWEST_TIMES:
@@ -173,9 +144,6 @@ def _review(
             f"and a fit needs at least {_FEWEST_TIMES}."
         )
     by_name = {series.name: series for series in found}
-    for name in wanted:
-        if name not in by_name:
-            remarks.notes.append(f"The {name} series has no counts here, so it is unobserved.")
     if options.scale != 1:
         remarks.notes.append(f"The counts were multiplied by {options.scale:g}.")
     for series in found:
@@ -187,12 +155,30 @@ def _review(
         )
 
 
+def _note_unobserved(
+    table: Table, name: str, selections: list[Selection], options: ReadOptions, remarks: Remarks
+) -> None:
+    remarks.notes.append(f"The {name} series has no counts here, so it is unobserved.")
+    if str(options.columns.get(name, "")).casefold() == "none" or selections[0].species_column is not None:
+        return
+    used = {column for chosen in selections for column in (chosen.column, *chosen.clock)}
+    unused = [
+        table.name(column)
+        for column in table.columns
+        if column not in used and table.header[column] and table.holds_numbers(column)
+    ]
+    if unused:
+        remarks.warnings.append(
+            f"No {name} counts were found. If {listed(unused, 5)} holds them, give {flag(name)}COLUMN."
+        )
+
+
 def _warn_of_codes(series: Series, scale: float, remarks: Remarks) -> None:
     levels = np.unique(series.values) / scale
     top = f"{levels[-1]:.10g}"
     if len(levels) > 2 and len(top) > 2 and set(top) <= set("9.") and levels[-1] > 3 * levels[-2]:
         remarks.warnings.append(
-            f"The {series.name} count {top} is far above the rest. If it means no value, give --missing {top}."
+            f"The {series.name} count {top} is far above the rest. If it is a code, give --missing {top}."
         )
     if names.mentions(series.label, frozenset({"log", "ln"})):
         remarks.warnings.append(f"{quoted(series.label)} seems to hold logarithms, but was read as counts.")

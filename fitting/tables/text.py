@@ -45,7 +45,7 @@ def decode(content: bytes, source: str, encoding: str | None, remarks: Remarks) 
             "The file is not UTF-8 and was read as Windows-1252. If names look wrong, give --encoding."
         )
     text = text.rstrip("\x00\x1a").lstrip("\ufeff")
-    if "\x00" in text or text.startswith("%PDF"):
+    if text.count("\x00") > len(text) / 50 or text.startswith("%PDF"):
         raise InputError(f"{source}: this is not a table. Save it as CSV, xlsx, xls or ods.")
     return text
 

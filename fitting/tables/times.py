@@ -1,133 +1,21 @@
-"""Which columns give the time, and the number that each row's time becomes."""
+"""The number that each row's time becomes."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from datetime import datetime, timedelta
-from itertools import pairwise
 
 from fitting.errors import InputError
 from fitting.tables import names
-from fitting.tables.cells import any_number, is_missing, is_number, is_value, listed, quoted
+from fitting.tables.cells import is_missing, is_number, quoted
+from fitting.tables.clocks import CLOCK_TIME, WITH_UNIT, Clock, holds_dates, unit_in
 from fitting.tables.dates import dates_as_numbers, month_number, parse_date, read_dates
 from fitting.tables.grid import Remarks, Row
 from fitting.tables.numbers import NumberReader
 from fitting.tables.options import ReadOptions
 from fitting.tables.table import Table
 
-# The columns that together give a row's time: usually one, none for row numbers, or such as year and month.
-Clock = tuple[int, ...]
 Time = float | datetime
-
-_CLOCK_TIME = re.compile(r"(\d{1,6}):(\d\d)(?::(\d\d))?( ?[ap]m)?", re.IGNORECASE)
 _SEASON = re.compile(r"(\d{4})[-/–](\d\d|\d{4})")
-_WITH_UNIT = re.compile(r"([a-z]*) ?(-?\d{1,15}(?:\.\d+)?(?:e-?\d\d?)?) ?([a-z]*)", re.IGNORECASE)
-
-
-def time_columns(table: Table) -> list[int]:
-    """The columns that are named as times and hold them."""
-    return [
-        column
-        for column, name in enumerate(table.header)
-        if names.is_time_name(name)
-        and any(is_value(cell) or month_number(cell) or _unit_in(cell) for cell in table.samples[column])
-        and not (names.role_of(name) and not _rises(table, column))
-    ]
-
-
-def shared_clock(table: Table, options: ReadOptions, taken: Collection[int], remarks: Remarks) -> Clock:
-    if options.time is not None:
-        if str(options.time).casefold() == "row" and not table.lookup(options.time):
-            return ()
-        return (table.find(options.time, "--time"),)
-    named = [column for column in time_columns(table) if column not in taken]
-    if not named:
-        return (_unnamed_time(table, taken, remarks),)
-    variety = {column: len(set(table.cells(column))) for column in named}
-    best = max(
-        named, key=lambda column: (variety[column], table.holds_numbers(column), _rises(table, column))
-    )
-    parts = _calendar_parts(table, named)
-    if parts and (best in parts or len(set(zip(*map(table.cells, parts), strict=True))) > variety[best]):
-        return parts
-    # A day or an hour that wraps round is no time axis while another column keeps rising.
-    if not _rises(table, best):
-        best = max(
-            (c for c in named if _rises(table, c) and variety[c] > 2), key=variety.__getitem__, default=best
-        )
-    if others := [c for c in named if names.words(table.header[c]) != names.words(table.header[best])]:
-        remarks.warnings.append(
-            f"Time was taken from {table.name(best)}, not {listed(map(table.name, others))}. "
-            "To change that, give --time."
-        )
-    return (best,)
-
-
-def _calendar_parts(table: Table, named: list[int]) -> Clock:
-    """Year with month, week or day; or a date with a time of day."""
-    by_unit = {names.time_unit_of(table.header[column]): column for column in reversed(named)}
-
-    def within(unit: str, most: int) -> bool:
-        return unit in by_unit and all(
-            0 < (month_number(cell) or any_number(cell) or 0) <= most for cell in table.samples[by_unit[unit]]
-        )
-
-    if "year" in by_unit and table.holds_numbers(year := by_unit["year"]):
-        if within("month", 12):
-            return (year, by_unit["month"], *([by_unit["day"]] if within("day", 31) else []))
-        for unit, most in (("day", 366), ("week", 53)):
-            if within(unit, most) and 1 < len(set(table.samples[year])) < len(table.samples[year]):
-                return (year, by_unit[unit])
-    dates = [column for column in named if _holds_dates(table.samples[column])]
-    hours = [column for column in named if all(map(_CLOCK_TIME.fullmatch, table.samples[column]))]
-    return (dates[0], hours[0]) if dates and hours else ()
-
-
-def _rises(table: Table, column: int) -> bool:
-    if _holds_dates(table.samples[column]):
-        return True
-    numbers = [number for cell in table.samples[column] if (number := any_number(cell)) is not None]
-    ups, downs = sum(a < b for a, b in pairwise(numbers)), sum(a > b for a, b in pairwise(numbers))
-    return ups > 0 and downs <= ups / 8
-
-
-def _unnamed_time(table: Table, taken: Collection[int], remarks: Remarks) -> int:
-    free = [c for c in table.columns if c not in taken and not names.role_of(table.header[c])]
-    dates = [column for column in free if _holds_dates(table.samples[column])]
-    numeric = [column for column in free if table.holds_numbers(column) and not is_row_counter(table, column)]
-    guess = dates or [column for column in numeric[:1] if _rises(table, column)]
-    if not guess:
-        raise table.ask(
-            "no column is named as the time, and the first does not rise like one",
-            "Name it with --time COLUMN ([data] time), or number the rows with --time row; "
-            "name the species with --prey and --predator ([data] columns).",
-        )
-    remarks.warnings.append(f"No column is named as the time, so {table.name(guess[0])} was taken (--time).")
-    return guess[0]
-
-
-def is_row_counter(table: Table, column: int) -> bool:
-    """Whether this is the column of row numbers that R and pandas write."""
-    if column > 0 or not any(table.header) or names.words(table.header[0]) not in ((), ("x",), ("unnamed",)):
-        return False
-    return table.rows[0].cells[0] in ("0", "1") and all(
-        cell == str(number) for number, cell in enumerate(table.cells(0), int(table.rows[0].cells[0]))
-    )
-
-
-def _holds_dates(cells: Sequence[str]) -> bool:
-    sample = cells[:50]
-    dates = [cell for cell in sample if any(parse_date(cell, order) for order in ("dmy", "mdy", "ymd"))]
-    if all(map(is_number, dates)):  # 20240131 is a date only if all are
-        return 0 < len(dates) == len(sample) and all(
-            re.fullmatch(r"(1[6-9]|20)\d{4}(\d\d)?", c) for c in cells
-        )
-    return 2 * len(dates) > len(sample)
-
-
-def _unit_in(cell: str) -> str:
-    """The unit of a cell such as "Day 3" or "12 h"."""
-    match = _WITH_UNIT.fullmatch(cell)
-    return names.time_unit_of(f"time ({match[1]}{match[3]})") if match else ""
 
 
 class TimeReader:
@@ -167,19 +55,26 @@ class TimeReader:
         if all(map(_is_season, cells)):
             self.remarks.notes.append(f"A season such as {quoted(cells[0])} counts as its first year.")
             return [float(cell[:4]) for cell in cells], "year"
-        if _holds_dates(self.table.samples[column]) or (self.options.dates and not is_number(cells[0])):
+        if holds_dates(self.table.samples[column]) or (self.options.dates and not is_number(cells[0])):
             return self._dates(clock, rows), ""
+        if len(clock) == 1 and _holds_day_serials(self.table, column):
+            start = datetime(1899, 12, 30)
+            dates: list[Time] = [start + timedelta(days=self.numbers.number(row, column)) for row in rows]
+            self.remarks.warnings.append(
+                f"The dates are numbers and were read as a spreadsheet's: {cells[0]} is {str(dates[0])[:10]}."
+            )
+            return dates, ""
         if len(clock) > 1:
             return [self._from_calendar_parts(row, clock) for row in rows], ""
         return self._elapsed(column, rows)
 
     def _elapsed(self, column: int, rows: list[Row]) -> tuple[list[Time], str]:
         cells = [row.cells[column] for row in rows]
-        clocks = [match for cell in cells if (match := _CLOCK_TIME.fullmatch(cell)) and not match[4]]
+        clocks = [match for cell in cells if (match := CLOCK_TIME.fullmatch(cell)) and not match[4]]
         if len(clocks) == len(cells):
             return [int(m[1]) + int(m[2]) / 60 + int(m[3] or 0) / 3600 for m in clocks], "hour"
-        if (unit := _unit_in(cells[0])) and all(_unit_in(cell) == unit for cell in cells):
-            return [float(match[2]) for cell in cells if (match := _WITH_UNIT.fullmatch(cell))], unit
+        if (unit := unit_in(cells[0])) and all(unit_in(cell) == unit for cell in cells):
+            return [float(match[2]) for cell in cells if (match := WITH_UNIT.fullmatch(cell))], unit
         for row, cell in zip(rows, cells, strict=True):
             if not is_number(cell):
                 raise InputError(
@@ -235,3 +130,10 @@ def _is_season(cell: str) -> bool:
 def _row_numbers(rows: list[Row], all_rows: list[Row]) -> list[Time]:
     numbers = {row.line: float(number) for number, row in enumerate(all_rows, 1)}
     return [numbers[row.line] for row in rows]
+
+
+def _holds_day_serials(table: Table, column: int) -> bool:
+    """Whether a column of dates has lost its format and shows a spreadsheet's count of days."""
+    return names.mentions(table.header[column], frozenset({"date", "datum", "fecha"})) and all(
+        is_missing(cell) or re.fullmatch(r"[1-5]\d{4}([.,]\d+)?", cell) for cell in table.cells(column)
+    )

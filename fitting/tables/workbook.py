@@ -4,7 +4,6 @@ import datetime
 import io
 import re
 import zipfile
-import zlib
 from typing import TYPE_CHECKING
 from xml.parsers import expat
 
@@ -25,7 +24,7 @@ def is_workbook(content: bytes) -> bool:
 
 
 def workbook_grid(content: bytes, source: str, sheet: str | int | None, remarks: Remarks) -> Grid:
-    from python_calamine import CalamineError, CalamineWorkbook
+    from python_calamine import CalamineWorkbook
 
     try:
         if content.startswith(_ZIP):
@@ -36,9 +35,9 @@ def workbook_grid(content: bytes, source: str, sheet: str | int | None, remarks:
         else:
             name = _named_sheet(book.sheet_names, sheet, source)
             grid = _sheet_grid(book, name, source)
-    except InputError:
+    except (InputError, KeyboardInterrupt, SystemExit, MemoryError):
         raise
-    except (CalamineError, zipfile.BadZipFile, zlib.error, expat.ExpatError, *_DAMAGE) as error:
+    except BaseException as error:  # damage shows as many kinds of error, the library's panics among them
         raise InputError(
             f"{source}: this is not a readable workbook ({str(error)[:80]}). "
             "Save it again as xlsx or CSV, with no password."
@@ -46,9 +45,6 @@ def workbook_grid(content: bytes, source: str, sheet: str | int | None, remarks:
     if len(book.sheet_names) > 1:
         remarks.notes.append(f"Sheet {quoted(name)} was read, of {listed(map(quoted, book.sheet_names))}.")
     return grid
-
-
-_DAMAGE = (ValueError, OSError, EOFError, RuntimeError, OverflowError, LookupError)
 
 
 def _named_sheet(names: list[str], sheet: str | int, source: str) -> str:

@@ -1,0 +1,116 @@
+"""Wide format: each series has a column of its own."""
+
+from collections.abc import Sequence
+
+from fitting.tables import names
+from fitting.tables.cells import listed
+from fitting.tables.clocks import shared_clock, time_columns
+from fitting.tables.grid import Remarks
+from fitting.tables.options import ReadOptions
+from fitting.tables.roles import Selection, flag, match_names, spare_counts
+from fitting.tables.table import Table
+
+
+def select_wide(
+    table: Table, options: ReadOptions, wanted: Sequence[str], remarks: Remarks
+) -> list[Selection]:
+    columns = {n: table.find(options.columns[n], flag(n).strip(" =")) for n in wanted if n in options.columns}
+    own = {name: table.find(column, "--times") for name, column in options.times.items()}
+    given_time = table.lookup(options.time) if options.time is not None else []
+    columns |= _columns_by_name(
+        table, [n for n in wanted if n not in columns], {*columns.values(), *own.values(), *given_time}
+    )
+    if options.time is None:
+        own = _own_time_columns(table, columns) | own
+    needs_clock = not columns or any(name not in own for name in columns)
+    clock = shared_clock(table, options, set(columns.values()), remarks) if needs_clock else ()
+    filters = {column for name in options.where for column in table.lookup(name)}
+    spare = spare_counts(table, {*columns.values(), *own.values(), *clock, *filters})
+    columns |= _columns_by_position(table, [name for name in wanted if name not in columns], spare, remarks)
+    if not needs_clock and any(name not in own for name in columns):
+        clock = shared_clock(table, options, set(columns.values()), remarks)
+    used = [*columns.values(), *{*clock, *own.values()}]
+    if twice := [column for column in used if used.count(column) > 1]:
+        raise table.ask(
+            f"{table.name(twice[0])} is given two roles", "Give each series and the time its own column."
+        )
+    return [
+        Selection(
+            name,
+            column,
+            (own[name],) if name in own else clock,
+            table.rows,
+            names.split_unit(table.header[column])[0],
+            table.name(column),
+        )
+        for name in wanted
+        if (column := columns.get(name)) is not None
+    ]
+
+
+def _columns_by_name(table: Table, wanted: Sequence[str], taken: set[int]) -> dict[str, int]:
+    taken = taken | {column for column in time_columns(table) if table.header[column] not in wanted}
+    free = {
+        column: name
+        for column, name in enumerate(table.header)
+        if column not in taken and (name in wanted or not names.is_derived(name))
+    }
+    # A column with one or two numbers is a setting noted beside the data, unless there is no other.
+    found = match_names(
+        wanted, {c: name for c, name in free.items() if table.holds_numbers(c) and len(table.samples[c]) > 2}
+    )
+    # A named column that is empty or garbled is that series still, unless it only repeats a species' name.
+    others = {
+        c: name for c, name in free.items() if [c] not in found.values() and not _repeats_a_name(table, c)
+    }
+    found |= match_names([name for name in wanted if name not in found], others)
+    for name, columns in found.items():
+        if len(columns) > 1:
+            raise table.ask(
+                f"{listed(map(table.name, columns))} could each be the {name}",
+                f"Choose with {flag(name)}COLUMN ([data] columns).",
+            )
+    return {name: columns[0] for name, columns in found.items()}
+
+
+def _repeats_a_name(table: Table, column: int) -> bool:
+    sample = table.samples[column]
+    return (
+        bool(sample) and not any(cell[0].isdigit() for cell in sample) and len(set(sample)) <= len(sample) / 2
+    )
+
+
+def _columns_by_position(
+    table: Table, wanted: list[str], spare: list[int], remarks: Remarks
+) -> dict[str, int]:
+    if set(wanted) <= set(names.ROLE_WORDS):
+        spare = [column for column in spare if names.role_of(table.header[column]) in (None, *wanted)]
+    if not wanted or not spare:
+        return {}
+    letters = {names.split_unit(table.header[column])[0].casefold(): column for column in spare}
+    for prey, predator in names.LETTER_PAIRS:
+        if set(wanted) == set(names.ROLE_WORDS) and prey in letters and predator in letters:
+            spare = [letters[prey if name == "prey" else predator] for name in wanted]
+            break
+    flags = " and ".join(f"{flag(name)}COLUMN" for name in wanted)
+    if len(spare) != len(wanted):
+        raise table.ask(
+            f"the names do not say which column is the {' and which the '.join(wanted)}",
+            f"Give {flags} ([data] columns), with 'none' for a series that was not counted.",
+        )
+    guessed = dict(zip(wanted, spare, strict=True))
+    cause = "The column names do not settle the roles" if any(table.header) else "The file has no header"
+    shown = listed(f"{table.name(column)} as {name}" for name, column in guessed.items())
+    remarks.warnings.append(f"{cause}, so the reader guessed {shown}. If that is wrong, give {flags}.")
+    return guessed
+
+
+def _own_time_columns(table: Table, columns: dict[str, int]) -> dict[str, int]:
+    """Time columns that belong to one series: 'prey_time', or a 'Year' to the left of each count."""
+    times = {column: table.header[column] for column in time_columns(table)}
+    named = {name: found[0] for name, found in match_names(list(columns), times).items() if len(found) == 1}
+    if named:
+        return named
+    left = {name: max((c for c in times if c < column), default=-1) for name, column in columns.items()}
+    paired = -1 not in left.values() and len(set(left.values())) > 1
+    return left if paired and len({names.words(times[column])[:1] for column in left.values()}) == 1 else {}

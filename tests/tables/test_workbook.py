@@ -1,0 +1,118 @@
+import datetime
+import io
+import struct
+import zipfile
+
+import openpyxl
+import pytest
+
+from fitting.errors import InputError
+from fitting.tables import limits
+
+ROWS = [["Pelts"], [], ["Year", "Lynx", "Hare"], [1900, 4.125, 30], [1901, 6.125, 47], [1902, 9.125, 70]]
+EXPECTED = {
+    "prey": [(1900, 30), (1901, 47), (1902, 70)],
+    "predator": [(1900, 4.125), (1901, 6.125), (1902, 9.125)],
+}
+
+
+def xlsx(rows, stray=None, **other_sheets):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for name, cells in {**other_sheets, "Counts": rows}.items():
+        sheet = book.create_sheet(name)
+        for row in cells:
+            sheet.append(row)
+    if stray:
+        sheet[stray] = "x"
+    book.save(stream := io.BytesIO())
+    return stream.getvalue()
+
+
+def ods(rows, tail=""):
+    def cell(value):
+        kind = '"string"' if isinstance(value, str) else f'"float" office:value="{value}"'
+        return f"<table:table-cell office:value-type={kind}><text:p>{value}</text:p></table:table-cell>"
+
+    body = "".join(f"<table:table-row>{''.join(map(cell, row))}</table:table-row>" for row in rows)
+    with zipfile.ZipFile(stream := io.BytesIO(), "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest/>")
+        archive.writestr("content.xml", f'<d><table:table table:name="Counts">{body}{tail}</table:table></d>')
+    return stream.getvalue()
+
+
+def xls(rows):
+    """The least BIFF8 workbook, in a compound file of one FAT, one directory and eight data sectors."""
+
+    def record(kind, data=b""):
+        return struct.pack("<HH", kind, len(data)) + data
+
+    def cell(row, column, value):
+        place = struct.pack("<HHH", row, column, 0)
+        if isinstance(value, str):
+            return record(0x204, place + struct.pack("<HB", len(value), 1) + value.encode("utf-16-le"))
+        return record(0x203, place + struct.pack("<d", value))
+
+    def entry(name, kind, child, start, size):
+        label = (name + "\0").encode("utf-16-le")
+        return struct.pack("<64sHBBiii36xiQ", label, len(label), kind, 1, -1, -1, child, start, size)
+
+    top, sheet = (record(0x809, struct.pack("<HH12x", 0x600, kind)) for kind in (5, 16))
+    top += record(0x85, struct.pack("<IHBB", 37, 0, 1, 0) + b"S") + record(0xA)
+    cells = b"".join(cell(r, c, value) for r, row in enumerate(rows) for c, value in enumerate(row))
+    header = struct.pack("<16x5H6x9i", 62, 3, 0xFFFE, 9, 6, 0, 1, 1, 0, 4096, -2, 0, -2, 0)
+    return (
+        (bytes.fromhex("d0cf11e0a1b11ae1") + header + bytes(4)).ljust(512, b"\xff")
+        + struct.pack("<10i", -3, -2, *range(3, 10), -2).ljust(512, b"\xff")
+        + (entry("Root Entry", 5, 1, -2, 0) + entry("Workbook", 2, -1, 2, 4096)).ljust(512, b"\0")
+        + (top + sheet + cells + record(0xA)).ljust(4096, b"\0")
+    )
+
+
+@pytest.mark.parametrize("write", [xlsx, ods, xls])
+def test_each_format_gives_the_same(read, points, write):
+    observations = read(write(ROWS))
+    assert points(observations) == EXPECTED
+    assert observations.warnings == ()
+
+
+@pytest.mark.parametrize("write", [xlsx, ods, xls])
+def test_damage_gets_a_message(read, write):
+    with pytest.raises(InputError, match="not a readable workbook"):
+        read(write(ROWS)[:600])
+
+
+def test_errors_name_the_sheet_and_its_row(read):
+    with pytest.raises(InputError, match="sheet 'Counts', row 8, column 'Lynx'"):
+        read(xlsx([[], *ROWS, [1903, "few", 3]]))
+
+
+def test_sheets(read, points):
+    assert points(read(xlsx(ROWS, About=[["Counted in winter"]]))) == EXPECTED
+    two = xlsx(ROWS, Earlier=[*ROWS, [1903, 1, 1]])
+    with pytest.raises(InputError, match=r"'Earlier', 'Counts'\. Choose one with --sheet"):
+        read(two)
+    assert points(read(two, sheet="counts")) == points(read(two, sheet="2")) == EXPECTED
+
+
+def test_date_cells(read):
+    rows = [["Date", "Hare"], *([datetime.date(2024, 1, day), 5] for day in (1, 3, 8))]
+    assert read(xlsx(rows)).series[0].times.tolist() == [0, 2, 7]
+
+
+def test_a_far_cell_is_refused_but_far_formatting_is_not(read, points):
+    far = '<table:table-row table:number-rows-repeated="1000000"><table:table-cell {}/></table:table-row>'
+    assert points(read(ods(ROWS, far.format('table:number-columns-repeated="16384"')))) == EXPECTED
+    for content in (
+        xlsx(ROWS, "XFD1048576"),
+        ods(ROWS, far.format('office:value-type="float" office:value="1"')),
+    ):
+        with pytest.raises(InputError, match="stray cell"):
+            read(content)
+
+
+def test_unpacked_size_is_limited(read, monkeypatch):
+    monkeypatch.setattr(limits, "UNPACKED_BYTES", 1000)
+    with pytest.raises(InputError, match="unpacks to more"):
+        read(xlsx(ROWS))
