@@ -102,10 +102,13 @@ def _unnamed_time(table: Table, taken: Collection[int], remarks: Remarks) -> int
 
 def is_row_counter(table: Table, column: int) -> bool:
     """Whether this is the column of row numbers that R and pandas write."""
-    if column > 0 or not any(table.header) or names.words(table.header[0]) not in ((), ("x",), ("unnamed",)):
+    if not any(table.header) or (column > 0 and table.header[column]):
         return False
-    return table.rows[0].cells[0] in ("0", "1") and all(
-        cell == str(number) for number, cell in enumerate(table.cells(0), int(table.rows[0].cells[0]))
+    if names.words(table.header[column]) not in ((), ("x",), ("unnamed",)):
+        return False
+    return table.rows[0].cells[column] in ("0", "1") and all(
+        cell == str(number)
+        for number, cell in enumerate(table.cells(column), int(table.rows[0].cells[column]))
     )
 
 

@@ -110,18 +110,29 @@ def _find_header(grid: Grid, columns: list[int]) -> tuple[list[str], int]:
         if _could_be_header(rows[index], columns, fewest, width if grid.separator == " " else None)
     ]
     if not candidates:
+        if _numbers_the_columns(rows):
+            return [], 1
         while first and is_value(_filled(rows[first - 1])[0]) and len(rows[first - 1].cells) == width:
             first -= 1
         return _header_from_comment(grid, rows[first]), first
     best = max(candidates, key=lambda index: _header_score(rows[index], columns))
     header = list(rows[best].cells)
     start = best + 1
-    while start < first and not is_value(_filled(rows[start])[0]):
+    while start < first and not _census(rows[start], columns)[0]:
         header = _with_second_row(header, rows[start].cells)
         start += 1
     if best - 1 in candidates and rows[best - 1].line == rows[best].line - 1:
         header = [name or above for name, above in zip_longest(header, rows[best - 1].cells, fillvalue="")]
     return header, start
+
+
+def _numbers_the_columns(rows: list[Row]) -> bool:
+    """Whether the first row is the "0,1,2" that pandas writes for columns with no names."""
+    top = _filled(rows[0])
+    if len(rows) < 2 or len(top) < 2 or top != [str(number) for number in range(len(top))]:
+        return False
+    time = any_number(rows[1].cells[0])
+    return time is not None and not 0 < time < 1000
 
 
 def _could_be_header(row: Row, columns: list[int], fewest: int, width: int | None) -> bool:

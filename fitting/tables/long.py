@@ -67,7 +67,10 @@ def select_long(
     labels = {key: rows[0].cells[species] for key, rows in enumerate(blocks)}
     chosen = _choose_species(table, species, labels, options, wanted)
     if unused := [quoted(label) for key, label in labels.items() if key not in chosen.values()]:
-        remarks.warnings.append(f"Rows whose {table.name(species)} is {listed(unused)} were not used.")
+        declared = any(str(given).casefold() == "none" for given in options.columns.values())
+        (remarks.notes if declared else remarks.warnings).append(
+            f"Rows whose {table.name(species)} is {listed(unused)} were not used."
+        )
     return [
         Selection(
             name,

@@ -31,7 +31,8 @@ _TIME_ALONE = _vocabulary("t step period census data ar an")
 ROLE_WORDS = {
     "prey": _vocabulary("prey victim host resource beute proie presa preda prooi"),
     "predator": _vocabulary(
-        "predator pred parasitoid parasite consumer enemy rauber raeuber predateur depredador predador"
+        "predator pred parasitoid parasite consumer carnivore enemy "
+        "rauber raeuber predateur depredador predador"
     ),
 }
 SPECIES_WORDS = {

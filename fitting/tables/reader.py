@@ -8,6 +8,7 @@ from fitting.arrays import Floats
 from fitting.errors import InputError, did_you_mean
 from fitting.tables import names
 from fitting.tables.cells import listed, quoted
+from fitting.tables.clocks import is_row_counter
 from fitting.tables.direction import cycles_backwards
 from fitting.tables.grid import Remarks, Row
 from fitting.tables.groups import check_one_experiment, distinct_groups, filter_rows
@@ -99,6 +100,10 @@ def _describe(table: Table, chosen: Selection, rows: list[Row], times: Floats, r
         f"The {chosen.name} series is {chosen.origin}: {len(rows)} values"
         f"{f' ({gaps} missing)' if gaps else ''}, with times from {clock}."
     )
+    if not chosen.clock and chosen.species_column is None and _has_gaps(chosen.rows):
+        remarks.warnings.append(
+            "Blank and skipped lines were not numbered. Write NA for a time with no counts."
+        )
     repeats = len(times) - len(np.unique(times))
     if repeats:
         remarks.notes.append(
@@ -117,6 +122,10 @@ def _describe(table: Table, chosen: Selection, rows: list[Row], times: Floats, r
                 else ""
             )
         )
+
+
+def _has_gaps(rows: list[Row]) -> bool:
+    return rows[-1].line - rows[0].line >= len(rows)
 
 
 def _series(table: Table, chosen: Selection, times: Floats, counts: Floats, options: ReadOptions) -> Series:
@@ -165,7 +174,7 @@ def _note_unobserved(
     unused = [
         table.name(column)
         for column in table.columns
-        if column not in used and table.header[column] and table.holds_numbers(column)
+        if column not in used and table.holds_numbers(column) and not is_row_counter(table, column)
     ]
     if unused:
         remarks.warnings.append(

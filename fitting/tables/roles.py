@@ -76,5 +76,5 @@ def spare_counts(table: Table, taken: set[int]) -> list[int]:
         and table.holds_numbers(column)
         and not names.is_bystander(name)
         and not is_row_counter(table, column)
-        and (name or column > 0 or not any(table.header))
+        and (name or not any(table.header))
     ]

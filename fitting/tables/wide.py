@@ -18,7 +18,10 @@ def select_wide(
     own = {name: table.find(column, "--times") for name, column in options.times.items()}
     given_time = table.lookup(options.time) if options.time is not None else []
     columns |= _columns_by_name(
-        table, [n for n in wanted if n not in columns], {*columns.values(), *own.values(), *given_time}
+        table,
+        [n for n in wanted if n not in columns],
+        {*columns.values(), *own.values(), *given_time},
+        remarks,
     )
     if options.time is None:
         own = _own_time_columns(table, columns) | own
@@ -48,7 +51,9 @@ def select_wide(
     ]
 
 
-def _columns_by_name(table: Table, wanted: Sequence[str], taken: set[int]) -> dict[str, int]:
+def _columns_by_name(
+    table: Table, wanted: Sequence[str], taken: set[int], remarks: Remarks
+) -> dict[str, int]:
     taken = taken | {column for column in time_columns(table) if table.header[column] not in wanted}
     free = {
         column: name
@@ -65,7 +70,15 @@ def _columns_by_name(table: Table, wanted: Sequence[str], taken: set[int]) -> di
     }
     found |= match_names([name for name in wanted if name not in found], others)
     for name, columns in found.items():
-        if len(columns) > 1:
+        # "moose" is the count beside "moose recruitment"; "hare" beside "rabbit" or "hare 2" is a question.
+        columns.sort(key=lambda column: len(table.header[column]))
+        plain, *longer = (set(names.words(names.split_unit(table.header[c])[0])) for c in columns)
+        if longer and all(plain < words for words in longer):
+            remarks.warnings.append(
+                f"The {name} was taken from {table.name(columns[0])}, "
+                f"not {listed(map(table.name, columns[1:]))}. To change that, give {flag(name)}COLUMN."
+            )
+        elif longer:
             raise table.ask(
                 f"{listed(map(table.name, columns))} could each be the {name}",
                 f"Choose with {flag(name)}COLUMN ([data] columns).",

@@ -134,3 +134,14 @@ def test_unrelated_series_rarely_seem_to_cycle():
     random = np.random.default_rng(2)
     walks = random.normal(size=(500, 2, 30)).cumsum(axis=2)
     assert sum(cycles_backwards(*(Series("", np.arange(30.0), w) for w in pair)) for pair in walks) <= 5
+
+
+def test_the_bare_name_outranks_longer_ones(read):
+    observations = read("t,moose recruitment,moose" + BODY)
+    assert firsts(observations) == {"prey": 0}
+    assert "not column 'moose recruitment'" in observations.warnings[0]
+
+
+def test_row_and_column_numbers_are_not_counts(read):
+    assert firsts(read("t,lynx,\n1821,9,1\n1822,7,2\n1823,8,3\n")) == {"predator": 9}
+    assert firsts(read("0,1,2\n1900,30,4\n1901,47,6\n1902,70,9\n")) == {"prey": 30, "predator": 4}

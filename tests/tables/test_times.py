@@ -52,3 +52,4 @@ def test_an_impossible_date_is_refused(read):
 
 def test_row_numbers_count_the_gaps(read, points):
     assert points(read("lynx\n4\nNA\n6\n5\n", time="row")) == {"predator": [(1, 4), (3, 6), (4, 5)]}
+    assert "not numbered" in read("lynx\n4\n\n6\n5\n", time="row").warnings[0]
