@@ -1,0 +1,1 @@
+"""Results -> findings, tables and figures -> HTML and PDF. Computes no fit."""

@@ -1,0 +1,1 @@
+"""Functions that each draw one figure from stored results."""

@@ -1,0 +1,209 @@
+"""The look that all figures share, and their conversion to SVG.
+
+Margins are set in inches rather than by a layout engine, which would draw each figure twice. Text
+stays text in the SVG and is never read as mathtext: pass marked text through `label`.
+"""
+
+import io
+import math
+import re
+import threading
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import matplotlib.style
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.ticker import Formatter, Locator, MaxNLocator, NullLocator
+from numpy.typing import ArrayLike
+
+from fitting.report.names import split_symbol
+from fitting.report.text import number, spans
+
+# Okabe and Ito's colours, which stay apart under colour blindness; markers and dashes back them up.
+BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
+PURPLE, SKY, BLACK, GREY = "#CC79A7", "#56B4E9", "#222222", "#888888"
+COLOURS = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, BLACK)
+MARKERS = ("o", "s", "^", "D", "v", "P")
+DASHES = ("-", "--", ":", "-.")
+
+WIDTH = 6.4  # inches: the PDF's text width
+MANY_POINTS = 800  # past this, points are drawn as an image
+
+_STYLE = {
+    "font.family": "sans-serif",
+    "font.sans-serif": ["DejaVu Sans", "Helvetica", "Arial"],
+    "font.size": 8.5,
+    "axes.titlesize": 8.5,
+    "axes.titley": 1.0,
+    "axes.titlepad": 4,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.linewidth": 0.6,
+    "xtick.labelsize": 7.5,
+    "ytick.labelsize": 7.5,
+    "xtick.major.size": 2.5,
+    "ytick.major.size": 2.5,
+    "xtick.major.width": 0.6,
+    "ytick.major.width": 0.6,
+    "lines.linewidth": 1.3,
+    "lines.markersize": 3.8,
+    "legend.frameon": False,
+    "legend.fontsize": 8,
+    "legend.columnspacing": 1.4,
+    "text.parse_math": False,
+    "text.hinting": "none",
+    "svg.fonttype": "none",
+    "svg.hashsalt": "lynxfit",
+}
+_SUBSCRIPT, _END = "\u2063", "\u2064"  # invisible, so they take no room in the layout
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_STYLE_LOCK = threading.Lock()  # matplotlib's settings are global
+
+
+def to_svg(draw: Callable[[], Figure]) -> bytes:
+    """Call `draw` under the report's style, and put the caller's settings back afterwards."""
+    output = io.StringIO()
+    with _STYLE_LOCK, matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+        # The font only measures the text; whatever shows the SVG finds the glyphs.
+        warnings.filterwarnings("ignore", message="Glyph .* missing|Matplotlib currently does not support")
+        figure = draw()
+        figure.savefig(output, format="svg", dpi=200, metadata={"Date": None})
+    lowered = r'<tspan dy="2" font-size="75%">\1</tspan><tspan dy="-2">\2</tspan>'
+    svg = re.sub(f"{_SUBSCRIPT}([^<{_END}]*){_END}([^<{_SUBSCRIPT}]*)", lowered, output.getvalue())
+    return svg.encode()
+
+
+def label(text: str, longest: int = 60) -> str:
+    """Marked or plain text as a figure shows it: Greek letters, subscripts and powers of ten."""
+    shown = "".join(_span(kind, content) for kind, content in spans(text))
+    return shown if len(shown) <= longest else shown[: longest - 1] + "…"
+
+
+def _span(kind: str, content: str) -> str:
+    if kind == "power":
+        return "×10" + content.translate(_SUPERSCRIPTS)
+    if kind == "maths":
+        return re.sub(r"(?<![\w.])[^\W\d]\w*", _symbol, content).replace("**", "^").replace("*", "·")
+    return content
+
+
+def _symbol(match: re.Match[str]) -> str:
+    letter, subscript = split_symbol(match[0])
+    return f"{letter}{_SUBSCRIPT}{subscript}{_END}" if subscript else letter
+
+
+def panels(
+    count: int = 1,
+    columns: int = 1,
+    height: float = 2.2,
+    *,
+    left: float = 0.75,
+    bottom: float = 0.45,
+    top: float = 0.12,
+    legend_rows: int = 0,
+    width: float = WIDTH,
+) -> tuple[Figure, list[Axes]]:
+    """A grid, filled row by row. Each cell is `height` inches high, its margins included."""
+    columns = max(min(columns, count), 1)
+    above = 0.06 + 0.19 * legend_rows if legend_rows else 0.0
+    total = math.ceil(count / columns) * height + above
+    figure = Figure(figsize=(width, total))
+    cell = (width - 0.1) / columns
+    axes = []
+    for index in range(count):
+        row, column = divmod(index, columns)
+        x, y = column * cell + left, total - above - (row + 1) * height + bottom
+        box = (x / width, y / total, (cell - left - 0.08) / width, (height - bottom - top) / total)
+        axes.append(figure.add_axes(box))
+        ticks(axes[-1].xaxis, max(2, min(6, int((cell - left) / 0.5))))
+        ticks(axes[-1].yaxis, 4)
+    return figure, axes
+
+
+def legend(figure: Figure, entries: Sequence[tuple[Any, str]], columns: int = 5) -> None:
+    """(artist, text) pairs above the panels, in the room that `legend_rows` left."""
+    if entries:
+        handles, texts = zip(*entries, strict=True)
+        # Labels are set afterwards, since some versions of matplotlib drop those that start with "_".
+        box = figure.legend(handles, ["x"] * len(texts), loc="upper center", ncols=columns, borderaxespad=0.1)
+        for shown, text in zip(box.get_texts(), texts, strict=True):
+            shown.set_text(label(text, 130 // min(columns, len(texts))))
+
+
+def ticks(axis: Axis, most: int = 4, *, log: bool = False, grouped: bool = True) -> None:
+    """Few ticks, in the report's number format. Call it again after changing an axis's scale."""
+    axis.set_major_locator(_LogTicks(most) if log else MaxNLocator(most, steps=[1, 2, 5, 10]))
+    axis.set_minor_locator(NullLocator())
+    axis.set_major_formatter(_Numbers(grouped))
+
+
+def log_scale(axes: Axes, which: str, most: int = 4) -> None:
+    """`which` is "x" or "y"."""
+    axes.set(**{f"{which}scale": "log"})
+    ticks(axes.xaxis if which == "x" else axes.yaxis, most, log=True)
+
+
+def time_ticks(axes: Axes, text: str) -> None:
+    """Label the x axis as time: years have no thousands separator."""
+    axes.xaxis.set_major_formatter(_Numbers(grouped=False))
+    axes.set_xlabel(label(text))
+
+
+def points(axes: Axes, x: ArrayLike, y: ArrayLike, colour: str = BLACK, marker: str = "o") -> Any:
+    """Observations as open markers; a crowd of them as small dots."""
+    size = np.size(x)
+    if size > MANY_POINTS:
+        return axes.plot(x, y, ".", color=colour, ms=1.5, mew=0, alpha=0.5, rasterized=True)[0]
+    return axes.plot(x, y, marker, color=colour, mfc="white", mew=0.9, ms=3.8 if size < 120 else 2.2)[0]
+
+
+def band(axes: Axes, x: ArrayLike, lower: ArrayLike, upper: ArrayLike, colour: str, alpha: float) -> Any:
+    many = np.size(x) > 2 * MANY_POINTS
+    return axes.fill_between(x, lower, upper, color=colour, alpha=alpha, linewidth=0, rasterized=many)
+
+
+def colour(index: int) -> str:
+    return COLOURS[index % len(COLOURS)]
+
+
+class _Numbers(Formatter):
+    def __init__(self, grouped: bool) -> None:
+        self.grouped = grouped
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return self.format_ticks([x])[0]
+
+    def format_ticks(self, values: list[float]) -> list[str]:
+        noise = 1e-10 * max(map(abs, values), default=0) if min(values, default=0) <= 0 else 0
+        texts = [label(number(value if abs(value) > noise else 0, 9)) for value in values]
+        texts = [text.removeprefix("1×") for text in texts]
+        return texts if self.grouped else [text.replace(",", "") for text in texts]
+
+
+class _LogTicks(Locator):
+    """Powers of ten, or round numbers where the axis is too short for them."""
+
+    def __init__(self, most: int) -> None:
+        self.most = most
+
+    def __call__(self) -> list[float]:
+        assert self.axis is not None
+        low, high = sorted(self.axis.get_view_interval())
+        decades = range(math.floor(math.log10(low)), min(math.ceil(math.log10(high)), 307) + 1)
+        for factors in ((1,), (1, 3), (1, 2, 5)):
+            inside = [f * 10.0**d for d in decades for f in factors if low <= f * 10.0**d <= high]
+            if len(inside) >= 2:
+                return inside[:: math.ceil(len(inside) / (self.most + 1))]
+        return list(MaxNLocator(self.most, steps=[1, 2, 5, 10]).tick_values(low, high))
+
+    def nonsingular(self, v0: float, v1: float) -> tuple[float, float]:
+        low, high = sorted((v0, v1))
+        if not (math.isfinite(low) and math.isfinite(high) and high > 0):
+            return 1.0, 10.0
+        if low <= 0:
+            low = min(self.axis.get_minpos(), high) if self.axis else high
+        return (low / 2, high * 2) if low == high else (low, high)

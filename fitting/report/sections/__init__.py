@@ -1,0 +1,1 @@
+"""Functions that each write one section of the document."""

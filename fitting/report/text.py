@@ -1,0 +1,139 @@
+"""Sentences as ordinary strings, with marked spans that each output sets in its own way.
+
+    f"In {code(name)}, {maths('chi')} is below {number(0.0312)}."
+
+Everything, marked or not, is escaped by the renderers, so a user's text needs no care here.
+"""
+
+import math
+import re
+from collections.abc import Iterable, Iterator
+from typing import TypeGuard
+
+MISSING = "–"
+
+# Unicode reserves these noncharacters for a program's internal use.
+_OPEN, _CLOSE = "\ufdd0", "\ufdd1"
+_KINDS = {"m": "maths", "c": "code", "s": "strong", "p": "power", "r": "reference"}
+_SPAN = re.compile(f"{_OPEN}([{''.join(_KINDS)}])([^{_OPEN}{_CLOSE}]*){_CLOSE}")
+_UNPRINTABLE = re.compile("[\x00-\x08\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufdd0-\ufdef\ufffe\uffff]")
+
+
+def maths(expression: str) -> str:
+    """A parameter's name, an expression or a condition, as a model file would give it."""
+    return _mark("m", expression)
+
+
+def code(name: str) -> str:
+    """The name of a fit, step, file or option."""
+    return _mark("c", name)
+
+
+def strong(words: str) -> str:
+    return _mark("s", words)
+
+
+def reference(name: str) -> str:
+    """ "Figure 3" or "Table 1", for the block of that name. Not for findings, which are printed alone."""
+    return _mark("r", name)
+
+
+def _mark(kind: str, content: str) -> str:
+    return f"{_OPEN}{kind}{printable(content)}{_CLOSE}"
+
+
+def printable(text: str) -> str:
+    """One line, without the characters that XML or a terminal would choke on."""
+    return re.sub("[\t-\r]", " ", _UNPRINTABLE.sub("", text))
+
+
+def spans(text: str) -> Iterator[tuple[str, str]]:
+    """(kind, content) in order; the kind of unmarked text is "text"."""
+    parts = _SPAN.split(text)
+    for index in range(0, len(parts), 3):
+        if parts[index]:
+            yield "text", printable(parts[index])
+        if index + 2 < len(parts):
+            yield _KINDS[parts[index + 1]], parts[index + 2]
+
+
+def plain(text: str) -> str:
+    """For a terminal or a CSV file."""
+    forms = {"power": "e{}", "code": "'{}'"}
+    return "".join(forms.get(kind, "{}").format(content) for kind, content in spans(text))
+
+
+def known(value: float | None) -> TypeGuard[float]:
+    return value is not None and math.isfinite(value)
+
+
+def number(value: float | None, digits: int = 3) -> str:
+    """To `digits` significant figures, but with every digit before the point below a million."""
+    if value is None or math.isnan(value):
+        return MISSING
+    sign, size = "−" if value < 0 else "", abs(value)
+    if math.isinf(size):
+        return sign + "∞"
+    if size == 0:
+        return "0"
+    mantissa, exponent = f"{size:.{digits - 1}e}".split("e")
+    if not -3 <= int(exponent) < 6:
+        return sign + _trim(mantissa) + _mark("p", str(int(exponent)))
+    return sign + _trim(f"{size:,.{max(digits - 1 - int(exponent), 0)}f}")
+
+
+def _trim(decimal: str) -> str:
+    return decimal.rstrip("0").rstrip(".") if "." in decimal else decimal
+
+
+def decimals(value: float | None, places: int = 1) -> str:
+    """For log-likelihoods and the like, whose differences matter."""
+    if not known(value) or abs(value) >= 1e9:
+        return number(value)
+    return f"{value:z,.{places}f}".replace("-", "−")
+
+
+def moment(time: float) -> str:
+    """A time, such as 1900 or 1900.25."""
+    return f"{time:.7g}".replace("-", "−")
+
+
+def percent(share: float | None) -> str:
+    """Never rounds a share to none or all."""
+    if not known(share):
+        return MISSING
+    if 0 < share < 0.001:
+        return "under 0.1\u00a0%"
+    if 0.999 < share < 1:
+        return "over 99.9\u00a0%"
+    places = 1 if 0 < abs(share) < 0.095 or 0.99 < share < 1 else 0
+    return f"{_trim(decimals(100 * share, places))}\u00a0%"
+
+
+def interval(lower: float | None, upper: float | None) -> str:
+    """An end that is not known is open. Shows as many digits as tell the ends apart."""
+    if known(lower) and known(upper):
+        size = max(abs(lower), abs(upper))
+        digits = 2 + math.ceil(math.log10(size / (upper - lower))) if upper > lower else 3
+        return " to ".join(number(end, min(max(digits, 3), 7)) for end in (lower, upper))
+    if known(lower):
+        return f"above {number(lower)}"
+    return f"below {number(upper)}" if known(upper) else "no limit"
+
+
+def listing(items: Iterable[str], word: str = "and", most: int | None = None) -> str:
+    """ "a, b and c"; past `most` items, "a, b and 5 more"."""
+    parts = list(items)
+    if most is not None and len(parts) > most + 1:
+        parts = [*parts[:most], f"{len(parts) - most} more"]
+    return f"{', '.join(parts[:-1])} {word} {parts[-1]}" if len(parts) > 1 else "".join(parts)
+
+
+def count(amount: int, noun: str, plural: str = "") -> str:
+    return f"{amount:,} {noun if amount == 1 else plural or noun + 's'}"
+
+
+def sentence(words: str) -> str:
+    """With a full stop, unless it has one."""
+    words = words.strip()
+    return words if not words or words.endswith((".", "!", "?", "。")) else words + "."
