@@ -1,0 +1,64 @@
+"""Small tools for working on many problems at once."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Any, Self
+
+import numpy as np
+
+from fitting.arrays import Bools, Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """A table whose fields are arrays with one row an item."""
+
+    def __len__(self) -> int:
+        return len(getattr(self, fields(self)[0].name))
+
+    def __getitem__(self, rows: Any) -> Self:
+        return replace(self, **{f.name: getattr(self, f.name)[rows] for f in fields(self)})
+
+    def join(self, other: Self) -> Self:
+        names = [f.name for f in fields(self)]
+        return replace(self, **{n: np.concatenate([getattr(self, n), getattr(other, n)]) for n in names})
+
+
+def solve_each(matrices: Floats, vectors: Floats) -> Floats:
+    """Solve finite linear systems; by least squares those that are singular."""
+    singular = ~(np.abs(np.linalg.det(matrices)) > 1e-13)
+    solutions = np.empty_like(vectors)
+    solutions[~singular] = np.linalg.solve(matrices[~singular], vectors[~singular, :, None])[..., 0]
+    if singular.any():
+        solutions[singular] = (np.linalg.pinv(matrices[singular], 1e-14) @ vectors[singular, :, None])[..., 0]
+    return solutions
+
+
+def distinct(groups: Ints, points: Floats, tolerance: float) -> Bools:
+    """Marks the first of each set of points in one group that lie within `tolerance` of each other."""
+    keep = np.zeros(len(groups), bool)
+    left = np.arange(len(groups))
+    while len(left):
+        _, first, group = np.unique(groups[left], return_index=True, return_inverse=True)
+        keep[left[first]] = True
+        left = left[np.abs(points[left] - points[left[first]][group]).max(axis=1) > tolerance]
+    return keep
+
+
+def pairs(left: Ints, right: Ints) -> tuple[Ints, Ints]:
+    """Every (i, j) with left[i] == right[j]."""
+    order = np.argsort(right, kind="stable")
+    first, end = (np.searchsorted(right[order], left, side) for side in ("left", "right"))
+    count = end - first
+    i = np.repeat(np.arange(len(left)), count)
+    return i, order[np.arange(len(i)) + np.repeat(first - (np.cumsum(count) - count), count)]
+
+
+def least(groups: Ints, scores: Floats) -> Ints:
+    """The index of the lowest score in each group."""
+    order = np.lexsort((scores, groups))
+    return order[np.unique(groups[order], return_index=True)[1]]
+
+
+def logs(x: Floats) -> Floats:
+    """Logarithms for measuring distance, in which zero is far from everything else."""
+    return np.log(np.maximum(x, 1e-300))

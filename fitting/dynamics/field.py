@@ -1,0 +1,91 @@
+"""A model's equations, compiled in the forms that the searches need."""
+
+from functools import cached_property, lru_cache
+
+import numpy as np
+import sympy
+
+from fitting.arrays import Floats
+from fitting.models import Model
+from fitting.solve import Formulas, Solver, System, derivative
+from fitting.solve.symbolic import Where
+
+_ZERO = sympy.Integer(0)
+
+
+class Field:
+    """Methods take states `x` [batch, state] and parameters `p` [batch, parameter]."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.system = system = System.of(model)
+        self.n = len(system.states)
+        inputs = (*system.states, *system.parameters)
+        positive = {*system.states, *(p for p in system.parameters if model.parameters[p.name].min >= 0)}
+        parts = [part for rate in system.rates for part in _gain_and_loss(rate, positive)]
+        slopes = [derivative(part, state) for part in parts for state in system.states]
+        self._rates = Formulas(inputs, system.rates)
+        self._jacobian = Formulas(inputs, system.jacobian())
+        self._balance = Formulas(inputs, parts + slopes)
+
+    def rates(self, x: Floats, p: Floats) -> Floats:
+        return self._rates(np.hstack([x, p]))
+
+    def jacobian(self, x: Floats, p: Floats) -> Floats:
+        return self._jacobian(np.hstack([x, p])).reshape(-1, self.n, self.n)
+
+    def balance(self, x: Floats, p: Floats) -> tuple[Floats, Floats]:
+        """log(gain / loss) of each state, and its Jacobian in log x.
+
+        It is zero where the rate is, has no units, and is nearly linear far from its roots, so that
+        Newton's method converges from starts that are wrong by many powers of ten.
+        """
+        n, out = self.n, self._balance(np.hstack([x, p]))
+        parts = out[:, : 2 * n] + 1e-300  # a state with neither gain nor loss is in balance
+        slopes = out[:, 2 * n :].reshape(-1, 2 * n, n) * x[:, None, :] / parts[:, :, None]
+        return np.log(parts[:, ::2] / parts[:, 1::2]), slopes[:, ::2] - slopes[:, 1::2]
+
+    @cached_property
+    def log_solver(self) -> Solver:
+        """Solves for u = log(x / origin), in which a crash to 1e-500 is as easy as any other orbit.
+
+        Its parameters are the model's, the origin, and 1 or -1 for the direction of time.
+        """
+        states = self.system.states
+        logs, origin = ([sympy.Symbol(f"{kind} {x.name}") for x in states] for kind in ("log", "origin"))
+        arrow = sympy.Symbol("time's arrow")
+        change = {x: size * sympy.exp(u) for x, size, u in zip(states, origin, logs, strict=True)}
+        rates = [_divide(rate, x).xreplace(change) for rate, x in zip(self.system.rates, states, strict=True)]
+        parameters = (*self.system.parameters, *origin, arrow)
+        return Solver(System(tuple(logs), parameters, tuple(arrow * rate for rate in rates)))
+
+
+@lru_cache(maxsize=64)
+def field_of(model: Model) -> Field:
+    return Field(model)
+
+
+def _divide(rate: sympy.Expr, state: sympy.Symbol) -> sympy.Expr:
+    """rate / state, term by term so that the state cancels where it can."""
+    return sympy.Add(*(term / state for term in sympy.Add.make_args(rate)))
+
+
+def _gain_and_loss(node: sympy.Expr, positive: set[sympy.Symbol]) -> tuple[sympy.Expr, sympy.Expr]:
+    """Two expressions that are never negative, and whose difference is `node`."""
+    if node.is_Number and node.is_finite:
+        return (node, _ZERO) if node >= 0 else (_ZERO, -node)
+    if node in positive or isinstance(node, sympy.exp):
+        return node, _ZERO
+    if node.is_Pow and _gain_and_loss(node.base, positive)[1] == 0:
+        return node, _ZERO
+    if node.is_Add:
+        gains, losses = zip(*(_gain_and_loss(term, positive) for term in node.args), strict=True)
+        return sympy.Add(*gains), sympy.Add(*losses)
+    if node.is_Mul:
+        gain, loss = sympy.Integer(1), _ZERO
+        for up, down in (_gain_and_loss(factor, positive) for factor in node.args):
+            gain, loss = gain * up + loss * down, gain * down + loss * up
+        return gain, loss
+    # Of unknown sign. The 1 keeps both parts above zero where a function, such as log, is the whole rate.
+    floor = _ZERO if node.is_Symbol or node.is_Pow or isinstance(node, Where) else sympy.Integer(1)
+    return Where(node, node, 0) + floor, Where(node, 0, -node) + floor

@@ -1,0 +1,186 @@
+"""What a fitted model implies, at the best fit and over posterior draws."""
+
+from collections.abc import Mapping
+from typing import Any, get_args
+
+import numpy as np
+
+from fitting.arrays import Floats, Ints
+from fitting.dynamics.analysis import check_autonomous, examine, sizes_of
+from fitting.dynamics.batch import least, logs
+from fitting.dynamics.conditions import fit_conditions
+from fitting.dynamics.cycles import QUICK
+from fitting.dynamics.enrichment import capacity_parameter, hopf_factors, prey_alone
+from fitting.dynamics.equilibria import find_equilibria, from_starts
+from fitting.dynamics.survey import CYCLE, EQUILIBRIUM, NEUTRAL, UNBOUNDED, Survey, fates, survey
+from fitting.models import Model
+from fitting.results.dynamics import DrawDynamics, Enrichment, FitDynamics, Outcome, Spread
+
+MAX_DRAWS = 4000
+_SCOUTS = 12  # draws that are searched closely, to give the rest their starting points
+
+
+def fit_dynamics(
+    model: Model,
+    best: Mapping[str, float],
+    draws: Mapping[str, Floats] | None,
+    start: Mapping[str, float],
+    seed: int,
+) -> FitDynamics:
+    """`best` and `draws` hold every model parameter; `start` is the typical size of each state.
+
+    The seed picks which draws are used when there are more than MAX_DRAWS.
+    """
+    check_autonomous(model)
+    best = model.with_defaults(best)
+    sizes = sizes_of(model, start)
+    sizes = np.ones(len(model.states)) if sizes is None else sizes
+    with np.errstate(all="ignore"):
+        first = _starts(model, best, sizes, 1)
+        found, dynamics = examine(model, best, sizes, first)
+        fit = _Futures(found, best, first)
+        sample = None
+        if draws is not None:
+            draws = _thinned({**best, **draws}, seed)
+            sample = _futures_of_draws(found, draws, sizes)
+        gaps = [abs(cycle.period - fit.cycle_period[0]) for cycle in dynamics.cycles]
+        return FitDynamics(
+            best=dynamics,
+            outcome=fit.outcome[0],
+            equilibrium=int(fit.principal[0]) if fit.principal[0] >= 0 else None,
+            period=fit.period[0],
+            half_life=fit.half_life[0],
+            cycle=int(np.argmin(gaps)) if fit.outcome[0] == "cycles" else None,
+            posterior=None if sample is None else _summary(sample),
+            enrichment=_enrichment(fit, sample, sizes),
+            conditions=fit_conditions(model, best, draws),
+        )
+
+
+def _thinned(values: Mapping[str, Any], seed: int) -> dict[str, Floats]:
+    columns = np.broadcast_arrays(*(np.ravel(value).astype(float) for value in values.values()))
+    chosen = np.sort(np.random.default_rng(seed).permutation(len(columns[0]))[:MAX_DRAWS])
+    return {name: column[chosen] for name, column in zip(values, columns, strict=True)}
+
+
+def _starts(model: Model, values: Mapping[str, Any], sizes: Floats, count: int) -> Floats:
+    """The states at the first time. Where one is unknown, or is zero but will not stay so, a stand-in."""
+    x = np.tile(sizes, (count, 1))
+    for i, start in enumerate(model.initial.values()):
+        if set(start.names) <= set(values):
+            x[:, i] = start.evaluate(values)
+    return np.where(x > 0, x, np.where(x == 0, 1e-9, 1) * sizes)
+
+
+class _Futures:
+    """The outcome from each start, and the interior equilibrium that matters to it. Arrays are [row]."""
+
+    def __init__(self, found: Survey, values: Mapping[str, Any], starts: Floats) -> None:
+        self.found, points = found, found.equilibria
+        fate = fates(found, np.arange(len(starts)), starts)
+        cycling = fate.kind == CYCLE
+        self.cycle_period = _take(found.cycles.period, np.where(cycling, fate.index, -1))
+        centre = fate.index.copy()
+        centre[cycling] = found.sections.centre[found.cycles.section[fate.index[cycling]]]
+        self.outcome = self._outcomes(values, fate.kind, _take(points.x, centre))
+        # The one that is reached or circled; failing that, the nearest to the start.
+        inner = np.flatnonzero(points.interior & points.isolated)
+        distance = np.abs(logs(points.x[inner]) - logs(starts[points.owner[inner]])).max(axis=1)
+        inner = inner[
+            least(points.owner[inner], np.where(centre[points.owner[inner]] == inner, -1, distance))
+        ]
+        self.principal = np.full(len(starts), -1)
+        self.principal[points.owner[inner]] = inner
+        self.x = _take(points.x, self.principal)
+        self.unstable = _take(points.unstable, self.principal) == 1
+        self.stable = _take(points.stable, self.principal) == 1
+        rates = _take(points.eigenvalues, self.principal)
+        pair = rates[np.arange(len(rates)), (rates.imag > 0).argmax(axis=1)]
+        self.period = np.where(pair.imag > 0, 2 * np.pi / pair.imag, np.nan)
+        self.half_life = np.where(self.stable & (pair.imag > 0), -np.log(2) / pair.real, np.nan)
+
+    def _outcomes(self, values: Mapping[str, Any], kind: Ints, x: Floats) -> Any:
+        model = self.found.field.model
+        alive = np.isfinite(x).all(axis=1) & (x > 0).all(axis=1)
+        known = {**values, **dict(zip(model.states, x.T, strict=True))}
+        predators = [
+            s for s in model.states if "predator" in model.observe and s in model.observe["predator"].names
+        ]
+        gone = np.all([known[state] == 0 for state in predators] or [np.zeros(len(x), bool)], axis=0)
+        cases = {
+            "predator_extinction": gone,
+            "damped": alive & (kind == EQUILIBRIUM),
+            "cycles": alive & (kind == CYCLE),
+            "neutral": alive & (kind == NEUTRAL),
+            "other": (kind == UNBOUNDED) | np.isfinite(x).all(axis=1),
+        }
+        return np.select(list(cases.values()), list(cases), "undecided").tolist()
+
+
+def _take(table: Any, index: Ints) -> Any:
+    """Rows of a table, and NaN for the index -1."""
+    return np.concatenate([table, np.full((1, *table.shape[1:]), np.nan)])[index]
+
+
+def _futures_of_draws(best: Survey, draws: Mapping[str, Floats], sizes: Floats) -> _Futures:
+    field, model = best.field, best.field.model
+    count = len(next(iter(draws.values())))
+    p = np.array([draws[name] for name in model.rate_parameters]).reshape(-1, count).T
+    scouts = find_equilibria(field, p[:: -(-count // _SCOUTS)], sizes, 32)
+    richest = scouts.x[scouts.owner == np.bincount(scouts.owner, minlength=1).argmax()]
+    own = find_equilibria(field, p, sizes, 1)
+    guesses = np.vstack([best.equilibria.x, richest])
+    owner = np.concatenate([own.owner, np.repeat(np.arange(count), len(guesses))])
+    points = from_starts(field, p, owner, np.vstack([own.x, np.tile(guesses, (count, 1))]))
+    return _Futures(survey(field, p, points, QUICK), draws, _starts(model, draws, sizes, count))
+
+
+def _spread(values: Floats) -> Spread | None:
+    known = np.isfinite(values)
+    if not known.any():
+        return None
+    low, median, high = np.quantile(values[known], [0.05, 0.5, 0.95])
+    return Spread(q05=low, q50=median, q95=high, share=known.mean())
+
+
+def _summary(sample: _Futures) -> DrawDynamics:
+    count = len(sample.outcome)
+    spreads = zip(sample.found.field.model.states, map(_spread, sample.x.T), strict=True)
+    return DrawDynamics(
+        draws=count,
+        shares={outcome: sample.outcome.count(outcome) / count for outcome in get_args(Outcome)},
+        unstable=sample.unstable.mean(),
+        equilibrium={state: spread for state, spread in spreads if spread},
+        period=_spread(sample.period),
+        half_life=_spread(sample.half_life),
+        cycle_period=_spread(sample.cycle_period),
+    )
+
+
+def _enrichment(fit: _Futures, sample: _Futures | None, sizes: Floats) -> Enrichment | None:
+    field = fit.found.field
+    typical = fit.found.p[0] if sample is None else np.median(sample.found.p, axis=0)
+    recognised = capacity_parameter(field, typical, sizes) if field.n > 1 else None
+    if recognised is None:
+        return None
+    column, power = recognised
+
+    def locate(futures: _Futures) -> tuple[Floats, Floats]:
+        p = futures.found.p
+        x = np.where((futures.stable | futures.unstable)[:, None], futures.x, np.nan)
+        capacity = p[:, column] if power == 1 else prey_alone(field, p, sizes)
+        return capacity, capacity * hopf_factors(field, p, x, column, power)
+
+    capacity, hopf = locate(fit)
+    name = field.model.rate_parameters[column]
+    result = Enrichment(parameter=name, inverse=power < 0, capacity=capacity[0], hopf=hopf[0])
+    if sample is None:
+        return result
+    capacity, hopf = locate(sample)
+    ratios = (capacity / hopf)[np.isfinite(capacity / hopf)]
+    over_draws = {
+        "hopf_spread": _spread(hopf),
+        "ratio_spread": _spread(capacity / hopf),
+        "ratio_percentiles": np.percentile(ratios, range(1, 100)).tolist() if len(ratios) else [],
+    }
+    return result.model_copy(update=over_draws)
