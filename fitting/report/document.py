@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from string import ascii_uppercase
 from typing import Any
 
-from fitting.report.finding import Finding
+from fitting.report.finding import Finding, Rank
 
 Cell = str | float | None  # numbers are rounded for the page and kept whole in the CSV file
 
@@ -73,6 +74,22 @@ class Document:
     lead: Sequence[Block]  # follows the findings, before the first section
     sections: Sequence[Section]
     appendix: Sequence[Section]
+
+    def summary(self) -> list[tuple[str, list[Finding]]]:
+        """The first page's boxes. Warnings come first when one says that a result must not be used."""
+        warnings = [finding for finding in self.findings if finding.warning]
+        boxes = [("Findings", [f for f in self.findings if not f.warning]), ("Warnings", warnings)]
+        if any(warning.rank is Rank.FIRST for warning in warnings):
+            boxes.reverse()
+        return [box for box in boxes if box[1]]
+
+    def outline(self) -> list[tuple[str, Section]]:
+        """The sections that are not empty, marked 1, 2, ... and then A, B, ..."""
+        main = [section for section in self.sections if section.blocks]
+        appendix = [section for section in self.appendix if section.blocks]
+        return [(str(n), s) for n, s in enumerate(main, 1)] + list(
+            zip(ascii_uppercase, appendix, strict=False)
+        )
 
     def blocks(self) -> Iterator[Block]:
         """Every block at any depth, in reading order."""

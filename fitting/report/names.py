@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 
 from fitting.report.text import code, listing, maths
-from fitting.results.run import Data, Results
+from fitting.results.run import Data, Fit, Results
 
 _GREEK_NAMES = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi omicron pi rho sigma tau "
@@ -39,6 +39,11 @@ def series_axis(data: Data, series: str) -> str:
 
 def time_axis(data: Data) -> str:
     return with_unit(data.time_label or "Time", data.time_unit)
+
+
+def parameter_axis(fit: Fit, name: str) -> str:
+    unit = fit.parameters[name].unit if name in fit.parameters else ""
+    return f"{maths(name)} ({unit})" if unit else maths(name)
 
 
 def duration(data: Data, amount: str) -> str:

@@ -38,6 +38,11 @@ def reference(name: str) -> str:
     return _mark("r", name)
 
 
+def power_of_ten(exponent: int) -> str:
+    """ "×10" and the exponent."""
+    return _mark("p", str(exponent))
+
+
 def _mark(kind: str, content: str) -> str:
     return f"{_OPEN}{kind}{printable(content)}{_CLOSE}"
 
@@ -78,7 +83,7 @@ def number(value: float | None, digits: int = 3) -> str:
         return "0"
     mantissa, exponent = f"{size:.{digits - 1}e}".split("e")
     if not -3 <= int(exponent) < 6:
-        return sign + _trim(mantissa) + _mark("p", str(int(exponent)))
+        return sign + _trim(mantissa) + power_of_ten(int(exponent))
     return sign + _trim(f"{size:,.{max(digits - 1 - int(exponent), 0)}f}")
 
 

@@ -153,6 +153,23 @@ def time_ticks(axes: Axes, text: str) -> None:
     axes.set_xlabel(label(text))
 
 
+def y_label(axes: Axes, text: str) -> None:
+    """A label that is longer than the axis is high has its unit on a second line."""
+    room = int(axes.get_position().height * axes.figure.bbox.height / axes.figure.dpi * 15) + 3
+    lines = [text] if len(label(text, 999)) <= room else text.replace(" (", "\n(", 1).split("\n", 1)
+    axes.set_ylabel("\n".join(label(line, room) for line in lines), labelpad=2, fontsize=9.5 - len(lines))
+
+
+def hide_y(axes: Axes) -> None:
+    axes.yaxis.set_visible(False)
+    axes.spines["left"].set_visible(False)
+
+
+def tick_labels(values: Sequence[float]) -> list[str]:
+    noise = 1e-10 * max(map(abs, values), default=0) if min(values, default=0) <= 0 else 0
+    return [label(number(value if abs(value) > noise else 0, 9)).removeprefix("1×") for value in values]
+
+
 def points(axes: Axes, x: ArrayLike, y: ArrayLike, colour: str = BLACK, marker: str = "o") -> Any:
     """Observations as open markers; a crowd of them as small dots."""
     size = np.size(x)
@@ -170,6 +187,11 @@ def colour(index: int) -> str:
     return COLOURS[index % len(COLOURS)]
 
 
+def line(index: int) -> dict[str, Any]:
+    """The colour and dash of one of several curves."""
+    return {"color": colour(index), "ls": DASHES[index % len(DASHES)]}
+
+
 class _Numbers(Formatter):
     def __init__(self, grouped: bool) -> None:
         self.grouped = grouped
@@ -178,9 +200,7 @@ class _Numbers(Formatter):
         return self.format_ticks([x])[0]
 
     def format_ticks(self, values: list[float]) -> list[str]:
-        noise = 1e-10 * max(map(abs, values), default=0) if min(values, default=0) <= 0 else 0
-        texts = [label(number(value if abs(value) > noise else 0, 9)) for value in values]
-        texts = [text.removeprefix("1×") for text in texts]
+        texts = tick_labels(values)
         return texts if self.grouped else [text.replace(",", "") for text in texts]
 
 

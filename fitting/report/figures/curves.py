@@ -1,0 +1,165 @@
+"""Data, fitted curves and their bands over time."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from fitting.report.figures import style
+from fitting.report.names import series_axis, time_axis
+from fitting.results.base import Bands, Curves
+from fitting.results.run import Data
+from fitting.results.uncertainty import HeldOut
+
+CREDIBLE, PREDICTIVE = 0.38, 0.15  # the bands' opacities
+
+
+@dataclass(frozen=True)
+class Panel:
+    series: str
+    title: str = ""
+    curves: Curves | None = None
+    bands: Bands | None = None
+
+
+def draw_fits(
+    data: Data,
+    panels: Sequence[Panel],
+    columns: int,
+    height: float,
+    *,
+    forecast: bool = False,
+    curve_name: str = "best fit",
+) -> Figure:
+    titled = any(panel.title for panel in panels)
+    figure, axes = style.panels(len(panels), columns, height, top=0.24 if titled else 0.08, legend_rows=1)
+    order = list(dict.fromkeys([*data.series, *(panel.series for panel in panels)]))
+    for ax, panel in zip(axes, panels, strict=True):
+        colour = style.colour(order.index(panel.series))
+        if panel.bands:
+            _bands(ax, panel.bands, panel.series, colour, median=forecast)
+        if panel.curves and panel.series in panel.curves.series:
+            ax.plot(panel.curves.times, panel.curves.series[panel.series], color=colour)
+        _observed(ax, data, panel.series)
+        if panel.title:
+            ax.set_title(style.label(panel.title, 80 // columns), loc="left")
+    entries: list[tuple[Any, str]] = [(_data_key(), "observed")]
+    if any(panel.curves for panel in panels):
+        entries.append((Line2D([], [], color=style.BLACK), curve_name))
+    if any(panel.bands for panel in panels):
+        entries += [(Line2D([], [], color=style.BLACK, ls="--"), "median")] * forecast
+        entries.append((Patch(color=style.BLACK, alpha=CREDIBLE, lw=0), "90 % credible"))
+        entries.append((Patch(color=style.BLACK, alpha=PREDICTIVE, lw=0), "90 % predictive"))
+    style.legend(figure, entries)
+    return figure
+
+
+def _data_key() -> Line2D:
+    return Line2D([], [], marker="o", ls="", color=style.BLACK, mfc="white", mew=0.9)
+
+
+def _bands(ax: Axes, bands: Bands, series: str, colour: str, median: bool) -> None:
+    for found, alpha in ((bands.predictive, PREDICTIVE), (bands.credible, CREDIBLE)):
+        if series in found:
+            style.band(ax, bands.times, found[series].lower, found[series].upper, colour, alpha)
+    if median and series in bands.credible:
+        ax.plot(bands.times, bands.credible[series].median, color=colour, ls="--")
+
+
+def _observed(ax: Axes, data: Data, series: str) -> None:
+    """Add the observations and the labels. Call it last: a wild band must not squash the data."""
+    low, high = ax.get_ylim()
+    if series in data.series and (values := data.series[series].values):
+        style.points(ax, data.series[series].times, values)
+        peak = max(values)
+        if peak > 0:
+            ax.set_ylim(min(min(values), 0) - 0.03 * peak, min(max(high, 1.06 * peak), 2.5 * peak))
+    elif low > 0:
+        ax.set_ylim(0, high)
+    style.time_ticks(ax, time_axis(data))
+    style.y_label(ax, series_axis(data, series))
+
+
+def draw_alternatives(data: Data, curves: Mapping[str, Curves]) -> Figure:
+    """Several solutions, named by the keys, against the data."""
+    names = list(dict.fromkeys(series for one in curves.values() for series in one.series))
+    figure, axes = style.panels(len(names), 2, 2.1, legend_rows=math.ceil((len(curves) + 1) / 4))
+    for ax, series in zip(axes, names, strict=True):
+        for index, one in enumerate(curves.values()):
+            ax.plot(one.times, one.series[series], **style.line(index))
+        _observed(ax, data, series)
+    keys = [(Line2D([], [], **style.line(index)), name) for index, name in enumerate(curves)]
+    style.legend(figure, [(_data_key(), "observed"), *keys], 4)
+    return figure
+
+
+def draw_states(data: Data, curves: Mapping[str, Curves], titles: Mapping[str, str], axis: str) -> Figure:
+    """The states that `titles` names, for several solutions."""
+    figure, axes = style.panels(len(titles), 2, 2.2, top=0.24, legend_rows=1)
+    for ax, (state, title) in zip(axes, titles.items(), strict=True):
+        for index, one in enumerate(curves.values()):
+            ax.plot(one.times, one.states[state], **style.line(index))
+        ax.set_ylim(bottom=0)
+        ax.set_title(style.label(title), loc="left")
+        style.time_ticks(ax, time_axis(data))
+        style.y_label(ax, axis)
+    style.legend(figure, [(Line2D([], [], **style.line(index)), name) for index, name in enumerate(curves)])
+    return figure
+
+
+def draw_phase_plane(data: Data, curves: Curves, across: str, up: str) -> Figure:
+    figure, (ax,) = style.panels(height=2.7, width=4.2, legend_rows=1)
+    x, y = np.array(curves.series[across]), np.array(curves.series[up])
+    entries = []
+    if across in data.series and up in data.series:
+        first, second = data.series[across], data.series[up]
+        shared, i, j = np.intersect1d(first.times, second.times, return_indices=True)
+        pairs = np.array(first.values)[i], np.array(second.values)[j]
+        if 0 < len(shared) <= style.MANY_POINTS:
+            ax.plot(*pairs, color=style.GREY, lw=0.5)
+        if len(shared):
+            entries.append((style.points(ax, *pairs), "observed"))
+    entries.append((ax.plot(x, y, color=style.BLUE)[0], "best fit"))
+    entries.append((ax.plot(x[:1], y[:1], "s", color=style.VERMILION, ms=5)[0], "its start"))
+    step = len(x) // 12
+    if step and np.isfinite([x[step : step + 2], y[step : step + 2]]).all():
+        head = {"arrowstyle": "-|>", "color": style.BLUE, "mutation_scale": 14, "shrinkA": 0, "shrinkB": 0}
+        ax.annotate("", (x[step + 1], y[step + 1]), (x[step], y[step]), arrowprops=head)
+    ax.set_xlabel(style.label(series_axis(data, across)))
+    style.y_label(ax, series_axis(data, up))
+    style.legend(figure, entries)
+    return figure
+
+
+def draw_held_out(data: Data, held_out: Sequence[HeldOut]) -> Figure:
+    names = list(dict.fromkeys(point.series for point in held_out))
+    figure, axes = style.panels(len(names), 2, 2.0, legend_rows=1)
+    for ax, series in zip(axes, names, strict=True):
+        colour = style.colour(list(data.series).index(series) if series in data.series else 0)
+        for origin in dict.fromkeys(point.origin for point in held_out):
+            rows = [
+                (p.time, p.lower, p.median, p.upper)
+                for p in held_out
+                if (p.series, p.origin) == (series, origin)
+            ]
+            if rows:
+                times, lower, median, upper = np.array(sorted(rows)).T
+                if len(times) > 30:
+                    style.band(ax, times, lower, upper, colour, PREDICTIVE)
+                else:
+                    ax.vlines(times, lower, upper, color=colour, alpha=0.25, lw=3)
+                ax.plot(times, median, color=colour, lw=1, marker="." if len(times) <= 30 else "")
+        _observed(ax, data, series)
+    keys = [
+        (_data_key(), "observed"),
+        (Line2D([], [], color=style.BLACK, lw=1, marker="."), "median forecast"),
+        (Patch(color=style.BLACK, alpha=0.25, lw=0), "90 % predictive"),
+    ]
+    style.legend(figure, keys)
+    return figure

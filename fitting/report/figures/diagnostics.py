@@ -1,0 +1,85 @@
+"""Residuals, the search's waterfall, and convergence in ε."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from fitting.report.figures import style
+from fitting.report.text import known
+from fitting.results.fits import Residuals, Search
+
+MOST_LAGS = 20
+
+
+def draw_diagnostics(residuals: Mapping[str, Residuals], search: Search, time_axis: str) -> Figure:
+    """The keys of `residuals` are the series' labels."""
+    searched = len(search.nlls) > 1
+    rows = math.ceil(len(residuals) / 5)
+    figure, axes = style.panels(2 + searched, 3, 1.55, left=0.55, top=0.05, legend_rows=rows)
+    keys = []
+    for index, (label, one) in enumerate(residuals.items()):
+        colour, marker = style.colour(index), style.MARKERS[index % len(style.MARKERS)]
+        if len(one.times) < 120:
+            axes[0].plot(one.times, one.standardised, color=colour, lw=0.5)
+        style.points(axes[0], one.times, one.standardised, colour, marker)
+        shown = one.autocorrelation[:MOST_LAGS]
+        axes[1].plot(range(1, len(shown) + 1), shown, color=colour, marker=marker, ms=2.8, lw=0.8)
+        keys.append((Line2D([], [], color=colour, marker=marker, lw=0.8), label))
+    axes[0].axhline(0, color=style.GREY, lw=0.6)
+    style.time_ticks(axes[0], time_axis)
+    axes[0].set_ylabel("Residual (sd)")
+    chance = 1.96 / math.sqrt(max(min((len(one.times) for one in residuals.values()), default=1), 1))
+    axes[1].axhspan(-chance, chance, color=style.GREY, alpha=0.2, lw=0)
+    axes[1].set(xlabel="Lag (observations)", ylabel="Autocorrelation", ylim=(-1, 1), yticks=[-1, 0, 1])
+    axes[1].xaxis.set_major_locator(MaxNLocator(4, integer=True))
+    if searched:
+        _waterfall(axes[2], search)
+    style.legend(figure, keys)
+    return figure
+
+
+def _waterfall(ax: Axes, search: Search) -> None:
+    above = np.array(search.nlls) - min(search.nlls)
+    rank = np.arange(1, len(above) + 1)
+    for chosen, colour in ((above > 0.5, style.GREY), (above <= 0.5, style.GREEN)):
+        ax.plot(rank[chosen], np.log10(1 + above[chosen]), ".", color=colour, ms=3.5)
+    top = max(float(np.log10(1 + above.max())), 0.4)
+    marks = (
+        [0, 1]
+        if top < 1
+        else [0, *(10**power for power in range(1, int(min(top, 15)) + 1, math.ceil(top / 3)))]
+    )
+    ax.set_yticks(np.log10(1.0 + np.array(marks)), style.tick_labels(marks))
+    ax.set(xlabel="Starts, best first", ylabel="nll above best", ylim=(-0.06 * top, 1.06 * top))
+    ax.xaxis.set_major_locator(MaxNLocator(3, integer=True))
+
+
+Points = Sequence[tuple[float, float]]
+
+
+def draw_convergence(plots: Mapping[str, Mapping[str, Points]], across: str) -> Figure:
+    """Log-log panels, each with a line of slope 1. `plots[y axis][name]` is (ε, gap) points."""
+    figure, axes = style.panels(len(plots), 2, 2.3, legend_rows=1)
+    keys: list[tuple[Line2D, str]] = []
+    for ax, (axis, lines) in zip(axes, plots.items(), strict=True):
+        style.log_scale(ax, "x")
+        style.log_scale(ax, "y")
+        usable = {
+            n: sorted((x, y) for x, y in line if x > 0 and known(y) and y > 0) for n, line in lines.items()
+        }
+        for name, line in usable.items():
+            if line:
+                look: dict = {"color": style.colour(len(keys)), "marker": style.MARKERS[len(keys)]}
+                keys.append((ax.plot(*zip(*line, strict=True), **look)[0], name))
+        if everything := sorted(point for line in usable.values() for point in line):
+            (x0, y0), x1 = everything[0], everything[-1][0]
+            ax.plot([x0, x1], [y0 / 3, y0 / 3 * x1 / x0], color=style.GREY, ls="--", lw=0.9)
+        ax.set_xlabel(style.label(across))
+        style.y_label(ax, axis)
+    style.legend(figure, [*keys, (Line2D([], [], color=style.GREY, ls="--", lw=0.9), "slope 1")])
+    return figure

@@ -1,0 +1,81 @@
+"""The document as a PDF: plain data for templates/report.typ, which Typst sets."""
+
+import json
+import tempfile
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import typst
+
+from fitting.report.document import Block, Bullets, Document, Equations, Figure, Paragraph, Section, Table
+from fitting.report.render.layout import equation_lines, inline
+from fitting.report.render.numbering import Entry, alignment, cell_text
+from fitting.report.text import plain, spans
+
+
+def render_pdf(document: Document, entries: Mapping[str, Entry], figures: Mapping[str, bytes]) -> bytes:
+    template = resources.files("fitting.report.render").joinpath("templates", "report.typ")
+    files = {entries[name].path: svg for name, svg in figures.items()}
+    files["report.typ"] = template.read_bytes()
+    files["document.json"] = json.dumps(_Encoder(entries, figures).document(document)).encode()
+    with tempfile.TemporaryDirectory(prefix="lynxfit-") as folder:
+        Path(folder, "figures").mkdir()
+        for path, content in files.items():
+            Path(folder, path).write_bytes(content)
+        # The figures were measured in matplotlib's DejaVu Sans; the rest uses the fonts inside Typst.
+        fonts = str(Path(matplotlib.get_data_path(), "fonts", "ttf"))
+        return typst.compile(str(Path(folder, "report.typ")), font_paths=[fonts], ignore_system_fonts=True)
+
+
+@dataclass(frozen=True)
+class _Encoder:
+    entries: Mapping[str, Entry]
+    figures: Mapping[str, bytes]
+
+    def document(self, document: Document) -> dict[str, Any]:
+        return {
+            "plain_title": plain(document.title),
+            "title": self.text(document.title),
+            "subtitle": self.text(document.subtitle),
+            "summary": [(title, [self.text(f.marked) for f in box]) for title, box in document.summary()],
+            "lead": self.blocks(document.lead),
+            "outline": [(mark, self.block(section)) for mark, section in document.outline()],
+        }
+
+    def blocks(self, blocks: Sequence[Block]) -> list[dict[str, Any]]:
+        return [self.block(block) for block in blocks if not isinstance(block, Section) or block.blocks]
+
+    def block(self, block: Block) -> dict[str, Any]:
+        fields: dict[str, Any] = {"kind": type(block).__name__.lower()}
+        if isinstance(block, Table | Figure):
+            fields |= asdict(self.entries[block.name]) | {"caption": self.text(block.caption)}
+        match block:
+            case Paragraph(text):
+                fields["text"] = self.text(text)
+            case Bullets(items):
+                fields["items"] = [self.text(item) for item in items]
+            case Equations(rows):
+                fields["lines"] = [list(map(asdict, line)) for row in rows for line in equation_lines(row)]
+            case Table():
+                fields["align"] = alignment(block)
+                fields["header"] = [self.text(text) for text in block.header]
+                fields["rows"] = [[self.text(cell_text(cell)) for cell in row] for row in block.rows]
+            case Figure(name) if name not in self.figures:
+                fields["path"] = None
+            case Section(title, blocks):
+                fields |= {"title": self.text(title), "blocks": self.blocks(blocks)}
+        return fields
+
+    def text(self, text: str) -> list[tuple[str, Any]]:
+        return [self.span(kind, content) for kind, content in spans(text)]
+
+    def span(self, kind: str, content: str) -> tuple[str, Any]:
+        if kind == "maths":
+            return kind, asdict(inline(content))
+        if kind == "reference":
+            return (kind, asdict(self.entries[content])) if content in self.entries else ("text", content)
+        return kind, content

@@ -1,0 +1,116 @@
+// Sets document.json. Users' text arrives only as strings in that file, so it is never read as markup.
+#let doc = json("document.json")
+#let (blue, vermilion) = (rgb("#0072b2"), rgb("#d55e00"))
+#let text-width = 16.4cm
+
+#let formula(box) = {
+  let parts = box.parts.map(formula)
+  let kind = box.kind
+  if kind in ("letter", "sign", "comma") { $#symbol(box.text)$ }
+  else if kind in ("word", "number") { $upright(#box.text)$ }
+  else if kind == "space" { h(0.1em) }
+  else if kind == "row" { parts.sum(default: []) }
+  else if kind == "fraction" { math.frac(..parts) }
+  else if kind == "power" { math.attach(parts.at(0), tr: parts.at(1)) }
+  else if kind == "subscript" { math.attach(parts.at(0), br: parts.at(1)) }
+  else if kind == "root" { math.sqrt(..parts) }
+  else if kind == "bars" { math.abs(..parts) }
+  else { $(#parts.at(0))$ }
+}
+
+#let rich(spans) = spans.map(((kind, content)) => {
+  if kind == "maths" { math.equation(formula(content)) }
+  else if kind == "code" { raw(content) }
+  else if kind == "strong" { strong(content) }
+  else if kind == "power" { box[×10#super(typographic: false, content.replace("-", "−"))] }
+  else if kind == "reference" { link(label(content.anchor), text(blue.darken(25%), content.title)) }
+  else { content }
+}).sum(default: [])
+
+#let caption(item) = {
+  set par(justify: false, leading: 0.5em)
+  text(9pt)[*#item.title.* #rich(item.caption)#metadata(none)#label(item.anchor)]
+}
+
+// A table or an equation that is too wide for the page is made smaller, never cut off.
+#let shrink(body) = context {
+  let width = measure(body).width
+  if width > text-width { scale(text-width / width * 100%, reflow: true, box(width: width, body)) } else { body }
+}
+
+#let tabulate(item) = {
+  set par(justify: false, leading: 0.45em)
+  set text(8.5pt, hyphenate: false)
+  let whole = table(
+    columns: item.header.len(),
+    align: (x, y) => (if item.align.at(x) == "l" { left } else { right }) + (if y == 0 { bottom } else { top }),
+    stroke: none,
+    inset: (x: 4.5pt, y: 3pt),
+    fill: (_, y) => if y > 0 and calc.even(y) { luma(247) },
+    table.header(table.hline(stroke: 0.8pt), ..item.header.map(c => strong(rich(c))), table.hline(stroke: 0.4pt)),
+    ..item.rows.map(row => row.map(rich)).flatten(),
+    table.hline(stroke: 0.8pt),
+  )
+  align(center, if item.align.slice(1).contains("l") { whole } else { shrink(whole) })
+}
+
+#let blocks(items, level) = for item in items {
+  if item.kind == "paragraph" {
+    par(rich(item.text))
+  } else if item.kind == "bullets" {
+    list(..item.items.map(rich))
+  } else if item.kind == "equations" {
+    let lines = item.lines.map(((a, b)) => $#formula(a) & #formula(b)$).join(linebreak())
+    align(center, shrink(math.equation(block: true, lines)))
+  } else if item.kind == "table" {
+    block(breakable: item.rows.len() > 16, above: 1.4em, below: 1.4em, width: 100%, {
+      block(sticky: true, below: 0.7em, caption(item))
+      tabulate(item)
+    })
+  } else if item.kind == "figure" {
+    block(breakable: false, above: 1.3em, below: 1.4em, width: 100%, {
+      if item.path == none [This figure could not be drawn.] else {
+        context {
+          let size = measure(image(item.path))
+          align(center, image(item.path, width: size.width * calc.min(1, text-width / size.width, 21cm / size.height)))
+        }
+      }
+      block(above: 0.6em, caption(item))
+    })
+  } else {
+    heading(level: level, rich(item.title))
+    blocks(item.blocks, level + 1)
+  }
+}
+
+#set document(title: doc.plain_title, date: none)
+#set page(paper: "a4", margin: (x: (21cm - text-width) / 2, top: 2cm, bottom: 2.2cm), numbering: "1")
+#set text(font: ("Libertinus Serif", "DejaVu Sans"), size: 10.5pt, lang: "en")
+#set par(justify: true, leading: 0.56em, spacing: 0.9em)
+#set list(spacing: 0.7em)
+#show raw: set text(1.05em, hyphenate: false)
+#show heading: set text(hyphenate: false)
+#show heading.where(level: 1): set text(13.5pt)
+#show heading.where(level: 1): set block(above: 1.6em, below: 0.8em)
+#show heading.where(level: 2): set text(11pt)
+
+#block(below: 0.9em, par(justify: false, text(19pt, weight: "bold", hyphenate: false, rich(doc.title))))
+#text(9.5pt, luma(70), rich(doc.subtitle))
+
+#for (title, findings) in doc.summary {
+  let colour = if title == "Warnings" { vermilion } else { blue }
+  block(width: 100%, inset: 9pt, fill: colour.lighten(95%), stroke: (left: 2.5pt + colour), {
+    block(sticky: true, text(11.5pt, weight: "bold", title))
+    set text(10pt)
+    list(..findings.map(rich))
+  })
+}
+
+#blocks(doc.lead, 1)
+
+#for (mark, section) in doc.outline {
+  if mark == "A" { pagebreak(weak: true) }
+  let prefix = if mark.contains(regex("[A-Z]")) { "Appendix " + mark } else { mark }
+  heading(level: 1, prefix + "\u{2002}" + rich(section.title))
+  blocks(section.blocks, 2)
+}

@@ -1,0 +1,84 @@
+"""The equations, and how each fit treats each parameter."""
+
+from collections.abc import Mapping
+
+from fitting.report.document import Block, Cell, Equation, Equations, Paragraph, Section, Table
+from fitting.report.names import series_label
+from fitting.report.text import code, interval, known, listing, maths, number, sentence
+from fitting.results.run import Data, Fit, Results
+
+
+def models_section(results: Results) -> Section:
+    groups: dict[str, dict[str, Fit]] = {}
+    for name, fit in results.fits.items():
+        groups.setdefault(fit.model.model_dump_json(), {})[name] = fit
+    return Section("Models and priors", [_model(results.data, fits) for fits in groups.values()])
+
+
+def _model(data: Data, fits: Mapping[str, Fit]) -> Section:
+    model = next(iter(fits.values())).model
+    equations = [Equation(state, rate, "rate") for state, rate in model.equations.items()]
+    equations += [Equation(name, body) for name, body in model.define.items()]
+    equations += [Equation(state, start, "start") for state, start in model.initial.items()]
+    observed = [f"{maths(body)} is {series_label(data, name)}" for name, body in model.observe.items()]
+    noises: dict[str, list[str]] = {}
+    for name, fit in fits.items():
+        noises.setdefault(fit.noise.about, []).append(name)
+    text = f"Here {listing(observed)}." + "".join(
+        f" {'Fits' if names[1:] else 'Fit'} {listing(map(code, names))} "
+        f"{'assume' if names[1:] else 'assumes'} " + sentence(about)
+        for about, names in noises.items()
+    )
+    blocks: list[Block] = [Paragraph(sentence(f"From {model.source}"))] if model.source else []
+    blocks += [Equations(equations), Paragraph(text), _parameters(fits)]
+    return Section(
+        code(model.name) + (f": {model.title}" if model.title not in ("", model.name) else ""), blocks
+    )
+
+
+def _parameters(fits: Mapping[str, Fit]) -> Table:
+    rows: list[list[Cell]] = []
+    for parameter in dict.fromkeys(name for fit in fits.values() for name in fit.parameters):
+        users = {name: fit for name, fit in fits.items() if parameter in fit.parameters}
+        treatments: dict[str, list[str]] = {}
+        for name, fit in users.items():
+            treatments.setdefault(_treatment(fit, parameter), []).append(name)
+        cell = "; ".join(
+            text if len(names) == len(fits) else f"{text} in {', '.join(map(code, names))}"
+            for text, names in treatments.items()
+        )
+        infos = [fit.parameters[parameter] for fit in users.values()]
+        units = " or ".join(dict.fromkeys(info.unit or "none" for info in infos))
+        rows.append([maths(parameter), infos[0].about, "" if units == "none" else units, cell])
+    records: list[dict[str, Cell]] = [
+        {"fit": name, "parameter": parameter}
+        | info.model_dump()
+        | {"default_prior": str(info.default_prior).lower()}
+        for name, fit in fits.items()
+        for parameter, info in fit.parameters.items()
+    ]
+    first, fit = next(iter(fits.items()))
+    caption = f"Parameters of {code(fit.model.name)}."
+    if any(map(_sampled, fits.values())):
+        caption += " Priors are cut off at a parameter’s range, and do not enter the best fit."
+    if any("†" in str(row[-1]) for row in rows):
+        caption += " † marks a default prior, scaled to the data rather than taken from outside knowledge."
+    header = ["Symbol", "Meaning", "Unit", "Value, prior or definition"]
+    return Table(f"parameters {first}", caption, header, rows, "llll", records)
+
+
+def _sampled(fit: Fit) -> bool:
+    return fit.posterior is not None or "sample" in fit.errors
+
+
+def _treatment(fit: Fit, name: str) -> str:
+    info = fit.parameters[name]
+    if info.role == "derived":
+        return maths(info.expr) if info.expr else "derived"
+    if info.role == "fixed":
+        estimate = fit.least_squares.parameters.get(name) if fit.least_squares else None
+        return f"held at {number(estimate.value, 5)}" if estimate else "held"
+    text = info.prior + "†" * info.default_prior if _sampled(fit) and info.prior else "free"
+    if info.min == 0 and not known(info.max):
+        return text
+    return f"{text}, range {interval(info.min, info.max).replace('no limit', 'unlimited')}"

@@ -1,0 +1,187 @@
+"""Where the methods disagree, what comes from the prior, and what AR(1) errors change."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from statistics import median
+
+from fitting.report.names import series_label, symbols
+from fitting.report.statements.estimates import Ends, estimated_names, intervals, is_noise
+from fitting.report.text import code, interval, known, listing, maths, number, percent
+from fitting.results.run import Data, Fit, Results
+from fitting.results.uncertainty import PredictiveCheck
+
+NOTABLE_RATIO = 1.5  # of two intervals' widths
+SURPRISING = 0.05  # a predictive check's p-value
+
+
+def widths(spans: Sequence[Ends]) -> list[float]:
+    """Of closed intervals; on the log scale if all are positive, so that skew does not pass for width."""
+    closed = [(lower, upper) for lower, upper in spans if known(lower) and known(upper)]
+    if all(min(ends) > 0 for ends in closed):
+        return [math.log(upper) - math.log(lower) for lower, upper in closed]
+    return [upper - lower for lower, upper in closed]
+
+
+def disagreements(fit: Fit) -> list[str]:
+    """Sentences on the methods' intervals; none where there is nothing to compare."""
+    found = {name: ends for name in estimated_names(fit) if len(ends := intervals(fit, name)) > 1}
+    if not found:
+        return []
+    closed_by: dict[tuple[str, ...], list[str]] = {}
+    apart: list[str] = []
+    unequal: dict[tuple[str, str], dict[str, float]] = {}
+    for name, methods in found.items():
+        closed = {m: (low, high) for m, (low, high) in methods.items() if known(low) and known(high)}
+        if len(closed) < len(methods):
+            if closed:
+                closed_by.setdefault(tuple(closed), []).append(name)
+        elif max(ends[0] for ends in closed.values()) > min(ends[1] for ends in closed.values()):
+            apart.append(name)
+        else:
+            sizes = sorted(zip(widths(list(closed.values())), closed, strict=True))
+            if sizes[0][0] > 0 and sizes[-1][0] > NOTABLE_RATIO * sizes[0][0]:
+                unequal.setdefault((sizes[-1][1], sizes[0][1]), {})[name] = sizes[-1][0] / sizes[0][0]
+    sentences = [_closed_only_by(methods, names, fit) for methods, names in closed_by.items()]
+    if apart:
+        sentences.append(f"For {symbols(apart)}, some of the intervals do not even overlap.")
+    for (wide, narrow), ratios in unequal.items():
+        sentences.append(
+            f"For {symbols(ratios)} the {wide} interval is {_span(list(ratios.values()))} times as wide as "
+            f"the {narrow} one."
+        )
+    if not sentences:
+        return [
+            f"The methods agree: their intervals overlap, and none is over {NOTABLE_RATIO} times as wide as "
+            "another."
+        ]
+    return ["The methods disagree.", *sentences, "The wider interval is the safer one to quote."]
+
+
+def _closed_only_by(methods: Sequence[str], names: Sequence[str], fit: Fit) -> str:
+    text = (
+        f"For {symbols(names)}, only the {listing(methods)} interval{'s have' if methods[1:] else ' has'} "
+        "two ends"
+    )
+    from_prior = "posterior" in methods and "profile" not in methods and set(names) <= set(fit.profiles)
+    return text + ("; the end that the profile lacks comes from the prior." if from_prior else ".")
+
+
+def _span(ratios: Sequence[float]) -> str:
+    return " to ".join(dict.fromkeys(number(ratio, 2) for ratio in (min(ratios), max(ratios))))
+
+
+def prior_sources(fit: Fit) -> dict[str, list[str]]:
+    """Parameters by where their posterior comes from: "data", "prior" or "both"."""
+    sources: dict[str, list[str]] = {}
+    for name, check in (fit.checks.priors if fit.checks else {}).items():
+        sources.setdefault(check.source, []).append(name)
+    return sources
+
+
+def prior_influence(fit: Fit) -> list[str]:
+    if not fit.checks or not (sources := prior_sources(fit)):
+        return []
+    sentences = []
+    if "prior" in sources:
+        sentences.append(
+            f"What the posterior says of {symbols(sources['prior'])} comes mainly from the prior."
+        )
+    if "both" in sources:
+        sentences.append(f"Prior and data both shape {symbols(sources['both'])}.")
+    if "data" in sources:
+        scope = symbols(sources["data"]) if sentences else "any parameter"
+        sentences.append(f"The prior hardly matters for {scope}.")
+    if pressed := pressed_phrases(fit):
+        sentences.append(f"The posterior piles up against a limit of the prior or range: {listing(pressed)}.")
+    return sentences
+
+
+def pressed_phrases(fit: Fit) -> list[str]:
+    checks = fit.checks.priors if fit.checks else {}
+    return [
+        f"{maths(n)} at {number(c.pressed_against)}" for n, c in checks.items() if known(c.pressed_against)
+    ]
+
+
+def surprising_checks(fit: Fit) -> list[PredictiveCheck]:
+    return [check for check in (fit.checks.predictive if fit.checks else []) if check.p_value < SURPRISING]
+
+
+def feature_name(data: Data, check: PredictiveCheck) -> str:
+    return f"{check.feature} of {series_label(data, check.series)}" if check.series else check.feature
+
+
+def predictive_checks(data: Data, fit: Fit) -> list[str]:
+    if not fit.checks:
+        return []
+    verdict = "as expected" if fit.checks.coverage_ok else "which is further off than chance explains"
+    sentences = [
+        f"The 90\u00a0% predictive intervals hold {percent(fit.checks.coverage_90)} of the observations, "
+        f"{verdict}."
+    ]
+    tested = dict.fromkeys(check.feature for check in fit.checks.predictive if known(check.p_value))
+    if missed := surprising_checks(fit):
+        features = listing(feature_name(data, check) for check in missed)
+        sentences.append(f"Data simulated from the posterior miss the observed {features}.")
+    elif tested:
+        sentences.append(
+            f"Data simulated from the posterior are consistent with the observed {listing(tested)}."
+        )
+    return sentences
+
+
+@dataclass(frozen=True)
+class Widening:
+    """A fit with AR(1) errors beside its twin with independent ones."""
+
+    fit: str
+    twin: str
+    method: str
+    rows: dict[str, tuple[Ends, Ends, float]]  # the twin's interval, this fit's, and their widths' ratio
+
+    @property
+    def summary(self) -> str:
+        ratios = [row[2] for row in self.rows.values()]
+        spread = f" (from {_span(ratios)})" if " to " in _span(ratios) else ""
+        return (
+            f"With AR(1) errors (fit {code(self.fit)}), the {self.method} intervals are typically "
+            f"{number(median(ratios), 2)} times as wide as those of {code(self.twin)}{spread}."
+        )
+
+
+def widenings(results: Results) -> list[Widening]:
+    found = (
+        _widening(results, name) for name, fit in results.fits.items() if fit.independent_twin in results.fits
+    )
+    return [widening for widening in found if widening]
+
+
+def _widening(results: Results, name: str) -> Widening | None:
+    fit = results.fits[name]
+    assert fit.independent_twin
+    twin = results.fits[fit.independent_twin]
+    sampled = all(one.posterior and one.posterior.converged for one in (fit, twin))
+    for method in ("posterior", "profile", "linearised")[0 if sampled else 1 :]:
+        rows = {}
+        for parameter in estimated_names(fit):
+            before, after = (intervals(one, parameter).get(method, (None, None)) for one in (twin, fit))
+            sizes = widths([before, after])
+            if len(sizes) == 2 and sizes[0] > 0 and fit.parameters[parameter].role == "free":
+                rows[parameter] = (before, after, sizes[1] / sizes[0])
+        if rows := {parameter: row for parameter, row in rows.items() if not is_noise(fit, parameter)}:
+            return Widening(name, fit.independent_twin, method, rows)
+    return None
+
+
+def error_memory(fit: Fit) -> str:
+    """The fitted correlation of successive errors, as a sentence."""
+    parts = []
+    for name, estimate in (fit.least_squares.parameters if fit.least_squares else {}).items():
+        if is_noise(fit, name) and name.startswith("ar1"):
+            ends = intervals(fit, name)
+            best = next((ends[m] for m in ("profile", "linearised", "posterior") if m in ends), None)
+            parts.append(
+                f"{maths(name)} = {number(estimate.value, 2)}" + (f" ({interval(*best)})" if best else "")
+            )
+    return f"The correlation of successive errors is {listing(parts)}." if parts else ""
