@@ -12,11 +12,12 @@ from fitting.dynamics.batch import distinct, logs
 from fitting.dynamics.conditions import conditions_at
 from fitting.dynamics.cycles import THOROUGH, refine, trace, without_repeats
 from fitting.dynamics.equilibria import MAX_FACES, faces, find_equilibria
+from fitting.dynamics.fates import UNBOUNDED, UNDECIDED, Fates, fates
 from fitting.dynamics.field import Field, field_of
 from fitting.dynamics.portrait import extent, portrait
 from fitting.dynamics.scan import follow
 from fitting.dynamics.sections import next_crossing
-from fitting.dynamics.survey import UNBOUNDED, UNDECIDED, Fates, Survey, fates, survey
+from fitting.dynamics.survey import Survey, survey
 from fitting.errors import InputError, did_you_mean
 from fitting.models import Model, require_values
 from fitting.results.dynamics import Cycle, Dynamics, Equilibrium, Scan

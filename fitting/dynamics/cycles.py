@@ -21,12 +21,10 @@ NOISE = 100  # a return's error, in solver tolerances
 class Effort:
     tolerance: float
     rungs: tuple[float, ...]  # amplitudes, in logarithms
-    backwards: bool  # also run a plane's time backwards, which makes unstable cycles attract
 
 
-THOROUGH = Effort(1e-11, (0.001, 0.003, *np.geomspace(0.01, 12, 40)), True)
-MODERATE = Effort(1e-9, tuple(np.geomspace(0.01, 10, 16)), True)
-QUICK = Effort(1e-8, (0.03, 0.3, 0.8, 1.8, 4.0, 9.0), False)
+THOROUGH = Effort(1e-11, (0.001, 0.003, *np.geomspace(0.01, 10, 40)))
+MODERATE = Effort(1e-9, tuple(np.geomspace(0.01, 6, 16)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +74,7 @@ def climb(field: Field, sections: Sections, effort: Effort) -> Ladder:
 def find_cycles(field: Field, sections: Sections, effort: Effort) -> tuple[Cycles, Ladder]:
     ladder = climb(field, sections, effort)
     cycles = refine(field, sections, *_guesses(ladder), effort.tolerance)
-    if effort.backwards and field.n == 2:
+    if field.n == 2:  # run backwards, a plane's unstable cycles attract
         back = replace(sections, arrow=-sections.arrow)
         repelling = refine(field, back, *_guesses(climb(field, back, effort)), effort.tolerance)
         cycles = cycles.join(replace(repelling, multipliers=1 / repelling.multipliers))

@@ -108,7 +108,7 @@ def _on_face(field: Field, x: Floats, p: Floats) -> tuple[Floats, Floats]:
 def from_starts(field: Field, p: Floats, owner: Ints, starts: Floats) -> Equilibria:
     """The distinct equilibria that Newton's method reaches, in order of owner."""
     x = newton(field, starts, p[owner])
-    keep = np.isfinite(x).all(axis=1)
+    keep = np.asarray(np.isfinite(x).all(axis=1))
     keep[keep] = ((field.rates(x[keep], p[owner[keep]]) == 0) | (x[keep] > 0)).all(axis=1)
     owner, x = owner[keep], x[keep]
     keep = distinct(owner, logs(x), _SAME)

@@ -5,7 +5,8 @@ from contourpy import contour_generator
 
 from fitting.arrays import Floats
 from fitting.dynamics.cycles import trace
-from fitting.dynamics.survey import CYCLE, EQUILIBRIUM, Survey, fates
+from fitting.dynamics.fates import CYCLE, EQUILIBRIUM, fates
+from fitting.dynamics.survey import Survey
 from fitting.models import Expression
 from fitting.models.expression import symbol
 from fitting.results.dynamics import Basins, Line, Portrait
@@ -126,6 +127,6 @@ def _basins(found: Survey, limits: Floats) -> Basins | None:
     fate = fates(found, np.zeros(len(points), int), points, rounds=3)
     index = np.full(len(points), -1)
     for number, (kind, which) in enumerate(names):
-        index[(fate.kind == kind) & (fate.index == which)] = number
+        index[(fate.kind == kind) & ((fate.cycle if kind == CYCLE else fate.centre) == which)] = number
     cells = index.reshape(len(y), len(x)).tolist()
     return Basins(x=x.tolist(), y=y.tolist(), attractors=list(names.values()), index=cells)

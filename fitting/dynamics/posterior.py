@@ -9,10 +9,11 @@ from fitting.arrays import Floats, Ints
 from fitting.dynamics.analysis import check_autonomous, examine, sizes_of
 from fitting.dynamics.batch import least, logs
 from fitting.dynamics.conditions import fit_conditions
-from fitting.dynamics.cycles import QUICK
 from fitting.dynamics.enrichment import capacity_parameter, hopf_factors, prey_alone
 from fitting.dynamics.equilibria import find_equilibria, from_starts
-from fitting.dynamics.survey import CYCLE, EQUILIBRIUM, NEUTRAL, UNBOUNDED, Survey, fates, survey
+from fitting.dynamics.fates import CYCLE, EQUILIBRIUM, NEUTRAL, UNBOUNDED, fates
+from fitting.dynamics.sections import sections_through
+from fitting.dynamics.survey import Landmarks
 from fitting.models import Model
 from fitting.results.dynamics import DrawDynamics, Enrichment, FitDynamics, Outcome, Spread
 
@@ -75,13 +76,10 @@ def _starts(model: Model, values: Mapping[str, Any], sizes: Floats, count: int) 
 class _Futures:
     """The outcome from each start, and the interior equilibrium that matters to it. Arrays are [row]."""
 
-    def __init__(self, found: Survey, values: Mapping[str, Any], starts: Floats) -> None:
+    def __init__(self, found: Landmarks, values: Mapping[str, Any], starts: Floats) -> None:
         self.found, points = found, found.equilibria
-        fate = fates(found, np.arange(len(starts)), starts)
-        cycling = fate.kind == CYCLE
-        self.cycle_period = _take(found.cycles.period, np.where(cycling, fate.index, -1))
-        centre = fate.index.copy()
-        centre[cycling] = found.sections.centre[found.cycles.section[fate.index[cycling]]]
+        fate = fates(found, np.arange(len(starts)), starts, rounds=4 if len(starts) == 1 else 3)
+        self.cycle_period, centre = fate.period, fate.centre
         self.outcome = self._outcomes(values, fate.kind, _take(points.x, centre))
         # The one that is reached or circled; failing that, the nearest to the start.
         inner = np.flatnonzero(points.interior & points.isolated)
@@ -122,7 +120,7 @@ def _take(table: Any, index: Ints) -> Any:
     return np.concatenate([table, np.full((1, *table.shape[1:]), np.nan)])[index]
 
 
-def _futures_of_draws(best: Survey, draws: Mapping[str, Floats], sizes: Floats) -> _Futures:
+def _futures_of_draws(best: Landmarks, draws: Mapping[str, Floats], sizes: Floats) -> _Futures:
     field, model = best.field, best.field.model
     count = len(next(iter(draws.values())))
     p = np.array([draws[name] for name in model.rate_parameters]).reshape(-1, count).T
@@ -132,7 +130,8 @@ def _futures_of_draws(best: Survey, draws: Mapping[str, Floats], sizes: Floats) 
     guesses = np.vstack([best.equilibria.x, richest])
     owner = np.concatenate([own.owner, np.repeat(np.arange(count), len(guesses))])
     points = from_starts(field, p, owner, np.vstack([own.x, np.tile(guesses, (count, 1))]))
-    return _Futures(survey(field, p, points, QUICK), draws, _starts(model, draws, sizes, count))
+    found = Landmarks(field, p, points, sections_through(field, p, points))
+    return _Futures(found, draws, _starts(model, draws, sizes, count))
 
 
 def _spread(values: Floats) -> Spread | None:

@@ -77,8 +77,8 @@ def follow(
 
 
 def _same(one: Bifurcation, other: Bifurcation, width: float) -> bool:
-    states = (list(point.state.values()) for point in (one, other))
-    return one.kind == other.kind and abs(one.value - other.value) < width and np.allclose(*states, 0.01, 0)
+    x, y = (list(point.state.values()) for point in (one, other))
+    return one.kind == other.kind and abs(one.value - other.value) < width and np.allclose(x, y, 0.01, 0)
 
 
 def _unstable_directions(found: Equilibria) -> Ints:

@@ -73,7 +73,11 @@ def draw_portrait(axes: Axes, dynamics: Dynamics, labels: Mapping[str, str] | No
         _arrow(axes, line, portrait)
     for index, (state, lines) in enumerate(portrait.nullclines.items()):
         for line in lines:
-            look = {"color": style.colour(index), "ls": style.DASHES[1 + 2 * index], "lw": 1.2}
+            look: dict[str, Any] = {
+                "color": style.colour(index),
+                "ls": style.DASHES[1 + 2 * index],
+                "lw": 1.2,
+            }
             key[f"{_name(state)} nullcline"] = axes.plot(line.x, line.y, **look)[0]
     for cycle, line in zip(dynamics.cycles, portrait.cycles, strict=True):
         name, dashes = ("stable cycle", "-") if cycle.stable else ("unstable cycle", ":")
@@ -143,7 +147,7 @@ def draw_diagram(axes: Axes, dynamics: Dynamics, state: str) -> Key:
     assert diagram is not None and scan is not None
     for branch in diagram.branches:
         name, dashes = ("stable", "-") if branch.stable else ("not stable", "--")
-        look = {"color": style.BLACK, "ls": dashes, "lw": 1.6 if branch.stable else 0.9}
+        look: dict[str, Any] = {"color": style.BLACK, "ls": dashes, "lw": 1.6 if branch.stable else 0.9}
         key[f"equilibrium, {name}"] = axes.plot(branch.values, branch.states[state], **look)[0]
     for cycles in diagram.envelopes:
         name, dashes = ("stable", "-") if cycles.stable else ("unstable", ":")
@@ -190,7 +194,11 @@ def _draw_distance(axes: Axes, enrichment: Enrichment) -> None:
     style.log_scale(axes, "x")
     axes.set(ylim=(0, 100), xlabel="Capacity ÷ capacity at the Hopf point", ylabel="Draws below (%)")
     for text, side, shift in (("stable", "right", -4), ("unstable", "left", 4)):
-        place = {"xycoords": ("data", "axes fraction"), "textcoords": "offset points", "ha": side}
+        place: dict[str, Any] = {
+            "xycoords": ("data", "axes fraction"),
+            "textcoords": "offset points",
+            "ha": side,
+        }
         axes.annotate(text, (1, 0.04 if side == "left" else 0.94), (shift, 0), fontsize=7.5, **place)
     low, high = axes.get_xlim()
     reach = (high / low) ** 0.25
