@@ -73,7 +73,7 @@ def known(value: float | None) -> TypeGuard[float]:
 
 
 def number(value: float | None, digits: int = 3) -> str:
-    """To `digits` significant figures, but with every digit before the point below a million."""
+    """To `digits` significant figures, with a power of ten below 0.001 and from a million up."""
     if value is None or math.isnan(value):
         return MISSING
     sign, size = "−" if value < 0 else "", abs(value)
@@ -84,7 +84,8 @@ def number(value: float | None, digits: int = 3) -> str:
     mantissa, exponent = f"{size:.{digits - 1}e}".split("e")
     if not -3 <= int(exponent) < 6:
         return sign + _trim(mantissa) + power_of_ten(int(exponent))
-    return sign + _trim(f"{size:,.{max(digits - 1 - int(exponent), 0)}f}")
+    rounded = float(f"{mantissa}e{exponent}")
+    return sign + _trim(f"{rounded:,.{max(digits - 1 - int(exponent), 0)}f}")
 
 
 def _trim(decimal: str) -> str:

@@ -15,7 +15,7 @@ from typing import Any
 import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
+from matplotlib.axis import Axis, XAxis
 from matplotlib.figure import Figure
 from matplotlib.ticker import Formatter, Locator, MaxNLocator, NullLocator
 from numpy.typing import ArrayLike
@@ -120,7 +120,7 @@ def panels(
         box = (x / width, y / total, (cell - left - 0.08) / width, (height - bottom - top) / total)
         axes.append(figure.add_axes(box))
         ticks(axes[-1].xaxis, max(2, min(6, int((cell - left) / 0.5))))
-        ticks(axes[-1].yaxis, 4)
+        ticks(axes[-1].yaxis, 5 if height > 1.7 else 4)
     return figure, axes
 
 
@@ -136,7 +136,8 @@ def legend(figure: Figure, entries: Sequence[tuple[Any, str]], columns: int = 5)
 
 def ticks(axis: Axis, most: int = 4, *, log: bool = False, grouped: bool = True) -> None:
     """Few ticks, in the report's number format. Call it again after changing an axis's scale."""
-    axis.set_major_locator(_LogTicks(most) if log else MaxNLocator(most, steps=[1, 2, 5, 10]))
+    steps = [1, 2, 5, 10] if isinstance(axis, XAxis) else [1, 2, 2.5, 5, 10]
+    axis.set_major_locator(_LogTicks(most) if log else _LinearTicks(most, steps=steps))
     axis.set_minor_locator(NullLocator())
     axis.set_major_formatter(_Numbers(grouped))
 
@@ -204,6 +205,24 @@ class _Numbers(Formatter):
         return texts if self.grouped else [text.replace(",", "") for text in texts]
 
 
+def _uncrowded(axis: Any, values: Sequence[float], low: float, high: float, log: bool) -> list[float]:
+    """The ticks in view; on a horizontal axis, as many of them as have room for their labels."""
+    inside = [value for value in values if low <= value <= high]
+    if axis.axis_name != "x" or len(inside) < 2 or axis.get_tick_params().get("rotation"):
+        return inside
+    places = np.log([low, *inside, high]) if log else np.array([low, *inside, high])
+    gap = np.diff(places[1:-1]).min() / (places[-1] - places[0]) * axis.axes.bbox.width / axis.figure.dpi
+    needed = 0.06 * max(map(len, tick_labels(inside))) + 0.06  # inches
+    return inside[:: math.ceil(needed / gap) if gap > 0 else len(inside)]
+
+
+class _LinearTicks(MaxNLocator):
+    def __call__(self) -> list[float]:
+        assert self.axis is not None
+        low, high = sorted(self.axis.get_view_interval())
+        return _uncrowded(self.axis, self.tick_values(low, high), low, high, log=False)
+
+
 class _LogTicks(Locator):
     """Powers of ten, or round numbers where the axis is too short for them."""
 
@@ -217,8 +236,11 @@ class _LogTicks(Locator):
         for factors in ((1,), (1, 3), (1, 2, 5)):
             inside = [f * 10.0**d for d in decades for f in factors if low <= f * 10.0**d <= high]
             if len(inside) >= 2:
-                return inside[:: math.ceil(len(inside) / (self.most + 1))]
-        return list(MaxNLocator(self.most, steps=[1, 2, 5, 10]).tick_values(low, high))
+                inside = inside[:: math.ceil(len(inside) / (self.most + 1))]
+                break
+        else:
+            inside = list(MaxNLocator(self.most, steps=[1, 2, 5, 10]).tick_values(low, high))
+        return _uncrowded(self.axis, inside, low, high, log=True)
 
     def nonsingular(self, v0: float, v1: float) -> tuple[float, float]:
         low, high = sorted((v0, v1))

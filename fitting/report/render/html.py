@@ -17,6 +17,7 @@ _MATHML = {
     "word": "<mtext>{text}</mtext>",
     "number": "<mn>{text}</mn>",
     "sign": "<mo>{text}</mo>",
+    "prefix": '<mo form="prefix">{text}</mo>',
     "comma": "<mo>,</mo>",
     "space": '<mspace width="0.14em"></mspace>',
     "row": "<mrow>{parts}</mrow>",

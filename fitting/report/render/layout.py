@@ -17,8 +17,8 @@ LINE_WIDTH = 52  # in letters, roughly: a longer sum is continued on a new line
 
 @dataclass(frozen=True)
 class Box:
-    # With text: letter, word, number, sign, comma. With parts: row, fraction, power, subscript, root,
-    # brackets, bars. With neither: space.
+    # With text: letter, word, number, sign, prefix, comma. With parts: row, fraction, power, subscript,
+    # root, brackets, bars. With neither: space.
     kind: str
     text: str = ""
     parts: tuple["Box", ...] = ()
@@ -85,7 +85,7 @@ def _box(node: Expression, stacked: bool) -> Box:
         case "name" | "number":
             return _symbol(node.name) if node.name else _number(node.number)
         case "neg":
-            return _row(Box("sign", "−"), operand(0, binding + 1))
+            return _row(Box("prefix", "−"), operand(0, binding + 1))
         case "not":
             return _row(Box("word", "not"), _SPACE, operand(0, _ATOM))
         case "and" | "or":
@@ -108,7 +108,7 @@ def _box(node: Expression, stacked: bool) -> Box:
             return Box("bars", parts=(operand(0),))
         case sign if sign in _SIGNS:
             right = operand(1, binding + (sign == "-"))
-            if sign in "+-" and right.parts and right.parts[0].kind == "sign":
+            if sign in "+-" and right.parts and right.parts[0].kind == "prefix":
                 right = _brackets(right)
             return _row(operand(0, binding), Box("sign", _SIGNS[sign]), right)
     arguments = operand(0) if len(node.args) == 1 else _row(operand(0), Box("comma", ","), operand(1))

@@ -37,7 +37,7 @@ def numbering(document: Document) -> dict[str, Entry]:
 def cell_text(cell: Cell) -> str:
     if isinstance(cell, str):
         return cell
-    return f"{cell:,}" if isinstance(cell, int) else number(cell, 4)
+    return f"{cell:,}" if isinstance(cell, int) else number(cell, 5 if cell and 1e4 <= abs(cell) < 1e6 else 4)
 
 
 def alignment(table: Table) -> str:

@@ -74,7 +74,7 @@ def _table(name: str, fit: Fit, names: list[str]) -> Table:
         caption += " “Via bound” marks what is derived from a parameter on a bound."
     rows = [_row(fit, parameter, methods) for parameter in names]
     records = [_record(fit, parameter) for parameter in fit.parameters]
-    return Table(f"estimates {name}", caption, header, rows, records=records)
+    return Table(f"estimates {name}", caption, header, rows, "ll", records)
 
 
 def _row(fit: Fit, name: str, methods: list[str]) -> list[Cell]:

@@ -58,7 +58,7 @@ def _table(results: Results, paper: Paper) -> Table:
         "value."
     )
     return Table(
-        "published table", caption, ["", "Unit", "Published", *map(code, names[1:])], rows, records=records
+        "published table", caption, ["", "Unit", "Published", *map(code, names[1:])], rows, "ll", records
     )
 
 

@@ -1,5 +1,6 @@
 """What the data determine, what the priors add, and what correlated errors change."""
 
+import math
 from functools import partial
 
 from fitting.report.document import Block, Cell, Figure, Paragraph, Section, Table
@@ -9,7 +10,7 @@ from fitting.report.samples import Draws, thinned
 from fitting.report.sections.intervals import estimate_blocks
 from fitting.report.statements.estimates import fitted, free_names, intervals, main_fit
 from fitting.report.statements.uncertainty import Widening, error_memory, widenings
-from fitting.report.text import code, decimals, interval, listing, maths, number, reference, strong
+from fitting.report.text import code, decimals, interval, known, listing, maths, number, reference, strong
 from fitting.results.run import Overlay, Results
 
 _METHODS = {
@@ -82,7 +83,7 @@ def _overlay(results: Results, draws: Draws, position: int, overlay: Overlay) ->
         spread = (
             min(marginal.q95 - marginal.q05 for marginal in marginals) / 3.29
         )  # the sd, if it were normal
-        if spread > 0:
+        if spread > 0 and all(known(marginal.q50) for marginal in marginals):
             shifts[parameter] = (max(m.q50 for m in marginals) - min(m.q50 for m in marginals)) / spread
     names = listing(map(code, posteriors))
     text = f"{reference(f'overlay {position}')} lays the posteriors of {names} over each other."
@@ -95,8 +96,8 @@ def _overlay(results: Results, draws: Draws, position: int, overlay: Overlay) ->
         )
     elif shifts:
         text += (
-            f" They agree: no median differs by more than {number(max(shifts.values()), 1)} standard "
-            "deviations."
+            " They agree: no median differs by more than "
+            f"{decimals(math.ceil(10 * max(shifts.values())) / 10)} standard deviations."
         )
     if unconverged := [name for name, posterior in posteriors.items() if not posterior.converged]:
         text += f" Sampling has {strong('not converged')} for {listing(map(code, unconverged))}."
@@ -141,5 +142,5 @@ def _widening(results: Results, widening: Widening) -> list[Block]:
         f"errors ({code(widening.fit)}). Widths are on the log scale where all ends are positive."
     )
     header = ["", "Unit", "Independent", "AR(1)", "Ratio of widths"]
-    table = Table(f"ar1 {widening.fit}", caption, header, rows, records=records)
+    table = Table(f"ar1 {widening.fit}", caption, header, rows, "ll", records)
     return [Paragraph(" ".join(filter(None, sentences))), table]

@@ -1,13 +1,13 @@
 """Where the methods disagree, what comes from the prior, and what AR(1) errors change."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from statistics import median
 
 from fitting.report.names import series_label, symbols
 from fitting.report.statements.estimates import Ends, estimated_names, intervals, is_noise
-from fitting.report.text import code, interval, known, listing, maths, number, percent
+from fitting.report.text import code, decimals, interval, known, listing, maths, number, percent
 from fitting.results.run import Data, Fit, Results
 from fitting.results.uncertainty import PredictiveCheck
 
@@ -28,47 +28,60 @@ def disagreements(fit: Fit) -> list[str]:
     found = {name: ends for name in estimated_names(fit) if len(ends := intervals(fit, name)) > 1}
     if not found:
         return []
-    closed_by: dict[tuple[str, ...], list[str]] = {}
-    apart: list[str] = []
+    closed = {name: _closed(methods) for name, methods in found.items()}
+    partly_open = {name: methods for name, methods in found.items() if 0 < len(closed[name]) < len(methods)}
+    comparable = {name: ends for name, ends in closed.items() if len(ends) == len(found[name])}
+    sentences = [*_open_sides(partly_open), *_unequal(comparable)]
+    if sentences:
+        return ["The methods disagree.", *sentences, "The wider interval is the safer one to quote."]
+    if not comparable:
+        return []
+    scope = "" if len(comparable) == len(found) else " where their intervals are closed"
+    return [
+        f"The methods agree{scope}: all overlap, and none is over {NOTABLE_RATIO} times as wide as another."
+    ]
+
+
+def _closed(methods: Mapping[str, Ends]) -> dict[str, tuple[float, float]]:
+    return {method: (low, high) for method, (low, high) in methods.items() if known(low) and known(high)}
+
+
+def _open_sides(found: Mapping[str, Mapping[str, Ends]]) -> Iterator[str]:
+    if found:
+        methods = dict.fromkeys(m for ends in found.values() for m in ends if None in ends[m])
+        yield (
+            f"For {symbols(found)}, the {listing(methods, 'or')} finds no limit on a side where another "
+            "method gives one."
+        )
+    if any(None in ends.get("profile", ()) and "posterior" in ends for ends in found.values()):
+        yield "Where the profile is open, the posterior’s limit comes from the prior."
+
+
+def _unequal(found: Mapping[str, Mapping[str, tuple[float, float]]]) -> Iterator[str]:
+    apart = []
     unequal: dict[tuple[str, str], dict[str, float]] = {}
     for name, methods in found.items():
-        closed = {m: (low, high) for m, (low, high) in methods.items() if known(low) and known(high)}
-        if len(closed) < len(methods):
-            if closed:
-                closed_by.setdefault(tuple(closed), []).append(name)
-        elif max(ends[0] for ends in closed.values()) > min(ends[1] for ends in closed.values()):
+        lowers, uppers = zip(*methods.values(), strict=True)
+        narrow, *_, wide = sorted(zip(widths(list(methods.values())), methods, strict=True))
+        if max(lowers) > min(uppers):
             apart.append(name)
-        else:
-            sizes = sorted(zip(widths(list(closed.values())), closed, strict=True))
-            if sizes[0][0] > 0 and sizes[-1][0] > NOTABLE_RATIO * sizes[0][0]:
-                unequal.setdefault((sizes[-1][1], sizes[0][1]), {})[name] = sizes[-1][0] / sizes[0][0]
-    sentences = [_closed_only_by(methods, names, fit) for methods, names in closed_by.items()]
+        elif wide[0] > NOTABLE_RATIO * narrow[0]:
+            unequal.setdefault((wide[1], narrow[1]), {})[name] = (
+                wide[0] / narrow[0] if narrow[0] else math.inf
+            )
     if apart:
-        sentences.append(f"For {symbols(apart)}, some of the intervals do not even overlap.")
-    for (wide, narrow), ratios in unequal.items():
-        sentences.append(
-            f"For {symbols(ratios)} the {wide} interval is {_span(list(ratios.values()))} times as wide as "
-            f"the {narrow} one."
+        yield f"For {symbols(apart)}, some of the intervals do not even overlap."
+    for (widest, narrowest), ratios in unequal.items():
+        factor = (
+            f"{_span(list(ratios.values()))} times as wide as"
+            if max(ratios.values()) < 100
+            else "far wider than"
         )
-    if not sentences:
-        return [
-            f"The methods agree: their intervals overlap, and none is over {NOTABLE_RATIO} times as wide as "
-            "another."
-        ]
-    return ["The methods disagree.", *sentences, "The wider interval is the safer one to quote."]
-
-
-def _closed_only_by(methods: Sequence[str], names: Sequence[str], fit: Fit) -> str:
-    text = (
-        f"For {symbols(names)}, only the {listing(methods)} interval{'s have' if methods[1:] else ' has'} "
-        "two ends"
-    )
-    from_prior = "posterior" in methods and "profile" not in methods and set(names) <= set(fit.profiles)
-    return text + ("; the end that the profile lacks comes from the prior." if from_prior else ".")
+        yield f"For {symbols(ratios)}, the {widest} interval is {factor} the {narrowest} one."
 
 
 def _span(ratios: Sequence[float]) -> str:
-    return " to ".join(dict.fromkeys(number(ratio, 2) for ratio in (min(ratios), max(ratios))))
+    return " to ".join(dict.fromkeys(decimals(ratio) for ratio in (min(ratios), max(ratios))))
 
 
 def prior_sources(fit: Fit) -> dict[str, list[str]]:
@@ -146,7 +159,7 @@ class Widening:
         spread = f" (from {_span(ratios)})" if " to " in _span(ratios) else ""
         return (
             f"With AR(1) errors (fit {code(self.fit)}), the {self.method} intervals are typically "
-            f"{number(median(ratios), 2)} times as wide as those of {code(self.twin)}{spread}."
+            f"{decimals(median(ratios))} times as wide as those of {code(self.twin)}{spread}."
         )
 
 

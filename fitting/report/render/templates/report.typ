@@ -6,7 +6,7 @@
 #let formula(box) = {
   let parts = box.parts.map(formula)
   let kind = box.kind
-  if kind in ("letter", "sign", "comma") { $#symbol(box.text)$ }
+  if kind in ("letter", "sign", "prefix", "comma") { $#symbol(box.text)$ }
   else if kind in ("word", "number") { $upright(#box.text)$ }
   else if kind == "space" { h(0.1em) }
   else if kind == "row" { parts.sum(default: []) }
@@ -45,19 +45,20 @@
     columns: item.header.len(),
     align: (x, y) => (if item.align.at(x) == "l" { left } else { right }) + (if y == 0 { bottom } else { top }),
     stroke: none,
-    inset: (x: 4.5pt, y: 3pt),
+    inset: (x: if item.header.len() > 7 { 4pt } else { 7pt }, y: 3pt),
     fill: (_, y) => if y > 0 and calc.even(y) { luma(247) },
     table.header(table.hline(stroke: 0.8pt), ..item.header.map(c => strong(rich(c))), table.hline(stroke: 0.4pt)),
     ..item.rows.map(row => row.map(rich)).flatten(),
     table.hline(stroke: 0.8pt),
   )
-  align(center, if item.align.slice(1).contains("l") { whole } else { shrink(whole) })
+  align(center, if item.align.ends-with("l") { whole } else { shrink(whole) })
 }
 
 #let blocks(items, level) = for item in items {
   if item.kind == "paragraph" {
     par(rich(item.text))
   } else if item.kind == "bullets" {
+    set par(justify: false)
     list(..item.items.map(rich))
   } else if item.kind == "equations" {
     let lines = item.lines.map(((a, b)) => $#formula(a) & #formula(b)$).join(linebreak())

@@ -1,0 +1,114 @@
+import subprocess
+import sys
+
+import pytest
+
+from fitting.report.findings import findings
+from fitting.report.statements.uncertainty import disagreements, widenings
+from fitting.report.text import plain
+from tests.report import synthetic as made
+
+
+def said(results, warning):
+    return [f.text.replace("\u00a0", " ") for f in findings(results) if f.warning == warning]
+
+
+def test_a_sound_fit_has_findings_and_no_warnings():
+    results = made.results()
+    assert said(results, True) == []
+    assert "90 % of the variance in Hares and 93 % in Lynx" in said(results, False)[0]
+    assert "r = 0.6 (0.492 to 0.732)" in said(results, False)[1]
+
+
+def best(**changes):
+    return {"least_squares": made.least_squares(**changes)}
+
+
+TROUBLES = {
+    "Sampling has not converged": {
+        "posterior": made.posterior(converged=False, verdict="not converged: R-hat 1.3")
+    },
+    "R-hat 1.3": {"posterior": made.posterior(converged=False, verdict="not converged: R-hat 1.3")},
+    "optimiser has not converged": best(converged=False),
+    "'profile' step failed": {"errors": {"profile": "no solve succeeded"}},
+    "chi = 0": best(parameters={"chi": {"value": 1e-13, "status": "lower_bound"}}),
+    "K → ∞": best(parameters={"K": {"value": None, "status": "upper_bound"}}),
+    "flat in some parameters": best(parameters={"K": {"value": 3, "status": "flat"}}),
+    "hardly better than a flat line": best(hardly_better_than_flat=True),
+    "rival optima": best(search=made.search(rivals=1)),
+    "no second start": best(search=made.search() | {"reached_best": 1}),
+    "autocorrelated": best(autocorrelated=True),
+    "detection limit": {"notes": ["3 zeros count as below the detection limit."]},
+    "“AR(2) on logs”": {"forecast": made.forecast(winner="AR(2) on logs")},
+    "30 of 200 block": {"bootstrap": {"block": {"refits": 200, "failed": 30, "intervals": {}}}},
+    "open ends are unproven": {"profiles": {"K": made.profile(1, "lower_only") | {"complete": False}}},
+}
+
+
+@pytest.mark.parametrize("words", TROUBLES)
+def test_each_trouble_is_one_warning_however_many_fits_have_it(words):
+    fits = {"good": made.fit()} | {name: made.fit(**TROUBLES[words]) for name in ("one", "two")}
+    (warning,) = said(made.results(fits), True)
+    assert words in warning
+    assert "fits 'one' and 'two'" in warning
+    assert "good" not in warning
+
+
+def test_no_warning_is_dropped_when_all_come_at_once():
+    fits = {f"fit{index}": made.fit(**changes) for index, changes in enumerate(TROUBLES.values())}
+    results = made.results(
+        fits, data=made.data(warnings=["The reader guessed."]), errors={"compare": "broke"}
+    )
+    warnings = said(results, True)
+    for words in (*TROUBLES, "The reader guessed.", "'compare' step failed"):
+        assert words in " ".join(warnings)
+    assert "failed" in warnings[0]
+
+
+def test_profiles_and_the_published_table_are_put_in_words():
+    text = " ".join(said(made.study(), False))
+    assert "an upper limit only on chi" in text
+    assert "lower limits only on K (above 986,000) and beta_P" in text
+    assert "only the product beta_P*chi is determined" in text
+    assert "comes back within 4.5 % once K and chi are held" in text
+    assert "not the least-squares optimum: fit 'free' lowers the sum of squares by 25 %" in text
+    assert "p = 0.092" in text  # chi-squared with 4 degrees of freedom: (1 + 4) exp(-4)
+
+
+@pytest.mark.parametrize(
+    ("gaps", "verdict"),
+    [
+        ({"a": 0, "b": 1, "c": 9}, "'a' and 'b' cannot be told apart; 'c' does worse"),
+        ({"a": 0, "b": 1, "c": 2}, "the 3 fits cannot be told apart"),
+        ({"b": 0, "a": 8, "c": 9}, "'b' is the best fit, ahead of the next, 'a' (by 8.0 ± 2.0)"),
+    ],
+)
+def test_the_verdict_between_fits(gaps, verdict):
+    results = made.results({name: made.fit() for name in "abc"}, comparison=[made.ranking(gaps)])
+    assert verdict in " ".join(said(results, False))
+
+
+def test_methods_are_said_to_disagree_only_when_they_do():
+    assert disagreements(made.fit()) == []
+    assert "agree" in disagreements(made.fit(posterior=made.posterior()))[0].split()[2]
+    wide = {
+        "block": {
+            "refits": 9,
+            "failed": 0,
+            "intervals": {"r": {"lower": 0.6 * 0.82**2, "upper": 0.6 * 1.22**2}},
+        }
+    }
+    text = plain(" ".join(disagreements(made.fit(bootstrap=wide))))
+    assert "For r, the block bootstrap interval is 2.0 times as wide as the linearised one." in text
+
+
+def test_ar1_intervals_are_compared_with_their_twins():
+    wider = {n: {"value": 1, "status": "ok", "lower": 0.82**3, "upper": 1.22**3} for n in made.VARYING}
+    fits = {"plain": made.fit(), "ar1": made.fit(independent_twin="plain", **best(parameters=wider))}
+    (widening,) = widenings(made.results(fits))
+    assert "linearised intervals are typically 3.0 times as wide" in plain(widening.summary)
+
+
+def test_findings_do_not_import_matplotlib():
+    script = "import sys, fitting.report.findings; sys.exit('matplotlib' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
