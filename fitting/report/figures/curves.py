@@ -124,7 +124,8 @@ def draw_phase_plane(data: Data, curves: Curves, across: str, up: str) -> Figure
         if 0 < len(shared) <= style.MANY_POINTS:
             ax.plot(*pairs, color=style.GREY, lw=0.5)
         if len(shared):
-            entries.append((style.points(ax, *pairs), "observed"))
+            style.points(ax, *pairs)
+            entries.append((_data_key(), "observed"))
     entries.append((ax.plot(x, y, color=style.BLUE)[0], "best fit"))
     entries.append((ax.plot(x[:1], y[:1], "s", color=style.VERMILION, ms=5)[0], "its start"))
     step = len(x) // 12

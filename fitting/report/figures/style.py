@@ -101,7 +101,7 @@ def panels(
     columns: int = 1,
     height: float = 2.2,
     *,
-    left: float = 0.75,
+    left: float = 0.8,
     bottom: float = 0.45,
     top: float = 0.12,
     legend_rows: int = 0,
@@ -158,7 +158,9 @@ def y_label(axes: Axes, text: str) -> None:
     """A label that is longer than the axis is high has its unit on a second line."""
     room = int(axes.get_position().height * axes.figure.bbox.height / axes.figure.dpi * 15) + 3
     lines = [text] if len(label(text, 999)) <= room else text.replace(" (", "\n(", 1).split("\n", 1)
-    axes.set_ylabel("\n".join(label(line, room) for line in lines), labelpad=2, fontsize=9.5 - len(lines))
+    axes.set_ylabel(
+        "\n".join(label(line, room) for line in lines), labelpad=2, fontsize=9.5 - len(lines), linespacing=1
+    )
 
 
 def hide_y(axes: Axes) -> None:

@@ -91,7 +91,8 @@ def _box(node: Expression, stacked: bool) -> Box:
         case "and" | "or":
             return _row(operand(0, binding), Box("word", f"\u00a0{node.op}\u00a0"), operand(1, binding))
         case "*":
-            gap = Box("sign", "·") if _starts_with_digit(node.args[1]) else _SPACE
+            wordy = any(len(split_symbol(name)[0]) > 1 for name in node.names)
+            gap = Box("sign", "·") if wordy or _starts_with_digit(node.args[1]) else _SPACE
             slashed = node.args[0].op == "/" and not stacked
             first = operand(0, _ATOM if slashed else 0 if node.args[0].op == "neg" else binding)
             return _row(first, gap, operand(1, binding + _is_signed(node.args[1])))

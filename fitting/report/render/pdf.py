@@ -22,13 +22,13 @@ def render_pdf(document: Document, entries: Mapping[str, Entry], figures: Mappin
     files = {entries[name].path: svg for name, svg in figures.items()}
     files["report.typ"] = template.read_bytes()
     files["document.json"] = json.dumps(_Encoder(entries, figures).document(document)).encode()
+    # The figures were measured in this font; the rest is set in the fonts inside Typst.
+    files["figures.ttf"] = Path(matplotlib.get_data_path(), "fonts", "ttf", "DejaVuSans.ttf").read_bytes()
     with tempfile.TemporaryDirectory(prefix="lynxfit-") as folder:
         Path(folder, "figures").mkdir()
         for path, content in files.items():
             Path(folder, path).write_bytes(content)
-        # The figures were measured in matplotlib's DejaVu Sans; the rest uses the fonts inside Typst.
-        fonts = str(Path(matplotlib.get_data_path(), "fonts", "ttf"))
-        return typst.compile(str(Path(folder, "report.typ")), font_paths=[fonts], ignore_system_fonts=True)
+        return typst.compile(str(Path(folder, "report.typ")), font_paths=[folder], ignore_system_fonts=True)
 
 
 @dataclass(frozen=True)

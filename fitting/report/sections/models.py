@@ -29,8 +29,9 @@ def _model(data: Data, fits: Mapping[str, Fit]) -> Section:
         f"{'assume' if names[1:] else 'assumes'} " + sentence(about)
         for about, names in noises.items()
     )
-    blocks: list[Block] = [Paragraph(sentence(f"From {model.source}"))] if model.source else []
-    blocks += [Equations(equations), Paragraph(text), _parameters(fits)]
+    if model.source:
+        text += f" Source: {sentence(model.source)}"
+    blocks: list[Block] = [Equations(equations), Paragraph(text), _parameters(fits)]
     return Section(
         code(model.name) + (f": {model.title}" if model.title not in ("", model.name) else ""), blocks
     )
