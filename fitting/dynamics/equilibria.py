@@ -88,11 +88,13 @@ def newton(field: Field, x: Floats, p: Floats, iterations: int = 50) -> Floats:
         residual, slopes = _on_face(field, x[rows], p[rows])
         # A state that only gains or only loses has no root on this face.
         usable = (np.abs(residual).max(axis=1) < 400) & np.isfinite(slopes).all(axis=(1, 2))
-        rows, residual = rows[usable], residual[usable]
-        step = -solve_each(slopes[usable], residual)
+        rows, residual, slopes = rows[usable], residual[usable], slopes[usable]
+        step = -solve_each(slopes, residual)
+        # Where the Jacobian is singular, a short step may only mean that no step helps.
+        left = np.abs(residual + np.einsum("bij,bj->bi", slopes, step)).max(axis=1)
         length = np.abs(step).max(axis=1)
         x[rows] *= np.exp(step * np.minimum(1, _MAX_STEP / length)[:, None])
-        found = rows[(length < 1e-7) & (np.abs(residual).max(axis=1) < 1e-5)]
+        found = rows[(length < 1e-7) & (left < 1e-13)]
         roots[found] = x[found]
         rows = rows[(length >= 1e-7) & (np.abs(np.log(x[rows] + (x[rows] == 0))).max(axis=1) < 140)]
     return roots

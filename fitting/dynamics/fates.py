@@ -100,7 +100,7 @@ def _mark_by_walking(
     found: Landmarks, orbit: Ints, sections: Sections, u: Floats, result: Fates, tolerance: float
 ) -> None:
     inward, closed, period = walk(found.field, sections, found.equilibria[sections.centre], u, tolerance)
-    cycling = np.isfinite(period)
+    inward, cycling = inward & _alone(found, sections, u), np.isfinite(period)
     for kind, which in ((EQUILIBRIUM, inward), (NEUTRAL, closed), (CYCLE, cycling)):
         result.mark(orbit[which], kind, sections.centre[which])
     result.period[orbit[cycling]] = period[cycling]
@@ -118,7 +118,7 @@ def _mark_by_survey(
     steady = (sizes > 0).all(axis=0) & (changes * changes[-1] > NOISE * tolerance * np.abs(changes)).all(
         axis=0
     )
-    heading = np.where(steady, np.sign(changes[-1]), 0)
+    heading = np.where(steady & ((changes[-1] > 0) | _alone(found, sections, u)), np.sign(changes[-1]), 0)
 
     a, c = pairs(section, found.cycles.section)
     gap = found.sections[found.cycles.section].amplitude(found.cycles.u)[c] - size[a]
@@ -136,6 +136,15 @@ def _mark_by_survey(
     a, c = a[found.cycles.stable[c]], c[found.cycles.stable[c]]
     result.mark(orbit[a], CYCLE, sections.centre[a])
     result.cycle[orbit[a]], result.period[orbit[a]] = c, found.cycles.period[c]
+
+
+def _alone(found: Landmarks, sections: Sections, u: Floats) -> Bools:
+    """Whether each orbit is too small to enclose a second equilibrium, to which it might turn instead."""
+    points = found.equilibria
+    i, j = pairs(points.owner[sections.centre], points.owner)
+    distance = np.abs(logs(points.x[j]) - logs(points.x[sections.centre[i]])).max(axis=1)
+    crowded = (j != sections.centre[i]) & (distance < 4 * np.abs(u[i]).max(axis=1))
+    return ~np.isin(np.arange(len(u)), i[crowded])
 
 
 def _along_ray(sections: Sections, crossings: list[Floats]) -> Bools:

@@ -181,7 +181,7 @@ def _fit_height(axes: Axes, dynamics: Dynamics, state: str) -> None:
     heights = np.concatenate([[0.0], *curves])
     usual = np.quantile(heights[heights > 0], 0.8) if heights.any() else 1.0
     top = max(
-        [min(heights.max(), 10 * usual) or 1.0, *(point.state[state] for point in dynamics.bifurcations)]
+        [min(heights.max(), 30 * usual) or 1.0, *(point.state[state] for point in dynamics.bifurcations)]
     )
     axes.set_ylim(-0.04 * top, 1.06 * top)
 
