@@ -12,6 +12,10 @@ class RunError(RuntimeError):
     """Work that could not be done although its input was sound; the command exits with 1."""
 
 
+class FitWarning(UserWarning):
+    """Something about a result that its user should know, such as a chain that did not converge."""
+
+
 def did_you_mean(name: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known name, or lists them when none is near."""
     names = list(known)

@@ -5,7 +5,6 @@ With the data's own sizes for time and counts, that yields a natural size for ev
 """
 
 from collections.abc import Mapping
-from contextlib import suppress
 
 import numpy as np
 
@@ -30,6 +29,14 @@ def exponent_parameters(model: Model) -> list[str]:
     return [name for name in model.parameters if name in found]
 
 
+def is_dimension(unit: str, model: Model) -> bool:
+    """Is the unit written in time and the observed series? Any other, such as "kg", is only a label."""
+    try:
+        return set(parse(unit).names) <= {"time", *model.observe}
+    except InputError:
+        return False
+
+
 def dimensions(model: Model, powers: Mapping[str, float] | None = None) -> dict[str, Floats]:
     """Exponents of (time, each observed series) for states, parameters and derived quantities.
 
@@ -43,7 +50,9 @@ def dimensions(model: Model, powers: Mapping[str, float] | None = None) -> dict[
         system.require(equation, system.form[state] - time, _IMPLIED)
         system.require(model.initial[state], system.form[state], _IMPLIED)
     for name, parameter in model.parameters.items():
-        system.declare(name, parameter.unit)
+        if is_dimension(parameter.unit, model):
+            declared = system.of(parse(parameter.unit), system.units)
+            system.rows.append(_DECLARED * (system.form[name] - declared))
     to_base = system.solve()
     derived = {name: system.of(formula.expression, system.form) for name, formula in model.derived.items()}
     return {name: np.round(form @ to_base, 9) for name, form in (system.form | derived).items()}
@@ -61,12 +70,6 @@ class _System:
         self.none = np.zeros(len(identity))
         self.powers = dict.fromkeys(self.form, 1.0) | {**powers}
         self.rows: list[Floats] = [self.none]
-
-    def declare(self, name: str, unit: str) -> None:
-        with suppress(InputError):  # any other unit, such as "kg per ha", is only a label
-            expression = parse(unit)
-            if set(expression.names) <= set(self.units):
-                self.rows.append(_DECLARED * (self.form[name] - self.of(expression, self.units)))
 
     def require(self, node: Expression, form: Floats, weight: float) -> None:
         if node.op in ("+", "-", "neg", "min", "max"):

@@ -1,9 +1,11 @@
 """What every stored result has in common."""
 
 import math
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict
+
+from fitting.arrays import Floats
 
 # A float that may be undefined: NaN in memory and null in JSON. Infinities are stored as null too.
 Number = Annotated[float, BeforeValidator(lambda value: math.nan if value is None else value)]
@@ -26,6 +28,14 @@ class Curves(Record):
     times: list[float]
     series: dict[str, list[Number]]
     states: dict[str, list[Number]] = {}
+
+    @classmethod
+    def of(cls, times: Floats, solved: Any) -> "Curves":
+        """From the first of a batch of trajectories."""
+        series, states = (
+            {k: v[0].tolist() for k, v in table.items()} for table in (solved.series, solved.states)
+        )
+        return cls(times=times.tolist(), series=series, states=states)
 
 
 class Band(Record):

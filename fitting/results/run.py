@@ -35,6 +35,7 @@ class Fit(Record):
     noise: NoiseInfo
     parameters: dict[str, ParameterInfo]
     notes: list[str]  # how the data were treated, such as zeros
+    warnings: list[str] = []  # whole sentences for the findings, beyond what the other fields show
     errors: dict[str, str] = {}  # step -> what went wrong
     independent_twin: str | None = None  # of an AR(1) fit: the same fit with independent errors
     least_squares: LeastSquares | None = None

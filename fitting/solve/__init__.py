@@ -1,7 +1,15 @@
 """Batched, compiled ODE integration. It knows no data and no statistics."""
 
 from fitting.solve.driver import Status
-from fitting.solve.solver import Formulas, Solution, Solver, Trajectories, solve_model, solver_for
+from fitting.solve.solver import (
+    Formulas,
+    Solution,
+    Solver,
+    Trajectories,
+    load_kernels,
+    solve_model,
+    solver_for,
+)
 from fitting.solve.symbolic import System, derivative, to_sympy
 
 __all__ = [
@@ -12,6 +20,7 @@ __all__ = [
     "System",
     "Trajectories",
     "derivative",
+    "load_kernels",
     "solve_model",
     "solver_for",
     "to_sympy",

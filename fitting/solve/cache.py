@@ -46,7 +46,7 @@ class _ForgivingCache(FunctionCache):
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first use, from or into the cache where one can be written."""
-    compiled = numba.njit(nogil=True, error_model="numpy")(function)
+    compiled: Any = numba.njit(nogil=True, error_model="numpy")(function)
     if folder := _folder():
         config: Any = numba.config
         users_own, config.CACHE_DIR = config.CACHE_DIR, str(folder)
@@ -59,4 +59,5 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 
 # For the parts of a kernel. They allocate nothing, so reference counting is switched off.
-part = numba.njit(error_model="numpy", _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+_PART_OPTIONS: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+part: Any = numba.njit(error_model="numpy", **_PART_OPTIONS)

@@ -12,15 +12,14 @@ from typing import Any
 import numba
 import sympy
 from llvmlite import ir
-from numba.extending import intrinsic
 
-from fitting.solve.lanes import SIGNATURE, VECTOR, WIDTH, call_math, row_pointer
+from fitting.solve.lanes import SIGNATURE, VECTOR, WIDTH, call_math, intrinsic, row_pointer
 from fitting.solve.symbolic import Where
 
 _MAX_MULTIPLIED_POWER = 8
 
 
-@cache  # also keeps the machine code alive for as long as its address may be in use
+@cache
 def compile_rows(inputs: tuple[sympy.Symbol, ...], outputs: tuple[sympy.Expr, ...]) -> Any:
     """A C function that reads a row of lanes for each input and writes one for each output."""
 

@@ -9,9 +9,13 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import models, overload, register_model
+
+intrinsic: Any = (
+    extending.intrinsic
+)  # callers do not pass the first argument, which a type checker cannot know
 
 WIDTH = 32
 VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)

@@ -30,13 +30,13 @@ class Solver:
     def __init__(self, system: System) -> None:
         self.system = system
         self._inputs = (*system.states, system.time, *system.parameters)
-        self._rates = compile_rows(self._inputs, system.rates).address
+        self._rates = compile_rows(self._inputs, system.rates)
         self._rows = [lay_out(len(system.states), len(system.parameters), stiff) for stiff in (False, True)]
 
     @cached_property
-    def _jacobian(self) -> int:
+    def _jacobian(self) -> Any:
         by_time = tuple(derivative(rate, self.system.time) for rate in self.system.rates)
-        return compile_rows(self._inputs, self.system.jacobian() + by_time).address
+        return compile_rows(self._inputs, self.system.jacobian() + by_time)
 
     def solve(
         self,
@@ -67,19 +67,31 @@ class Solver:
         jobs = np.arange(batch, dtype=np.int64)
         given = (starts, parameters, times, float(rtol), atol / rtol, int(max_steps))
         if method != "stiff":
-            integrate(self._rates, 0, self._rows[0], jobs, *given, method == "auto", states, status)
+            integrate(self._rates.address, 0, self._rows[0], jobs, *given, method == "auto", states, status)
             jobs = jobs[status >= Status.DIVERGED.value] if method == "auto" else jobs[:0]
         if len(jobs):
             states[:, jobs] = np.nan
-            integrate(self._rates, self._jacobian, self._rows[1], jobs, *given, False, states, status)
+            integrate(
+                self._rates.address,
+                self._jacobian.address,
+                self._rows[1],
+                jobs,
+                *given,
+                False,
+                states,
+                status,
+            )
         return Solution(states, status)
+
+
+_SOLVERS: dict[Any, Solver] = {}
 
 
 class Formulas:
     """Expressions compiled for batches: [..., input] -> [..., output]."""
 
     def __init__(self, inputs: Sequence[sympy.Symbol], outputs: Sequence[sympy.Expr]) -> None:
-        self._address = compile_rows(tuple(inputs), tuple(outputs)).address
+        self._function = compile_rows(tuple(inputs), tuple(outputs))
         self._inputs, self._outputs = len(inputs), len(outputs)
 
     def __call__(self, inputs: Floats) -> Floats:
@@ -87,7 +99,7 @@ class Formulas:
             raise ValueError(f"expected {self._inputs} inputs in the last axis")
         rows = np.array(inputs, float, order="C").reshape(-1, self._inputs)
         outputs = np.empty((len(rows), self._outputs))
-        apply_rows(self._address, rows, outputs)
+        apply_rows(self._function.address, rows, outputs)
         return outputs.reshape(*inputs.shape[:-1], self._outputs)
 
 
@@ -100,9 +112,13 @@ class Trajectories:
     status: Ints
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=64)
 def solver_for(model: Model) -> Solver:
-    return Solver(System.of(model))
+    # Every task sent to a worker brings its own copy of the model, so copies share a solver.
+    key = (tuple(model.equations.items()), model.rate_parameters)
+    if key not in _SOLVERS:
+        _SOLVERS[key] = Solver(System.of(model))
+    return _SOLVERS[key]
 
 
 def solve_model(model: Model, values: Mapping[str, Any], times: Floats, **options: Any) -> Trajectories:
@@ -125,3 +141,10 @@ def solve_model(model: Model, values: Mapping[str, Any], times: Floats, **option
         shape = solution.states.shape[1:]
         series[name] = value if np.shape(value) == shape else np.broadcast_to(value, shape)
     return Trajectories(states, series, solution.status)
+
+
+def load_kernels() -> None:
+    """Compile the kernels, or load them from the cache, now: forked workers then inherit them."""
+    x = sympy.Symbol("x")
+    Solver(System((x,), (), (-x,))).solve(np.ones((1, 1)), np.ones((1, 0)), np.arange(2.0))
+    Formulas([x], [x])(np.ones((1, 1)))

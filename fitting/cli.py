@@ -1,0 +1,187 @@
+"""The lynxfit command: parse, call, print. Each command imports what it needs, so that --help is quick."""
+
+import errno
+import os
+import sys
+from concurrent.futures import BrokenExecutor
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+from fitting.errors import InputError, RunError
+from fitting.terminal import options as o
+from fitting.terminal.text import say
+
+app = typer.Typer(
+    help="Fit predator-prey models to population counts, and write a report.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+ModelName = Annotated[str, Argument(metavar="MODEL", help="A catalogue model or a model file.")]
+MoreSettings = Annotated[
+    list[str] | None, Argument(metavar="[NAME=VALUE]...", help="Further values after --set.")
+]
+
+
+@app.command()
+@o.with_reading_options
+def fit(
+    files: Annotated[list[Path], Argument(metavar="FILE...", help="Counts over time. Several make a batch.")],
+    model: o.Models = None,
+    noise: Annotated[
+        str, Option(metavar="NAME", help="normal, lognormal, student_t, poisson or negative_binomial.")
+    ] = "lognormal",
+    ar1: Annotated[bool, Option("--ar1", help="Let successive errors be correlated.")] = False,
+    settings: o.Settings = None,
+    title: Annotated[str | None, Option(metavar="TEXT", help="The report's title.")] = None,
+    out: o.Out = None,
+    seed: o.Seed = None,
+    steps: o.Steps = None,
+    by: o.By = None,
+    scheduler: o.Scheduler = None,
+    workers: o.Workers = None,
+    **reading: Any,
+) -> None:
+    """Fit models to a file of counts, with no starting guesses."""
+    from fitting.study.drafts import draft_for, parameter_entries
+    from fitting.terminal.running import run_and_print
+
+    fit_settings = {"noise": noise, "ar1": ar1, "parameters": parameter_entries(o.pairs("--set", settings))}
+    draft = draft_for(files[0], model or ["limit"], o.reading(reading), fit_settings).changed(title=title)
+    out = out or Path("reports") / (files[0].stem if len(files) == 1 else "batch")
+    raise typer.Exit(
+        run_and_print(draft, files if len(files) > 1 else [], by or [], out, seed, steps, scheduler, workers)
+    )
+
+
+@app.command()
+def run(
+    study: Annotated[
+        str, Argument(metavar="STUDY", help="A study file, or a bundled study such as hare-lynx.")
+    ],
+    out: o.Out = None,
+    seed: o.Seed = None,
+    steps: o.Steps = None,
+    data: Annotated[
+        list[Path] | None, Option(metavar="FILE", help="Run it on these files, as a batch.")
+    ] = None,
+    by: o.By = None,
+    scheduler: o.Scheduler = None,
+    workers: o.Workers = None,
+) -> None:
+    """Run a study file. Run it again to resume, or to reuse what is finished."""
+    from fitting.study.loading import read_study
+    from fitting.terminal.running import run_and_print
+
+    out = out or Path("reports") / Path(study).stem
+    raise typer.Exit(
+        run_and_print(read_study(study), data or [], by or [], out, seed, steps, scheduler, workers)
+    )
+
+
+@app.command()
+@o.with_reading_options
+def data(file: Annotated[Path, Argument(metavar="FILE")], model: o.Models = None, **reading: Any) -> None:
+    """Show how a file is read, as CSV. Notes go to standard error."""
+    from fitting.api import read_data
+    from fitting.tables import observations_csv
+
+    observations = read_data(file, model=model or "limit", **o.reading(reading))
+    for line in [*observations.notes, *(f"Warning: {warning}" for warning in observations.warnings)]:
+        say(line, error=True)
+    say(observations_csv(observations).replace("\r\n", "\n").rstrip("\n"))
+
+
+@app.command()
+def report(
+    folder: Annotated[Path, Argument(metavar="DIR", help="A run folder.")], workers: o.Workers = None
+) -> None:
+    """Rebuild the reports from a run folder's stored results."""
+    from fitting.study.outputs import rebuild_report
+
+    rebuild_report(folder, workers, may_fork=True)
+    say(f"Wrote {folder / 'report.html'}, {folder / 'report.pdf'}")
+
+
+@app.command()
+def models(name: Annotated[str | None, Argument(metavar="[NAME]")] = None) -> None:
+    """List the catalogue, or print one model's file."""
+    from fitting.models import catalogue_names, load_model
+
+    if name is not None:
+        say(load_model(name).text.rstrip("\n"))
+        return
+    for model in map(load_model, catalogue_names()):
+        say(f"{model.name:<24} {model.title}\n{'':<24} {', '.join(model.parameters)}")
+
+
+@app.command()
+def simulate(
+    model: ModelName,
+    until: Annotated[float, Option(metavar="T", help="The last time.")],
+    more: MoreSettings = None,
+    settings: o.Settings = None,
+    start: Annotated[float, Option(metavar="T", help="The first time.")] = 0.0,
+    points: Annotated[int, Option(metavar="N", help="How many evenly spaced times to print.")] = 201,
+) -> None:
+    """Solve a model for given values, and print the solution as CSV."""
+    from fitting.models import load_model
+    from fitting.study.simulation import simulate
+    from fitting.tables import csv_text
+
+    columns = simulate(
+        load_model(model), o.pairs("--set", (settings or []) + (more or [])), start, until, points
+    )
+    rows = zip(*(column.tolist() for column in columns.values()), strict=True)
+    say(csv_text(list(columns), rows).replace("\r\n", "\n").rstrip("\n"))
+
+
+@app.command()
+def dynamics(
+    model: ModelName,
+    more: MoreSettings = None,
+    settings: o.Settings = None,
+    scan: Annotated[
+        str | None, Option(metavar="NAME=LOW:HIGH", help="Follow equilibria along a parameter.")
+    ] = None,
+    json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
+    plot: Annotated[
+        Path | None, Option(metavar="FILE", help="Draw it in a new .png, .svg or .pdf file.")
+    ] = None,
+) -> None:
+    """Find a model's equilibria, cycles and bifurcations."""
+    from fitting.api import analyse_dynamics
+    from fitting.report.dynamics_text import describe
+
+    values = o.pairs("--set", (settings or []) + (more or []))
+    found = analyse_dynamics(model, values, scan=o.scan_range(scan) if scan else None, plot=plot)
+    say(found.summary_json() if json else describe(found))
+
+
+def main() -> None:
+    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):  # the work is spread over the cores already
+        os.environ.setdefault(variable, "1")
+    try:
+        app(prog_name="lynxfit")
+    except InputError as error:
+        _fail(str(error), 2)
+    except RunError as error:
+        _fail(str(error), 1)
+    except (MemoryError, BrokenExecutor):
+        _fail(
+            "Out of memory, or a worker was killed. Finished steps are kept: run again with fewer --workers.",
+            1,
+        )
+    except OSError as error:
+        fix = "Make room" if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) else "Mend that"
+        place = f"{error.filename}: " if error.filename else ""
+        _fail(f"{place}{error.strerror or error}. {fix}, and run the same command to resume.", 1)
+
+
+def _fail(message: str, status: int) -> None:
+    say(f"Error: {message}", error=True)
+    sys.exit(status)

@@ -1,0 +1,1 @@
+"""A Problem, and the methods that turn one into results."""

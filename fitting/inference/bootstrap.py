@@ -1,0 +1,92 @@
+"""The bootstrap step: refit data simulated from the best fit."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from fitting.arrays import Floats
+from fitting.inference.least_squares import BestFit
+from fitting.inference.problem import Problem
+from fitting.inference.residuals import autocorrelation
+from fitting.inference.search import refine
+from fitting.inference.tasks import Map, generator
+from fitting.results.base import Interval
+from fitting.results.uncertainty import Bootstrap
+
+_REFITS_A_TASK = 100
+_RUN_OFF = 1e4  # an end this many times beyond a quantity's natural size stands for 0 or infinity
+
+
+def bootstrap(problem: Problem, best: BestFit, seed: int, map_tasks: Map = map) -> dict[str, Bootstrap]:
+    results = {}
+    for kind, block in (("parametric", None), ("block", block_length(problem, best))):
+        u = refits(problem, best, block, seed, map_tasks)
+        good = u[np.isfinite(u).all(axis=1)]
+        results[kind] = Bootstrap(
+            refits=len(u),
+            failed=len(u) - len(good),
+            block_length=block,
+            intervals=_intervals(problem, best, good) if len(good) >= 20 else {},
+        )
+    return results
+
+
+def block_length(problem: Problem, best: BestFit) -> int:
+    """Carlstein's rule for AR(1) errors, kept between 2 and a third of the series."""
+    residuals = [np.array(one.standardised) for one in best.summary.residuals.values() if len(one.times) > 2]
+    n = max(len(one.series.times) for one in problem.observed)
+    rho = float(np.clip(np.mean([autocorrelation(x, 1)[0] for x in residuals] or [0]), 0, 0.9))
+    return int(np.clip(round((6 * rho**2 / (1 - rho**2) ** 2 * n) ** (1 / 3)), 2, max(2, n // 3)))
+
+
+def refits(problem: Problem, best: BestFit, block: int | None, seed: int, map_tasks: Map = map) -> Floats:
+    """[refit, free] coordinates; NaN for a refit that failed."""
+    total = problem.spec.refits
+    jobs = [(first, min(_REFITS_A_TASK, total - first)) for first in range(0, total, _REFITS_A_TASK)]
+    return np.vstack(list(map_tasks(partial(_refit, problem, np.array([best.u]), block, seed), jobs)))
+
+
+def _refit(problem: Problem, u: Floats, block: int | None, seed: int, job: tuple[int, int]) -> Floats:
+    rng, count = generator(seed, "bootstrap", block or 0, job[0]), job[1]
+    values = problem.space.values(u)
+    curves = problem.curves(values)
+    if block is None:
+        scores = rng.standard_normal((count, len(problem.y)))
+    else:
+        scores = _resample_blocks(problem.each("scores", curves, values), block, count, rng)
+    if block is not None or problem.space.noise_only.any():
+        # Residuals, and a noise size fitted to them, are smaller than the errors were.
+        scores /= math.sqrt(1 - (~problem.space.noise_only).sum() / len(problem.y))
+    y = problem.simulate(curves, values, scores)
+    ends = refine(problem, np.repeat(u, count, axis=0), y, tolerance=1e-4)
+    return np.where((ends.converged & np.isfinite(ends.cost))[:, None], ends.u, np.nan)
+
+
+def _resample_blocks(residuals: list[Floats], block: int, count: int, rng: np.random.Generator) -> Floats:
+    """Circular blocks, taken from the same part of each series so that their cross-correlation survives."""
+    longest = max(x.shape[1] for x in residuals)
+    origins = rng.random((count, math.ceil(longest / block)))
+    parts = []
+    for (x,) in residuals:
+        place = np.arange(len(x))
+        index = (origins[:, place // block] * len(x)).astype(int) + place % block
+        parts.append((x - x.mean())[index % len(x)])
+    return np.concatenate(parts, axis=1)
+
+
+def _intervals(problem: Problem, best: BestFit, u: Floats) -> dict[str, Interval]:
+    space, intervals = problem.space, {}
+    values = space.everything(u)
+    for name in space.varying:
+        if best.summary.parameters[name].status == "flat":  # refits just stay where they were started
+            intervals[name] = Interval(lower=None, upper=None)
+            continue
+        low, high = np.nanquantile(values[name], [0.025, 0.975], method="median_unbiased").tolist()
+        size = abs(space.natural_size(name))
+        near_zero = size / _RUN_OFF if space.one_signed(name) and "sigma" not in name else 0
+        intervals[name] = Interval(
+            lower=None if low < -size * _RUN_OFF or 0 <= low < near_zero else low,
+            upper=None if high > size * _RUN_OFF or -near_zero < high <= 0 else high,
+        )
+    return intervals

@@ -1,0 +1,133 @@
+"""Checks of a posterior: does it predict data like ours, and how much of it is the prior?"""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from arviz_stats.base import array_stats
+from scipy import ndimage, stats
+
+from fitting.arrays import Floats
+from fitting.inference.predictive import some_draws
+from fitting.inference.problem import Problem
+from fitting.inference.rhythm import Periodogram
+from fitting.inference.tasks import generator
+from fitting.results.uncertainty import Checks, PredictiveCheck, PriorCheck
+
+_NOTABLE = 0.05  # Kallioinen, Paananen, Bürkner and Vehtari's threshold for power-scaling sensitivity
+_POWERS = (0.99, 1.01)
+
+
+def check(problem: Problem, draws: Floats, seed: int) -> Checks:
+    rng = generator(seed, "checks")
+    values = problem.space.values(some_draws(draws, int(np.clip(2e6 / len(problem.y), 200, 1000))))
+    curves = problem.curves(values)
+    replicas = problem.simulate(curves, values, rng.standard_normal((len(curves[0]), len(problem.y))))
+    replicas = replicas[np.isfinite(replicas).all(axis=1)]
+    # Ties, among counts and zeros, are broken at random so that a right model covers as stated.
+    rank = (replicas < problem.y).mean(axis=0) + rng.random(len(problem.y)) * (replicas == problem.y).mean(
+        axis=0
+    )
+    inside = [int((np.abs(rank - 0.5) <= level / 2).sum()) for level in (0.5, 0.9)]
+    return Checks(
+        coverage_50=inside[0] / len(rank),
+        coverage_90=inside[1] / len(rank),
+        coverage_ok=bool(stats.binomtest(inside[1], len(rank), 0.9).pvalue > 0.01),
+        predictive=_features(problem, replicas),
+        priors=_priors(problem, some_draws(draws, 8000), rng),
+    )
+
+
+def _features(problem: Problem, replicas: Floats) -> list[PredictiveCheck]:
+    y = np.vstack([problem.y, replicas])
+    series = {one.series.name: y[:, one.columns] for one in problem.observed}
+    periodogram = Periodogram([one.series.times for one in problem.observed])
+    period, lag = periodogram.main_cycle([np.sqrt(np.maximum(x, 0)) for x in series.values()])
+    names = list(series)
+    features: list[tuple[Any, str, Floats]] = [("period", names[0], period)]
+    features += [("amplitude", name, x.std(axis=1)) for name, x in series.items()]
+    features += [("lag", names[1], lag)] if len(names) > 1 else []
+    checks = []
+    for feature, name, (observed, *rest) in features:
+        simulated = np.array(rest)
+        lower, median, upper = np.quantile(simulated, [0.05, 0.5, 0.95])
+        tail = min((simulated <= observed).sum(), (simulated >= observed).sum())
+        p_value = min(1.0, 2 * (tail + 1) / (len(simulated) + 1))
+        checks.append(
+            PredictiveCheck(
+                feature=feature,
+                series=name,
+                observed=observed,
+                lower=lower,
+                median=median,
+                upper=upper,
+                p_value=p_value,
+            )
+        )
+    return checks
+
+
+def _priors(problem: Problem, u: Floats, rng: np.random.Generator) -> dict[str, PriorCheck]:
+    space = problem.space
+    posterior = space.everything(u)
+    prior = space.everything(space.prior_quantiles(rng.random((20_000, len(space)))))
+    log_parts = (space.log_prior(u), -problem.nll(u))
+    checks = {}
+    for name in space.varying:
+        x, x0 = posterior[name], prior[name][np.isfinite(prior[name])]
+        if not np.ptp(x) > 0:
+            continue
+        is_free, (low, high) = name in space.names, np.quantile(x0, [0.05, 0.95])
+        log_scale = bool((x > 0).all() and high > 10 * low and ((x0 > 0).all() if is_free else high > 0))
+        scaled, scaled_prior = (np.log(v[v > 0]) if log_scale else v for v in (x, x0))
+        by_prior, by_data = (_sensitivity(scaled, part) for part in log_parts)
+        pressed = _pressed_against(problem, name, x) if is_free else None
+        source: Any = (
+            "data" if by_prior < _NOTABLE and pressed is None else "both" if by_data >= _NOTABLE else "prior"
+        )
+        checks[name] = PriorCheck(
+            prior_lower=low if is_free else np.nan,
+            prior_upper=high if is_free else np.nan,
+            contraction=1 - scaled.var() / scaled_prior.var(),
+            prior_sensitivity=by_prior,
+            likelihood_sensitivity=by_data,
+            source=source,
+            pressed_against=pressed,
+            **(_densities(scaled_prior, scaled, log_scale) if is_free else {}),
+        )
+    return checks
+
+
+def _sensitivity(x: Floats, log_part: Floats) -> float:
+    """How far the distribution of x moves as one part of the density is raised to a power near 1."""
+    x, log_part = x[np.isfinite(log_part)], log_part[np.isfinite(log_part)]
+    weights = [np.exp((power - 1) * (log_part - log_part.mean())) for power in _POWERS]
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        found = array_stats.power_scale_sense(x[None], *((w / w.sum())[None] for w in weights), *_POWERS)
+    return float(np.nan_to_num(found))
+
+
+def _pressed_against(problem: Problem, name: str, x: Floats) -> float | None:
+    """Scaling a prior cannot move its hard limits, so they are looked for apart."""
+    free = problem.space.free[problem.space.names.index(name)]
+    for limit in np.array(free.prior_range()) * free.prior_sign:
+        if limit != 0 and np.mean(np.abs(x - limit) < 0.2 * x.std()) > 0.05:
+            return float(limit)
+    return None
+
+
+def _densities(prior: Floats, posterior: Floats, log_scale: bool) -> dict[str, Any]:
+    """On a grid that is fine enough for each, however much narrower the posterior is."""
+    curves = []
+    for x in (prior, posterior):
+        heights, edges = np.histogram(x, 60, tuple(np.quantile(x, [0.001, 0.999])), density=True)
+        curves.append(((edges[1:] + edges[:-1]) / 2, ndimage.gaussian_filter1d(heights, 2)))
+    grid = np.unique(np.concatenate([centres for centres, _ in curves]))
+    on_prior, on_posterior = (np.interp(grid, *curve, left=0, right=0).tolist() for curve in curves)
+    return {
+        "grid": (np.exp(grid) if log_scale else grid).tolist(),
+        "prior_density": on_prior,
+        "posterior_density": on_posterior,
+        "log_scale": log_scale,
+    }

@@ -1,0 +1,49 @@
+"""Has the sampler converged? Ensembles, not walkers, are the independent chains."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+from arviz_stats.base import array_stats
+
+from fitting.arrays import Floats
+
+MAX_RHAT = 1.01
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    ess: float  # the smaller of bulk and tail
+    rhat: float
+
+
+def as_chains(draws: Floats) -> Floats:
+    """[ensemble, step, walker, ...] to [ensemble, draw, ...], walker after walker, which keeps autocorrelation."""
+    return draws.swapaxes(1, 2).reshape(len(draws), -1, *draws.shape[3:])
+
+
+def diagnose(draws: Floats) -> Diagnosis:
+    """For one quantity's draws [ensemble, step, walker]."""
+    chains = as_chains(draws)
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        ess = min(
+            array_stats.ess(chains, method="bulk"), array_stats.ess(chains, method="tail", prob=(0.05, 0.95))
+        )
+        # In time order, so that the halves which split R-hat compares are early and late.
+        rhat = array_stats.rhat(draws.reshape(len(draws), -1), method="rank")
+    return Diagnosis(float(np.nan_to_num(ess)), float(rhat) if np.isfinite(rhat) else np.inf)
+
+
+def error_of_mean(chains: Floats) -> float:
+    with np.errstate(all="ignore"):
+        return float(array_stats.mcse(chains, method="mean"))
+
+
+def correlation_time(draws: Floats) -> float:
+    """A quick estimate in stored steps, for planning only, from draws [ensemble, step, walker, free]."""
+    lag = max(1, min(3, draws.shape[1] // 3))
+    centred = draws - draws.mean(axis=(0, 1, 2))
+    covariance = (centred[:, lag:] * centred[:, :-lag]).mean(axis=(0, 1, 2))
+    decay = np.clip((covariance / (centred.var(axis=(0, 1, 2)) + 1e-300)).max(), 1e-3, 0.99) ** (1 / lag)
+    return float((1 + decay) / (1 - decay))

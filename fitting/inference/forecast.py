@@ -1,0 +1,141 @@
+"""The forecast step: bands past the data, and a test of such forecasts on data held out."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from fitting.arrays import Floats
+from fitting.errors import InputError, RunError
+from fitting.inference.baselines import BASELINES, crps
+from fitting.inference.convergence import as_chains
+from fitting.inference.least_squares import fine_times
+from fitting.inference.posterior import make_sampler
+from fitting.inference.predictive import bands, curves_at, new_observations, some_draws
+from fitting.inference.problem import Problem
+from fitting.inference.search import leaders, search
+from fitting.inference.tasks import Map, generator
+from fitting.results.uncertainty import Forecast, ForecastScore, HeldOut, Validation
+
+_FOLDS = 5
+_DRAWS = 2000
+_LEAST_PAST = 6  # distinct times of a series, for the baselines
+MODEL = "model"
+
+
+@dataclass(frozen=True, eq=False)
+class Fold:
+    converged: bool
+    points: list[HeldOut]
+    scores: list[dict[str, tuple[float, bool]]]  # for each point and method: CRPS, and whether it was covered
+
+
+def forecast(problem: Problem, draws: Floats, seed: int, map_tasks: Map = map) -> Forecast:
+    last, span = problem.times[-1], problem.times[-1] - problem.times[0]
+    times = fine_times(problem, last, last + min(max(problem.period, span / 10), span / 2), 200)
+    return Forecast(
+        bands=bands(problem, some_draws(draws, _DRAWS), times, generator(seed, "forecast")),
+        validation=validate(problem, seed, map_tasks),
+    )
+
+
+def validate(problem: Problem, seed: int, map_tasks: Map = map) -> Validation | None:
+    """The later half of the times is cut into stretches, each forecast from all that came before it."""
+    times = problem.times
+    every = np.sort(np.concatenate([series.times for series in problem.data.series]))
+    enough = times.searchsorted(every[min(2 * len(problem.space), len(every) - 1)])
+    first = max(len(times) // 2, int(enough), _LEAST_PAST - 1)
+    if first >= len(times) - 1:
+        return None
+    cuts = times[np.unique(np.linspace(first, len(times) - 1, _FOLDS + 1).round().astype(int))].tolist()
+    origins = cuts[:-1]
+    folds = dict(
+        zip(
+            origins,
+            map_tasks(partial(run_fold, problem, seed), zip(origins, cuts[1:], strict=True)),
+            strict=True,
+        )
+    )
+    made = [fold for fold in folds.values() if fold]
+    points, rows = [p for fold in made for p in fold.points], [s for fold in made for s in fold.scores]
+    if not points:
+        raise RunError("No forecast could be validated: every fit to the early data failed.")
+    series = np.array([point.series for point in points])
+
+    def by_series(method: str) -> dict[str, float]:
+        values = np.array([row[method][0] for row in rows])
+        return {name: float(values[series == name].mean()) for name in dict.fromkeys(series.tolist())}
+
+    scores = {
+        method: ForecastScore(
+            crps=by_series(method),
+            relative_crps=np.exp(
+                np.mean(
+                    [np.log((x + 1e-300) / by_series(MODEL)[name]) for name, x in by_series(method).items()]
+                )
+            ),
+            coverage=np.mean([row[method][1] for row in rows]),
+        )
+        for method in (MODEL, *BASELINES)
+    }
+    return Validation(
+        origins=origins,
+        failed_origins=[origin for origin, fold in folds.items() if fold is None],
+        unconverged_origins=[origin for origin, fold in folds.items() if fold and not fold.converged],
+        scores=scores,
+        winner=min(scores, key=lambda method: scores[method].relative_crps),
+        points=points,
+    )
+
+
+def run_fold(problem: Problem, seed: int, stretch: tuple[float, float]) -> Fold | None:
+    """Fit afresh to the data up to the stretch's start, and forecast the stretch. None if that fails."""
+    origin, end = stretch
+    seed = int(generator(seed, "fold", len(problem.data.until(origin).times)).integers(2**62))
+    try:
+        past = problem.until(origin)
+        ends = search(past, seed)
+        sampler = make_sampler(
+            past, ends.u[leaders(ends.nll, 8, 0.01)], seed, 1000, min(past.spec.max_steps, 1500)
+        )
+        state, diagnoses = sampler.run()
+    except (InputError, RunError):
+        return None
+    u, rng = some_draws(as_chains(state.draws), _DRAWS), generator(seed, "draws")
+    whole = {series.name: series for series in problem.data.series}
+    points, scores = [], []
+    for one in past.observed:
+        name = one.series.name
+        held = (whole[name].times > origin) & (whole[name].times <= end)
+        if not held.any() or len(np.unique(one.series.times)) < _LEAST_PAST:
+            continue
+        times, observed = whole[name].times[held], whole[name].values[held]
+        curves, good = curves_at(past, u, times)
+        if len(good) < len(u) / 2:
+            return None
+        forecasts = {MODEL: new_observations(past, one, past.space.values(good), times, curves[name], rng)}
+        forecasts |= {
+            method: baseline(one.series, times, _DRAWS, rng) for method, baseline in BASELINES.items()
+        }
+        # A zero stands for anything below the detection limit, in forecasts as in the data.
+        limit = next(full.channel.detection_limit for full in problem.observed if full.series.name == name)
+        forecasts = {method: np.where(y < limit, 0, y) if limit else y for method, y in forecasts.items()}
+        limits = {method: np.quantile(y, [0.05, 0.5, 0.95], axis=0) for method, y in forecasts.items()}
+        misses = {method: crps(y, observed) for method, y in forecasts.items()}
+        for i, (time, value) in enumerate(zip(times, observed, strict=True)):
+            lower, median, upper = limits[MODEL][:, i]
+            points.append(
+                HeldOut(
+                    origin=origin,
+                    series=name,
+                    time=time,
+                    observed=value,
+                    lower=lower,
+                    median=median,
+                    upper=upper,
+                )
+            )
+            scores.append(
+                {m: (misses[m][i], bool(limits[m][0, i] <= value <= limits[m][2, i])) for m in forecasts}
+            )
+    return Fold(sampler.shortfall(diagnoses) is None, points, scores)

@@ -1,0 +1,146 @@
+"""Standard errors from the curvature at the best fit, and the cases in which there are none."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fitting.arrays import Floats
+from fitting.inference.problem import FINE, Problem, total
+from fitting.inference.space import Values
+from fitting.results.fits import Estimate
+
+Z_95 = 1.959964
+_DIFFERENCE = 1e-4
+_NO_CHANGE = 1e-4  # in nll
+_FLAT = 0.02  # a direction is flat if its standard error passes 1/this, in coordinates
+_TAKES_PART = 0.02  # share of a quantity's gradient along flat directions that makes it flat too
+
+
+@dataclass(frozen=True, eq=False)
+class Edges:
+    u: Floats  # with whatever runs to 0 or infinity moved to the end of the search box
+    side: Floats  # -1 or 1 for a coordinate on its lower or upper limit, else 0
+
+
+def find_edges(problem: Problem, u: Floats) -> Edges:
+    space = problem.space
+    u, side = u.copy(), np.zeros(len(u))
+    for i in range(len(u)):
+        probes = np.tile(u, (3, 1))
+        probes[1:, i] = space.box[:, i]
+        here, *ends = problem.nll(probes, FINE)
+        as_good = [end <= here + _NO_CHANGE for end in ends]
+        if as_good[0] != as_good[1]:  # if both are, the parameter does nothing, and is found to be flat
+            end = int(as_good[1])
+            side[i] = 2 * end - 1
+            if ends[end] <= here + 1e-6:
+                u[i] = space.box[end, i]
+    return Edges(u, side)
+
+
+def best_values(problem: Problem, u: Floats) -> Values:
+    """The values at the best fit; exactly 0 for a parameter that runs there, if the model allows it."""
+    space = problem.space
+    theta = space.natural(u[None])
+    nll = problem.nll(u[None], FINE)[0]
+    for i, p in enumerate(space.free):
+        if p.logarithmic and u[i] <= space.box[0, i] and not np.isfinite(space.bounds[0, i]):
+            zeroed = np.where(np.arange(len(space)) == i, 0.0, theta)
+            values = space.values_of(zeroed)
+            if abs(total(*problem.terms_of(problem.curves(values, FINE), values))[0] - nll) < _NO_CHANGE:
+                theta = zeroed
+    return space.values_of(np.clip(theta, [p.low for p in space.free], [p.high for p in space.free]))
+
+
+def _probes(problem: Problem, u: Floats) -> tuple[Floats, Floats]:
+    """Points on either side of u along each coordinate, [2 * free, free], and their distances apart."""
+    steps = _DIFFERENCE * np.eye(len(u))
+    above, below = (np.clip(u + sign * steps, *problem.space.bounds) for sign in (1, -1))
+    return np.vstack([above, below]), np.diag(above - below)
+
+
+def _slopes(at_probes: Floats, widths: Floats) -> Floats:
+    above, below = np.split(at_probes, 2)
+    with np.errstate(all="ignore"):
+        return (above - below).T / widths
+
+
+def _information_root(problem: Problem, u: Floats) -> Floats:
+    """R such that R'R is the information about the coordinates."""
+    points, widths = _probes(problem, u)
+    root = np.nan_to_num(_slopes(problem.terms(points, FINE)[0], widths), posinf=0, neginf=0)
+    noise = np.flatnonzero(problem.space.noise_only)
+    root[:, noise] = 0
+    if any("sigma" in problem.space.names[i] for i in noise):
+        # The best sigma is too small by the usual degrees of freedom.
+        root *= math.sqrt(1 - (len(u) - len(noise)) / len(problem.y))
+    block = np.zeros((len(noise), len(u)))
+    if len(noise):
+        h = 1e-3 * np.eye(len(u))[noise]
+        centre = np.clip(u, *(problem.space.bounds + np.outer([2, -2], h.sum(axis=0))))
+        corners = [centre + a * h[:, None] + b * h for a, b in ((1, 1), (1, -1), (-1, 1), (-1, -1))]
+        nll = problem.nll(np.reshape(corners, (-1, len(u))), FINE).reshape(4, len(noise), len(noise))
+        with np.errstate(all="ignore"):
+            hessian = np.nan_to_num((nll[0] - nll[1] - nll[2] + nll[3]) / 4e-6, posinf=0, neginf=0)
+        strengths, directions = np.linalg.eigh(hessian)
+        block[:, noise] = (directions * np.sqrt(np.maximum(strengths, 0))).T
+    return np.vstack([root, block])
+
+
+def estimates(problem: Problem, edges: Edges) -> tuple[dict[str, Estimate], dict[str, dict[str, float]]]:
+    """Every quantity's estimate, and the correlations among those with a standard error."""
+    space, u = problem.space, edges.u
+    values = {name: float(v[0]) for name, v in space.complete(best_values(problem, u), 1).items()}
+    found = {name: Estimate(value=_finite(value), status="fixed") for name, value in values.items()}
+    if not len(space):
+        return found, {}
+    # A coordinate on a real bound is held there. One that runs off stays in, to show what runs with it.
+    held = (edges.side != 0) & np.isfinite(np.where(edges.side < 0, *space.bounds))
+    _, strengths, directions = np.linalg.svd(_information_root(problem, u) * ~held, full_matrices=False)
+    flat = strengths < max(_FLAT, 1e-6 * strengths.max())
+    points, widths = _probes(problem, u)
+    nearby = space.everything(points)
+    loadings = {}
+    for name in space.varying:
+        gradient, value = _slopes(nearby[name], widths), values[name]
+        size = np.linalg.norm(gradient)
+        side = edges.side[space.names.index(name)] if name in space.names else 0
+        status: Any = "ok"
+        if side:
+            status = "lower_bound" if side * space.free[space.names.index(name)].size < 0 else "upper_bound"
+        elif not np.isfinite(size + value) or np.linalg.norm(gradient[edges.side != 0]) > _TAKES_PART * size:
+            status = "follows_bound"
+        elif np.linalg.norm(directions[flat] @ gradient) > _TAKES_PART * size:
+            status = "flat"
+        if status != "ok":
+            found[name] = Estimate(value=_finite(value), status=status)
+            continue
+        loadings[name] = directions[~flat] @ gradient / strengths[~flat]
+        stderr = float(np.linalg.norm(loadings[name]))
+        lower, upper = _interval(problem, name, value, stderr)
+        found[name] = Estimate(value=value, stderr=stderr, status="ok", lower=lower, upper=upper)
+    unit = {name: loading / (np.linalg.norm(loading) or math.nan) for name, loading in loadings.items()}
+    return found, {a: {b: float(unit[a] @ unit[b]) for b in unit} for a in unit}
+
+
+def _interval(problem: Problem, name: str, value: float, stderr: float) -> tuple[float, float]:
+    """Symmetric in the coordinate, so that a positive parameter's interval stays positive."""
+    sides = np.array([-Z_95, Z_95]) * stderr
+    ends = value + sides
+    if value != 0 and problem.space.one_signed(name):
+        ends = value * np.exp(np.clip(sides / value, -200, 200))
+    lower, upper = np.clip(ends, *problem.space.range_of(name))
+    return float(lower), float(upper)
+
+
+def _finite(value: float) -> float | None:
+    return value if math.isfinite(value) else None
+
+
+def values_at(problem: Problem, u: Sequence[float]) -> dict[str, float]:
+    """The model's parameters at a best fit, as plain numbers."""
+    values = problem.space.complete(best_values(problem, np.array(u)), 1)
+    return {name: float(values[name][0]) for name in problem.model.parameters}

@@ -1,0 +1,67 @@
+"""emcee's sampler and two moves, with no Python loop over walkers.
+
+emcee's own loops cost as much for each walker as a solve does.
+"""
+
+from typing import Any
+
+import emcee
+import numpy as np
+
+from fitting.arrays import Bools, Floats
+from fitting.inference.mixture import Mixture
+
+
+class BatchSampler(emcee.EnsembleSampler):
+    def compute_log_prob(self, coords: Floats) -> tuple[Floats, None]:
+        return self.log_prob_fn.f(coords), None
+
+
+def _accept(
+    state: emcee.State, walkers: Any, points: Floats, log_prob: Floats, correction: Any, random: Any
+) -> Bools:
+    """The Metropolis-Hastings decision for the given walkers, made in place."""
+    accepted = log_prob - state.log_prob[walkers] + correction > -random.standard_exponential(len(points))
+    state.coords[walkers[accepted]] = points[accepted]
+    state.log_prob[walkers[accepted]] = log_prob[accepted]
+    return accepted
+
+
+class IndependenceMove(emcee.moves.Move):
+    """Proposes from a fixed mixture, and so can cross the posterior, or hop between modes, in one step.
+
+    Proposals do not depend on the walkers, so those of several steps are solved in one batch.
+    """
+
+    def __init__(self, mixture: Mixture, steps_ahead: int = 4) -> None:
+        self.mixture, self.steps_ahead = mixture, steps_ahead
+        self.proposed = self.accepted = 0
+        self._ready: list[tuple[Floats, Floats, Floats]] = []
+
+    def propose(self, model: Any, state: emcee.State) -> tuple[emcee.State, Bools]:
+        walkers = len(state.coords)
+        if not self._ready:
+            points = self.mixture.draw(model.random, walkers * self.steps_ahead)
+            batch = (points, model.compute_log_prob_fn(points)[0], self.mixture.log_density(points))
+            self._ready = list(zip(*(np.split(part, self.steps_ahead) for part in batch), strict=True))
+        points, log_prob, log_proposal = self._ready.pop()
+        correction = self.mixture.log_density(state.coords) - log_proposal
+        accepted = _accept(state, np.arange(walkers), points, log_prob, correction, model.random)
+        self.proposed, self.accepted = self.proposed + walkers, self.accepted + int(accepted.sum())
+        return state, accepted
+
+
+class DifferenceMove(emcee.moves.Move):
+    """Ter Braak's differential evolution, over a range of step lengths so that it also follows bends."""
+
+    def propose(self, model: Any, state: emcee.State) -> tuple[emcee.State, Bools]:
+        random, (walkers, size) = model.random, state.coords.shape
+        accepted = np.zeros(walkers, bool)
+        first, second = np.array_split(random.permutation(walkers), 2)
+        for moving, guides in ((first, second), (second, first)):
+            a = random.randint(len(guides), size=len(moving))
+            b = (a + random.randint(1, len(guides), size=len(moving))) % len(guides)
+            length = 2.38 / np.sqrt(2 * size) * np.exp(0.3 - random.standard_exponential((len(moving), 1)))
+            points = state.coords[moving] + length * (state.coords[guides[a]] - state.coords[guides[b]])
+            accepted[moving] = _accept(state, moving, points, model.compute_log_prob_fn(points)[0], 0, random)
+        return state, accepted

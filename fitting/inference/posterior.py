@@ -1,0 +1,122 @@
+"""The sample step: a problem's posterior, started from its fits."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from fitting.arrays import Floats
+from fitting.inference.convergence import Diagnosis, as_chains, error_of_mean
+from fitting.inference.least_squares import BestFit, fine_times, signatures
+from fitting.inference.modes import find_modes
+from fitting.inference.predictive import bands, some_draws
+from fitting.inference.problem import Problem
+from fitting.inference.sampler import ENSEMBLES, Sampler, State
+from fitting.inference.tasks import Map, generator
+from fitting.results.fits import Marginal, Posterior
+
+Arrays = dict[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    summary: Posterior
+    draws: Floats  # [ensemble, draw, free], in coordinates
+
+
+def log_posterior(problem: Problem, u: Floats) -> Floats:
+    """NaN where the solve failed."""
+    density = problem.space.log_prior(u)
+    allowed = np.isfinite(density)
+    if allowed.any():
+        density[allowed] -= problem.nll(u[allowed], failed=np.nan)
+    return density
+
+
+def make_sampler(
+    problem: Problem, fits: Floats, seed: int, ess: int, max_steps: int, map_tasks: Map = map
+) -> Sampler:
+    def quantities(u: Floats) -> dict[str, Floats]:
+        everything = problem.space.everything(u)
+        return {
+            n: everything[n]
+            for n in problem.space.varying
+            if n in problem.space.names or np.ptp(everything[n]) > 0
+        }
+
+    guide = find_modes(problem, fits, generator(seed, "modes"))
+    return Sampler(partial(log_posterior, problem), guide, quantities, ess, max_steps, seed, map_tasks)
+
+
+def sample(
+    problem: Problem,
+    best: BestFit,
+    seed: int,
+    map_tasks: Map = map,
+    resume: Arrays | None = None,
+    after_stage: Callable[[Arrays, float], None] = lambda *_: None,
+) -> Sample:
+    """`after_stage` is given a checkpoint, which `resume` takes, and the share of the work that is done."""
+    resume = dict(resume or {})
+    began = time.perf_counter() - float(resume.pop("seconds", 0))
+    spec = problem.spec
+    sampler = make_sampler(
+        problem, np.array([best.u, *best.rivals, *best.ends[1:]]), seed, spec.ess, spec.max_steps, map_tasks
+    )
+    state, diagnoses = sampler.run(
+        State.of(resume) if resume else None,
+        lambda state, done: after_stage(state.arrays() | {"seconds": time.perf_counter() - began}, done),
+    )
+    draws, shortfall = as_chains(state.draws), sampler.shortfall(diagnoses)
+    times = fine_times(problem, problem.times[0], problem.times[-1], 800)
+    summary = Posterior(
+        converged=shortfall is None,
+        verdict=f"not converged: after {state.steps} steps, {shortfall}" if shortfall else "converged",
+        min_ess=min(one.ess for one in diagnoses.values()),
+        max_rhat=max(one.rhat for one in diagnoses.values()),
+        parameters={
+            name: _marginal(x, diagnoses.get(name)) for name, x in named_draws(problem, draws).items()
+        },
+        requested_ess=spec.ess,
+        ensembles=ENSEMBLES,
+        walkers=sampler.walkers,
+        steps=state.steps,
+        draws=draws.shape[0] * draws.shape[1],
+        acceptance=state.acceptance,
+        failed_solves=state.failures,
+        optimum_shares=_optimum_shares(problem, best, some_draws(draws, 1000)),
+        bands=bands(problem, some_draws(draws, 1000), times, generator(seed, "bands")),
+        seconds=time.perf_counter() - began,
+    )
+    return Sample(summary, draws)
+
+
+def named_draws(problem: Problem, draws: Floats) -> dict[str, Floats]:
+    """Every quantity, [ensemble, draw], in its own units."""
+    everything = problem.space.everything(draws.reshape(-1, draws.shape[2]))
+    return {name: values.reshape(draws.shape[:2]) for name, values in everything.items()}
+
+
+def _marginal(chains: Floats, diagnosis: Diagnosis | None) -> Marginal:
+    with np.errstate(all="ignore"):
+        quantiles = np.quantile(chains, [0.025, 0.05, 0.5, 0.95, 0.975]) if diagnosis else [chains[0, 0]] * 5
+        return Marginal(
+            mean=chains.mean() if diagnosis else chains[0, 0],
+            sd=chains.std(ddof=1) if diagnosis else 0.0,
+            **dict(zip(("q025", "q05", "q50", "q95", "q975"), quantiles, strict=True)),
+            ess=diagnosis.ess if diagnosis else np.nan,
+            rhat=diagnosis.rhat if diagnosis else np.nan,
+            mcse=error_of_mean(chains) if diagnosis else 0.0,
+        )
+
+
+def _optimum_shares(problem: Problem, best: BestFit, u: Floats) -> list[float]:
+    if not best.rivals:
+        return []
+    optima = np.array([best.u, *best.rivals])
+    shapes = signatures(problem, u, optima[0])
+    distances = [((shapes - shape) ** 2).sum(axis=1) for shape in signatures(problem, optima, optima[0])]
+    return (np.bincount(np.argmin(distances, axis=0), minlength=len(optima)) / len(u)).tolist()

@@ -1,0 +1,178 @@
+"""Walk quantities away from the best fit, all in step, until the fit is significantly worse.
+
+A quantity is drawn towards each target by a penalty. Wherever it comes to rest, that point is
+exactly on its profile, so free and derived quantities need no separate treatment.
+"""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from fitting.arrays import Floats, Ints
+from fitting.inference.descent import descend
+from fitting.inference.problem import Problem
+from fitting.models import Expression
+
+THRESHOLD = 1.920729  # half the 95 % point of chi-squared with one degree of freedom
+BETTER = 0.01  # a fall in nll that counts as a better optimum
+_ROOT = math.sqrt(THRESHOLD)
+_MOST_STEPS = 70
+_FAR = math.log(1e6)  # a quantity this far from its natural size is taken to be unbounded
+
+
+@dataclass(frozen=True)
+class Axis:
+    """A quantity, and a scale on which it is of order 1."""
+
+    name: str
+    expression: Expression  # of the problem's named quantities
+    size: float
+    logarithmic: bool
+
+    def position(self, value: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            return np.log(value / self.size) if self.logarithmic else np.arcsinh(value / self.size)
+
+    def value(self, position: float) -> float:
+        return self.size * (math.exp(position) if self.logarithmic else math.sinh(position))
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    u: Floats
+    position: float
+    delta: float  # nll above the best fit's
+
+
+@dataclass(eq=False)
+class Walk:
+    axis: Axis
+    direction: int
+    inner: Point  # the farthest point known to be inside the interval
+    step: float
+    outer: Point | None = None
+    points: list[Point] = field(default_factory=list)
+    limit: float | None = None  # the interval's end, as a position
+    done: bool = False
+    complete: bool = False
+    stalls: int = 0
+
+    def target(self) -> float:
+        if self.outer is None:
+            return self.inner.position + self.direction * self.step
+        share = min(max(self._crossing(self.outer), 0.05), 0.95)
+        return self.inner.position + share * (self.outer.position - self.inner.position)
+
+    def _crossing(self, outer: Point) -> float:
+        """The root of the rise in nll is nearly linear."""
+        near, far = math.sqrt(max(self.inner.delta, 0)), math.sqrt(outer.delta)
+        return (_ROOT - near) / (far - near)
+
+    def take(self, point: Point, box: Floats) -> None:
+        advance = self.direction * (point.position - self.inner.position)
+        rise = math.sqrt(max(point.delta, 0)) - math.sqrt(max(self.inner.delta, 0))
+        if (
+            not math.isfinite(point.delta + advance)
+            or advance <= 0
+            or (self.outer is None and advance < 0.05 * self.step and rise < 0.05)
+        ):
+            self.stalls, self.step = self.stalls + 1, self.step / 5
+            if self.stalls > 5:  # at the end of its range, or else stopped by solves that fail
+                self.finish(
+                    bool(self.outer or (self.inner.u <= box[0]).any() or (self.inner.u >= box[1]).any())
+                )
+            return
+        self.points.append(point)
+        if point.delta > THRESHOLD:
+            self.outer = point
+        else:
+            self.inner, self.stalls = point, max(self.stalls - 1, 0) if advance > 1e-3 else self.stalls
+            self.step = min(advance * min(max(0.35 / max(rise, 1e-9), 0.5), 3.0), 2.5)
+        if self.outer is None:
+            if self.direction * point.position > _FAR:
+                self.finish(True)
+        elif abs(point.delta - THRESHOLD) < 0.01:
+            self.finish(True)
+        elif (
+            self.direction * (self.outer.position - self.inner.position) < 0.02 * self.step / 2.5
+            and self.inner.delta < THRESHOLD - 0.3
+        ):
+            # The profile cannot jump, so the outer point was a poor local optimum.
+            self.points, self.outer = [p for p in self.points if p.delta <= THRESHOLD], None
+
+    def finish(self, complete: bool) -> None:
+        self.done, self.complete = True, complete
+        if self.outer is not None:
+            self.limit = self.inner.position + self._crossing(self.outer) * (
+                self.outer.position - self.inner.position
+            )
+
+
+def positions(problem: Problem, axes: list[Axis], u: Floats) -> Floats:
+    """[axis, point]"""
+    values = problem.space.everything(u)
+    return np.array([axis.position(axis.expression.evaluate(values)) for axis in axes])
+
+
+def walk_out(problem: Problem, optima: Floats, job: list[tuple[Axis, float]]) -> list[Walk]:
+    """Two walks, down and up, for each axis and its first step. `optima` begins with the best fit."""
+    axes, nll = [axis for axis, _ in job], problem.nll(optima)
+    inside = np.flatnonzero(nll - nll[0] < THRESHOLD)
+    walks = []
+    for (axis, step), at in zip(job, positions(problem, axes, optima), strict=True):
+        for direction in (-1, 1):
+            # The interval spans every optimum that lies inside it.
+            origin = inside[np.argmax(direction * at[inside])]
+            points = [Point(optima[i], at[i], nll[i] - nll[0]) for i in (0, origin)]
+            walks.append(Walk(axis, direction, points[1], step, points=points))
+            if not direction * at[origin] < _FAR:
+                walks[-1].finish(bool(direction * at[origin] >= _FAR))
+    for _ in range(_MOST_STEPS):
+        live = [walk for walk in walks if not walk.done]
+        if not live or any(point.delta < -BETTER for walk in walks for point in walk.points):
+            break
+        for walk, point in zip(live, _next_points(problem, live, nll[0]), strict=True):
+            walk.take(point, problem.space.box)
+    for walk in walks:
+        if not walk.done:
+            walk.finish(walk.outer is not None)
+    return walks
+
+
+def _next_points(problem: Problem, walks: list[Walk], best_nll: float) -> list[Point]:
+    space, axes = problem.space, list(dict.fromkeys(walk.axis for walk in walks))
+    targets = np.array([walk.target() for walk in walks])
+    weights = 8 / np.maximum(np.abs(targets - [walk.inner.position for walk in walks]), 1e-9)
+    columns = np.array([axes.index(walk.axis) for walk in walks])
+    starts, owners = [], []
+    for index, walk in enumerate(walks):
+        guesses = [_predict(walk, targets[index])]
+        pulled = space.pulled_in(walk.inner.u)
+        if (pulled != walk.inner.u).any():
+            guesses += [pulled, walk.inner.u]
+        starts += guesses
+        owners += [index] * len(guesses)
+    owner = np.array(owners)
+
+    def terms(u: Floats, rows: Ints) -> tuple[Floats, Floats]:
+        z, offset = problem.terms(u)
+        at = positions(problem, axes, u)[columns[owner[rows]], np.arange(len(u))]
+        return np.column_stack([z, weights[owner[rows]] * (at - targets[owner[rows]])]), offset
+
+    ends = descend(terms, np.array(starts), space.box, space.noise_only, 50, 2e-4)
+    u = ends.u[
+        [mine[np.argmin(ends.cost[mine])] for mine in (np.flatnonzero(owner == i) for i in range(len(walks)))]
+    ]
+    at, deltas = positions(problem, axes, u)[columns, np.arange(len(u))], problem.nll(u) - best_nll
+    return [Point(*row) for row in zip(u, at, deltas, strict=True)]
+
+
+def _predict(walk: Walk, target: float) -> Floats:
+    """Along the line through the two nearest points."""
+    behind = [p for p in walk.points if walk.direction * (walk.inner.position - p.position) > 1e-12]
+    other = walk.outer or (behind[-1] if behind else None)
+    if other is None or other.position == walk.inner.position:
+        return walk.inner.u
+    move = (other.u - walk.inner.u) * (target - walk.inner.position) / (other.position - walk.inner.position)
+    return walk.inner.u + move / max(np.abs(move).max() / 3, 1)

@@ -1,0 +1,134 @@
+"""The profile step: what the data determine."""
+
+import itertools
+import math
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from fitting.arrays import Floats
+from fitting.inference.least_squares import BestFit, adopt
+from fitting.inference.problem import Problem
+from fitting.inference.profile_walk import BETTER, THRESHOLD, Axis, Walk, walk_out
+from fitting.inference.tasks import Map
+from fitting.models.expression import Expression, symbol
+from fitting.results.base import Record
+from fitting.results.uncertainty import Combination, Profile
+
+_AXES_A_TASK = 6
+_MOST_ADOPTIONS = 4
+_VERDICTS: dict[tuple[bool, bool], Any] = {
+    (True, True): "determined",
+    (True, False): "lower_only",
+    (False, True): "upper_only",
+    (False, False): "not_determined",
+}
+
+
+class Profiles(Record):
+    best: BestFit  # a better one than was given, if a profile found one
+    profiles: dict[str, Profile]
+    combinations: list[Combination]
+
+
+def profile(problem: Problem, best: BestFit, map_tasks: Map = map) -> Profiles:
+    space = problem.space
+    axes = [
+        Axis(name, symbol(name), space.natural_size(name), space.one_signed(name)) for name in space.varying
+    ]
+    for adoptions in itertools.count():
+        walks = _walk(problem, best, axes, map_tasks)
+        lowest = min((point for walk in walks for point in walk.points), key=lambda p: p.delta, default=None)
+        if lowest is None or lowest.delta >= -BETTER or adoptions == _MOST_ADOPTIONS:
+            break
+        best = adopt(problem, best, lowest.u)
+    profiles = {axis.name: _profile(*walks[2 * i : 2 * i + 2]) for i, axis in enumerate(axes)}
+    inside = np.array([point.u for walk in walks for point in walk.points if point.delta <= THRESHOLD])
+    loose = [axis for axis in axes if profiles[axis.name].verdict != "determined"]
+    return Profiles(
+        best=best, profiles=profiles, combinations=_combinations(problem, best, loose, inside, map_tasks)
+    )
+
+
+def _walk(problem: Problem, best: BestFit, axes: list[Axis], map_tasks: Map) -> list[Walk]:
+    def first_step(axis: Axis) -> float:
+        estimate = best.summary.parameters.get(axis.name)
+        if estimate is None or not estimate.stderr or not estimate.value:
+            return 0.1
+        return min(
+            0.5 * estimate.stderr / math.hypot(estimate.value, 0 if axis.logarithmic else axis.size), 0.3
+        )
+
+    jobs = [(axis, first_step(axis)) for axis in axes]
+    groups = [jobs[first : first + _AXES_A_TASK] for first in range(0, len(jobs), _AXES_A_TASK)]
+    optima = np.array([best.u, *best.ends])
+    return [walk for walks in map_tasks(partial(walk_out, problem, optima), groups) for walk in walks]
+
+
+def _profile(down: Walk, up: Walk) -> Profile:
+    axis = down.axis
+    ends = [None if walk.limit is None else axis.value(walk.limit) for walk in (down, up)]
+    lower, upper = ends if axis.size > 0 else ends[::-1]
+    points = sorted(
+        {
+            axis.value(p.position): p.delta for p in down.points + up.points if math.isfinite(p.position)
+        }.items()
+    )
+    return Profile(
+        lower=lower,
+        upper=upper,
+        verdict=_VERDICTS[lower is not None, upper is not None],
+        values=[value for value, _ in points],
+        delta_nll=[delta for _, delta in points],
+        complete=down.complete and up.complete,
+    )
+
+
+def _combinations(
+    problem: Problem, best: BestFit, loose: list[Axis], inside: Floats, map_tasks: Map
+) -> list[Combination]:
+    """Products and ratios that hardly vary over the acceptable fits are candidates; their own profiles decide."""
+    if len(loose) < 2:
+        return []
+    values = problem.space.everything(inside)
+    with np.errstate(all="ignore"):
+        logs = {axis.name: np.log(np.abs(values[axis.name])) for axis in loose}
+    logs = {name: x for name, x in logs.items() if np.isfinite(x).all() and np.ptp(x) > 4}
+    family = {name: {name} for name in logs}  # names that candidates already link
+    candidates = []
+    for count in (2, 3):
+        for names in itertools.combinations(logs, count):
+            families = [family[name] for name in names]
+            if any(a is b for a, b in itertools.combinations(families, 2)) or (
+                count == 3 and min(map(len, families)) > 1
+            ):
+                continue
+            options = [
+                dict(zip(names, (1, *signs), strict=True))
+                for signs in itertools.product((1, -1), repeat=count - 1)
+            ]
+            spreads = [
+                np.ptp(sum(power * logs[name] for name, power in powers.items())) for powers in options
+            ]
+            if min(spreads) < 0.35 * min(np.ptp(logs[name]) for name in names):
+                candidates.append(options[np.argmin(spreads)])
+                merged = set().union(*families)
+                family |= dict.fromkeys(merged, merged)
+    at_best = problem.space.everything(np.array([best.u]))
+    axes = [_product_axis(powers, at_best) for powers in candidates]
+    walks = _walk(problem, best, axes, map_tasks)
+    profiles = [_profile(*walks[2 * i : 2 * i + 2]) for i in range(len(axes))]
+    return [
+        Combination(powers=powers, value=axis.size, profile=found)
+        for powers, axis, found in zip(candidates, axes, profiles, strict=True)
+        if found.verdict == "determined"
+    ]
+
+
+def _product_axis(powers: dict[str, int], at_best: dict[str, Floats]) -> Axis:
+    first, *others = powers
+    expression = symbol(first)
+    for name in others:
+        expression = Expression("*" if powers[name] > 0 else "/", (expression, symbol(name)))
+    return Axis(" ".join(powers), expression, float(expression.evaluate(at_best)[0]), True)

@@ -1,0 +1,1 @@
+"""Study files, their steps in order, run folders and executors."""

@@ -1,0 +1,63 @@
+"""One study on many files, or on each group of rows in a file."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from fitting.errors import InputError
+from fitting.report.batch import build_summary
+from fitting.results.run import Results
+from fitting.study.executor import Executor
+from fitting.study.fit_steps import Progress
+from fitting.study.folder import open_folder
+from fitting.study.loading import Draft, load, load_models
+from fitting.study.names import file_names
+from fitting.study.runner import run_study
+
+SUMMARIES = ("summary.csv", "summary.html")
+
+
+def _split(draft: Draft, files: Sequence[Path], by: Sequence[str]) -> list[tuple[str, Draft | str]]:
+    """Each run's label, with its draft or what is wrong with its file."""
+    drafts = [draft.changed(data={"file": str(file.absolute())}) for file in files] or [draft]
+    parts: list[tuple[str, Draft | str]] = []
+    for one in drafts:
+        stem = Path(one.spec.data.file).stem
+        try:
+            groups = one.groups(list(by)) if by else [{}]
+        except InputError as error:
+            if len(drafts) == 1:
+                raise
+            parts.append((stem, str(error)))
+            continue
+        for group in groups:
+            label = " ".join([stem] * (len(drafts) > 1 or not by) + list(group.values()))
+            title = f"{one.spec.title}: {label}" if one.spec.title else f"Predator-prey fit of {label}"
+            parts.append((label, one.changed(data={"where": one.spec.data.where | group}, title=title)))
+    return parts
+
+
+def run_batch(
+    draft: Draft, files: Sequence[Path], by: Sequence[str], out: Path, executor: Executor, progress: Progress
+) -> dict[str, Results | str]:
+    """By subfolder, each run's results or why it could not start. One bad file does not stop the rest."""
+    load_models(draft)  # a fault in these is everyone's
+    parts = _split(draft, files, by)
+    names = file_names(label for label, _ in parts)
+
+    def one_run(job: tuple[str, Draft | str]) -> Results | str:
+        name, part = job
+        if isinstance(part, str):
+            return part
+        try:
+            return run_study(
+                load(part), out / name, executor, lambda what, *rest: progress(f"{name}: {what}", *rest)
+            ).results
+        except InputError as error:
+            return str(error)
+
+    with open_folder(out) as folder:
+        folder.check_free(SUMMARIES)
+        jobs = [(name, part) for name, (_, part) in zip(names, parts, strict=True)]
+        runs = dict(zip(names, executor.coordinate(one_run, jobs), strict=True))
+        folder.publish(build_summary(draft.spec.title or "Predator-prey fits", runs))
+    return runs

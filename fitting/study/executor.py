@@ -1,0 +1,184 @@
+"""Where independent work runs: this machine's cores, or a Dask cluster.
+
+Tasks are pure functions of picklable arguments and carry their own seeds, so results do not depend
+on the executor or the number of its workers, and workers need no disk in common.
+"""
+
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+import time
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator
+from concurrent import futures
+from contextlib import contextmanager
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from fitting.errors import InputError, RunError
+from fitting.study.store import code_fingerprint
+
+_WAIT_FOR_WORKERS = 120  # seconds
+
+
+class Stopped(BaseException):
+    """The executor was closed. Not an Exception, so that it is never taken for a step's failure."""
+
+
+class Executor(ABC):
+    workers: int
+    isolated = False  # each task has a process to itself, as drawing with matplotlib needs
+    _closed = False
+
+    @abstractmethod
+    def _submit(self, function: Callable[[Any], Any], job: Any) -> futures.Future: ...
+
+    def map(self, function: Callable[[Any], Any], jobs: Iterable[Any]) -> list[Any]:
+        """The results in order. Safe to call from several threads, but not from inside a task."""
+        try:
+            pending = [self._submit(function, job) for job in jobs]
+            while not self._closed and futures.wait(pending, timeout=0.2).not_done:
+                pass
+            if not self._closed:
+                return [future.result() for future in pending]
+        except Exception:
+            if not self._closed:
+                raise
+        raise Stopped
+
+    def close(self) -> None:
+        self._closed = True
+
+    def coordinate(self, function: Callable[[Any], Any], jobs: Iterable[Any]) -> list[Any]:
+        """Run, side by side in this process, jobs that themselves call `map`."""
+        pool = futures.ThreadPoolExecutor(self.workers)
+        try:
+            pending = [pool.submit(function, job) for job in jobs]
+            for future in futures.as_completed(pending):
+                future.result()
+            return [future.result() for future in pending]
+        except BaseException:
+            self.close()
+            raise
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+class Threads(Executor):
+    """The solver and NumPy release the interpreter's lock, so threads use several cores, if not fully."""
+
+    def __init__(self, workers: int) -> None:
+        self.workers, self._pool = workers, futures.ThreadPoolExecutor(workers)
+
+    def _submit(self, function: Callable[[Any], Any], job: Any) -> futures.Future:
+        return self._pool.submit(function, job)
+
+    def close(self) -> None:
+        super().close()
+        self._pool.shutdown(wait=False, cancel_futures=True)
+
+
+class Forks(Executor):
+    """Copies of this process, which start at once with everything loaded. Only safe before threads exist."""
+
+    isolated = True
+
+    def __init__(self, workers: int) -> None:
+        self.workers, others = workers, set(multiprocessing.active_children())
+        context = multiprocessing.get_context("fork")
+        self._pool = futures.ProcessPoolExecutor(workers, context, _serve_until_orphaned, (os.getpid(),))
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", DeprecationWarning)  # about the idle threads of the BLAS
+            self._pool.submit(int).result()  # forks them all
+        self._processes = set(multiprocessing.active_children()) - others
+
+    def _submit(self, function: Callable[[Any], Any], job: Any) -> futures.Future:
+        return self._pool.submit(function, job)
+
+    def close(self) -> None:
+        super().close()
+        for process in self._processes:
+            process.kill()
+
+
+def _serve_until_orphaned(parent: int) -> None:
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
+    threading.Thread(target=watch, daemon=True).start()
+
+
+class Cluster(Executor):
+    """Dask runs a lost worker's tasks again elsewhere."""
+
+    def __init__(self, address: str) -> None:
+        try:
+            from distributed import Client
+        except ImportError:
+            raise InputError(
+                '--scheduler needs Dask. From the lynxfit folder: pip install ".[cluster]"'
+            ) from None
+        try:
+            self._client = Client(address, timeout=10, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"--scheduler: no Dask scheduler at {address} ({error}). Check the address."
+            ) from None
+        try:
+            self._client.wait_for_workers(1, timeout=_WAIT_FOR_WORKERS)
+        except TimeoutError:
+            self._client.close()
+            raise RunError(
+                f"The scheduler at {address} has no workers. Start some with `dask worker`."
+            ) from None
+        self.workers = max(2, sum(self._client.nthreads().values()))
+        self._pool = self._client.get_executor(pure=False)
+
+    def _submit(self, function: Callable[[Any], Any], job: Any) -> futures.Future:
+        return self._pool.submit(_Task(function, job))
+
+    def close(self) -> None:
+        if not self._closed:
+            super().close()
+            self._client.close()
+
+
+class _Task:
+    """Keeps Dask from looking inside a job, and workers from running another version's code."""
+
+    def __init__(self, function: Callable[[Any], Any], job: Any) -> None:
+        self.function, self.job, self.fingerprint = function, job, code_fingerprint()
+
+    def __call__(self) -> Any:
+        if code_fingerprint() != self.fingerprint:
+            raise RunError("A worker has another version of lynxfit. Install the same one everywhere.")
+        return self.function(self.job)
+
+
+@contextmanager
+def open_executor(
+    scheduler: str | None = None, workers: int | None = None, may_fork: bool = False
+) -> Iterator[Executor]:
+    if workers is not None and workers < 1:
+        raise InputError(f"--workers: {workers} is too few. Give 1 or more.")
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    workers = workers or min(cores, 16)
+    executor: Executor
+    with threadpool_limits(1):  # the matrices are small, and the cores are taken
+        if scheduler:
+            executor = Cluster(scheduler)
+        elif may_fork and workers > 1 and sys.platform == "linux" and threading.active_count() == 1:
+            executor = Forks(workers)
+        else:
+            executor = Threads(workers)
+        try:
+            yield executor
+        finally:
+            executor.close()

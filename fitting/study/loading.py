@@ -1,0 +1,145 @@
+"""From a study file, or the same settings given otherwise, to problems that are ready to run."""
+
+import hashlib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from fitting.errors import InputError, did_you_mean
+from fitting.inference.problem import Problem
+from fitting.models import Model, catalogue_names, load_model
+from fitting.schema import parse_toml, read_text, validate
+from fitting.study.names import file_names
+from fitting.study.spec import StudySpec
+from fitting.tables import Observations, ReadOptions, frame_to_csv, list_groups, read_observations
+
+_PACKAGE = Path(__file__).parent.parent
+# Inside the package once installed from a wheel; beside it in a checkout.
+PIPELINES = _PACKAGE / "pipelines" if (_PACKAGE / "pipelines").is_dir() else _PACKAGE.parent / "pipelines"
+
+
+@dataclass(frozen=True, eq=False)
+class Draft:
+    """A study's settings, before its data are read."""
+
+    content: dict[str, Any]
+    folder: Path = Path()  # what its paths are relative to
+    path: Path | None = None  # of the study file, if there is one
+    frame: Any = None  # a DataFrame that stands in for the data file
+
+    @property
+    def place(self) -> str:
+        return str(self.path or "options")
+
+    @property
+    def spec(self) -> StudySpec:
+        return validate(StudySpec, self.content, self.place)
+
+    def changed(self, data: dict[str, Any] | None = None, **settings: Any) -> "Draft":
+        content = self.content | {key: value for key, value in settings.items() if value is not None}
+        if data:
+            content["data"] = self.spec.data.model_dump(exclude_defaults=True) | data
+        return Draft(content, self.folder, self.path, self.frame)
+
+    def source(self) -> tuple[Any, ReadOptions]:
+        data = self.spec.data
+        options = ReadOptions(**data.model_dump(exclude={"file"}))
+        return self.folder / data.file if self.frame is None else self.frame, options
+
+    def groups(self, by: list[str]) -> list[dict[str, str]]:
+        return list_groups(*self.source(), by)
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    spec: StudySpec
+    path: Path | None
+    data: Observations
+    data_name: str
+    data_bytes: bytes
+    models: dict[str, Model]  # by the text that names them in the study
+    problems: dict[str, Problem]
+
+    @property
+    def data_sha256(self) -> str:
+        return hashlib.sha256(self.data_bytes).hexdigest()
+
+    def files(self) -> dict[str, bytes]:
+        """The study as run and all that it reads, laid out so that the folder can run it again."""
+        content = self.spec.model_dump(exclude_defaults=True)
+        content = {"format": self.spec.format, "seed": self.spec.seed, "steps": self.spec.steps} | content
+        content["data"]["file"] = f"data/{self.data_name}"
+        files = {content["data"]["file"]: self.data_bytes}
+        own = [name for name in self.models if name not in catalogue_names()]
+        stems = file_names([self.models[name].name for name in own])
+        moved = {name: f"models/{stem}.toml" for name, stem in zip(own, stems, strict=True)}
+        files |= {path: self.models[name].text.encode() for name, path in moved.items()}
+        for name, fit in self.spec.fits.items():
+            content["fits"][name] = {"model": fit.model, "noise": fit.noise} | content["fits"][name]
+        for table in [*content["fits"].values(), *content.get("paper", {}).get("misprints", [])]:
+            if table.get("model") in moved:
+                table["model"] = moved[table["model"]]
+        return files | {"study.toml": tomli_w.dumps(content).encode()}
+
+
+def bundled_studies() -> list[str]:
+    return sorted(path.stem for path in PIPELINES.glob("*.toml"))
+
+
+def read_study(study: str | Path) -> Draft:
+    """A study file by its path, or a bundled one by its name."""
+    path = Path(study)
+    if not path.is_file() and str(study) in bundled_studies():
+        path = PIPELINES / f"{study}.toml"
+    if not path.exists():
+        hint = did_you_mean(path.stem, bundled_studies())
+        raise InputError(f"{study}: no such study file or bundled study. {hint}")
+    if path.suffix.lower() in (".csv", ".tsv", ".xlsx", ".xls", ".ods"):
+        raise InputError(f"{study}: this is a data file, not a study. Fit it with `lynxfit fit {study}`.")
+    return Draft(parse_toml(read_text(path), str(path)), path.parent, path)
+
+
+def load_models(draft: Draft) -> dict[str, Model]:
+    spec = draft.spec
+    keys = {fit.model: f"fits.{name}.model" for name, fit in spec.fits.items()}
+    keys |= {
+        one.model: "paper.misprints" for one in (spec.paper.misprints if spec.paper else []) if one.model
+    }
+    models = {}
+    for name, key in keys.items():
+        try:
+            models[name] = load_model(name, draft.folder)
+        except InputError as error:
+            raise InputError(f"{draft.path}: {key}: {error}" if draft.path else str(error)) from None
+    return models
+
+
+def load(draft: Draft) -> Study:
+    """Everything that can be wrong with the input is found here, before any work is done."""
+    spec, models = draft.spec, load_models(draft)
+    source, options = draft.source()
+    series = dict.fromkeys(name for model in models.values() for name in model.observe)
+    data = read_observations(source, options, list(series))
+    origin = draft.path or spec.data.file
+    problems = {
+        name: Problem(models[fit.model], data, fit, f"{origin}: fits.{name}")
+        for name, fit in spec.fits.items()
+    }
+    _check_paper(spec, problems, draft.place)
+    content = source.read_bytes() if draft.frame is None else frame_to_csv(source)
+    return Study(spec, draft.path, data, Path(spec.data.file).name, content, models, problems)
+
+
+def _check_paper(spec: StudySpec, problems: dict[str, Problem], place: str) -> None:
+    for name in (spec.epsilon.fit, spec.epsilon.refit) if spec.epsilon else ():
+        if name is not None and spec.fits[name].model != "limit":
+            raise InputError(f"{place}: epsilon: '{name}' is not a fit of the limit model. Name one that is.")
+    if spec.paper:
+        known = problems[spec.paper.fit].quantities
+        for name in spec.paper.parameters:
+            if name not in known:
+                raise InputError(
+                    f"{place}: paper.parameters: unknown name '{name}'. {did_you_mean(name, known)}"
+                )

@@ -1,0 +1,105 @@
+"""What a run folder shows: results.json, the posteriors and the reports."""
+
+import importlib
+import json
+import threading
+from collections.abc import Iterable
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from fitting.arrays import Floats
+from fitting.errors import InputError
+from fitting.results.run import FORMAT, Results
+from fitting.study.executor import Executor, open_executor
+from fitting.study.folder import RunFolder, open_folder
+from fitting.study.names import file_names
+from fitting.study.posteriors import read_draws
+from fitting.study.store import key_of
+
+RESULTS = "results.json"
+REPORTS = ("report.html", "report.pdf")
+_DRAWING = threading.Lock()  # matplotlib is not thread-safe
+
+
+def posterior_files(fits: Iterable[str]) -> dict[str, str]:
+    names = list(fits)
+    return {name: f"posteriors/{stem}.nc" for name, stem in zip(names, file_names(names), strict=True)}
+
+
+def _report_files(folder: RunFolder) -> list[str]:
+    return [name for name in folder.written() if name in REPORTS or name.startswith(("figures/", "tables/"))]
+
+
+def write_results(folder: RunFolder, results: Results, posteriors: dict[str, bytes]) -> None:
+    content, path = results.model_dump_json().encode(), folder.path / RESULTS
+    if not path.is_file() or path.read_bytes() != content:
+        # Nothing stays that describes other results, even if the run is stopped halfway through this.
+        old = [name for name in folder.written() if name.startswith("posteriors/")]
+        folder.withdraw([*_report_files(folder), RESULTS, *old])
+    folder.publish(posteriors | {RESULTS: content})
+
+
+def read_results(path: Path) -> Results:
+    file = path / RESULTS
+    try:
+        content = json.loads(file.read_bytes())
+        if (
+            isinstance(content, dict)
+            and isinstance(content.get("format"), int)
+            and content["format"] > FORMAT
+        ):
+            raise InputError(
+                f"{file}: format {content['format']} is from a newer lynxfit. Upgrade to open it."
+            )
+        return Results.model_validate(content)
+    except OSError:
+        raise InputError(f"{path}: no {RESULTS} here. Give the folder that a run wrote.") from None
+    except (ValidationError, json.JSONDecodeError, UnicodeDecodeError, RecursionError):
+        raise InputError(f"{file}: damaged, or not written by lynxfit. Run the study again.") from None
+
+
+def read_posteriors(path: Path, results: Results) -> dict[str, dict[str, Floats]]:
+    draws = {}
+    for name, file in posterior_files(results.fits).items():
+        try:
+            if results.fits[name].posterior:
+                draws[name] = read_draws(path / file)
+        except (OSError, KeyError):
+            raise InputError(f"{path / file}: missing or damaged. Run the study again.") from None
+    return draws
+
+
+def write_report(folder: RunFolder, executor: Executor, reuse: bool) -> bool:
+    """Build the reports from what the folder holds. False if they were up to date and `reuse` allows that."""
+    from fitting.report.build import build_report
+
+    key = key_of((folder.path / RESULTS).read_bytes()).encode()
+    written = _report_files(folder)
+    if reuse and folder.read_private("report") == key and written and all(map(folder.owns, written)):
+        return False
+    folder.check_free(REPORTS)
+    folder.remove_private("report")
+    results = read_results(folder.path)
+    draws = read_posteriors(folder.path, results)
+    if executor.isolated:
+        files = build_report(results, draws, executor.map)
+    else:
+        with _DRAWING:
+            files = build_report(results, draws)
+    folder.publish(files)
+    folder.withdraw(name for name in written if name not in files)
+    folder.write_private("report", key)
+    return True
+
+
+def rebuild_report(path: Path, workers: int | None, may_fork: bool) -> None:
+    read_results(path)  # before anything is created in a folder that may be the wrong one
+    load_drawing()
+    with open_executor(None, workers, may_fork) as executor, open_folder(path) as folder:
+        write_report(folder, executor, reuse=False)
+
+
+def load_drawing() -> None:
+    """Import the slow libraries once, before workers are forked."""
+    importlib.import_module("fitting.report.build")

@@ -1,0 +1,93 @@
+"""The command line's options. Light on imports, so that --help is quick."""
+
+import inspect
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from fitting.errors import InputError
+
+
+def _text(help: str, metavar: str, *names: str) -> Any:
+    return Option(*names, help=help, metavar=metavar, show_default=False)
+
+
+Out = Annotated[Path | None, _text("The run folder. Default: reports/NAME.", "DIR")]
+Seed = Annotated[int | None, _text("Seed of every random choice. Default: the study's, or 1.", "N")]
+Steps = Annotated[
+    str | None,
+    _text("Of fit, sample, profile, bootstrap, compare, forecast, dynamics, report; or all.", "A,B"),
+]
+Scheduler = Annotated[str | None, _text("Work on the Dask cluster at this address.", "ADDRESS")]
+Workers = Annotated[int | None, _text("How many of this machine's cores to use. Default: all.", "N")]
+By = Annotated[list[str] | None, _text("Fit each group of rows apart, such as each site.", "COLUMN")]
+Models = Annotated[
+    list[str] | None,
+    _text("A catalogue model or a model file; repeat to compare. Default: limit.", "NAME|FILE", "--model"),
+]
+Settings = Annotated[list[str] | None, _text("A parameter's value, or an expression.", "NAME=VALUE", "--set")]
+
+_READING = {
+    "time": Annotated[
+        str | None, _text("The time column, by name or position from 1; 'row' numbers the rows.", "C")
+    ],
+    "prey": Annotated[str | None, _text("The prey's column or species, or 'none'.", "C")],
+    "predator": Annotated[str | None, _text("The predator's column or species, or 'none'.", "C")],
+    "column": Annotated[list[str] | None, _text("The column of any other series.", "NAME=C")],
+    "times": Annotated[list[str] | None, _text("A series' own time column.", "NAME=C")],
+    "where": Annotated[list[str] | None, _text("Keep only these rows.", "COLUMN=VALUE")],
+    "scale": Annotated[float | None, _text("Multiply the counts by this.", "X")],
+    "sheet": Annotated[str | None, _text("The workbook's sheet.", "NAME")],
+    "species": Annotated[str | None, _text("Long format: the column that names the species.", "C")],
+    "value": Annotated[str | None, _text("Long format: the column of counts.", "C")],
+    "decimal": Annotated[str | None, _text("The decimal mark.", ".|,")],
+    "encoding": Annotated[str | None, _text("The text encoding, such as cp1251.", "NAME")],
+    "dates": Annotated[str | None, _text("The order of day, month and year.", "dmy|mdy|ymd")],
+    "missing": Annotated[list[str] | None, _text("Another spelling of a missing value.", "TEXT")],
+    "time_unit": Annotated[str | None, _text("The unit of time, for labels.", "TEXT")],
+    "unit": Annotated[str | None, _text("The unit of the counts, for labels.", "TEXT")],
+    "pool": Annotated[bool, Option("--pool", help="Treat several experiments as replicate counts.")],
+}
+
+
+def with_reading_options(command: Any) -> Any:
+    """Show Typer the options for reading a data file, which the command takes as **reading."""
+    signature = inspect.signature(command)
+    own = list(signature.parameters.values())[:-1]
+    added = [
+        inspect.Parameter(
+            name, inspect.Parameter.KEYWORD_ONLY, default=False if name == "pool" else None, annotation=kind
+        )
+        for name, kind in _READING.items()
+    ]
+    command.__signature__ = signature.replace(parameters=own + added)
+    return command
+
+
+def pairs(flag: str, entries: list[str] | None) -> dict[str, str]:
+    found = {}
+    for entry in entries or []:
+        name, equals, value = entry.partition("=")
+        if not equals or not name.strip():
+            raise InputError(f"{flag}: '{entry}' has no name and value. Write {flag} NAME=VALUE.")
+        found[name.strip()] = value.strip()
+    return found
+
+
+def reading(given: dict[str, Any]) -> dict[str, Any]:
+    """A study's [data] table, from a command's arguments."""
+    roles = {role: given[role] for role in ("prey", "predator") if given[role] is not None}
+    table = {key: value for key, value in given.items() if key not in ("prey", "predator", "column")}
+    table |= {"columns": roles | pairs("--column", given["column"])}
+    table |= {key: pairs(f"--{key}", given[key]) for key in ("times", "where")}
+    return {key: value for key, value in table.items() if value or (key == "scale" and value is not None)}
+
+
+def scan_range(text: str) -> tuple[str, float, float]:
+    try:
+        name, span = text.split("=")
+        low, high = map(float, span.split(":"))
+    except ValueError:
+        raise InputError(f"--scan: '{text}' is no range. Write it as --scan K=1:10.") from None
+    return name.strip(), low, high

@@ -1,0 +1,53 @@
+"""A run as the command line does it: progress, a summary and an exit status."""
+
+from pathlib import Path
+
+from fitting.results.run import Results
+from fitting.solve import load_kernels
+from fitting.study.drafts import with_run_options
+from fitting.study.executor import open_executor
+from fitting.study.loading import Draft, load
+from fitting.study.outputs import load_drawing
+from fitting.study.runner import run_study
+from fitting.terminal.progress import progress_display
+from fitting.terminal.summary import summarise, summarise_batch
+from fitting.terminal.text import say
+
+
+def run_and_print(
+    draft: Draft,
+    files: list[Path],
+    by: list[str],
+    out: Path,
+    seed: int | None,
+    steps: str | None,
+    scheduler: str | None,
+    workers: int | None,
+) -> int:
+    draft = with_run_options(draft, seed, steps)
+    study = None if files or by else load(draft)
+    load_kernels()
+    if "report" in draft.spec.steps:
+        load_drawing()
+    try:
+        with open_executor(scheduler, workers, may_fork=True) as executor, progress_display() as progress:
+            if study:
+                results = run_study(study, out, executor, progress).results
+            else:
+                from fitting.study.batch import run_batch
+
+                runs = run_batch(draft, files, by, out, executor, progress)
+    except KeyboardInterrupt:
+        say("Stopped. Run the same command to resume.", error=True)
+        return 1
+    if study:
+        say(summarise(results, out))
+        return _status(results)
+    say(summarise_batch(runs, out))
+    return max(map(_status, runs.values()))
+
+
+def _status(run: Results | str) -> int:
+    if isinstance(run, str):
+        return 2
+    return int(bool(run.errors) or any(fit.errors for fit in run.fits.values()))

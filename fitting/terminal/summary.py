@@ -1,0 +1,84 @@
+"""A finished run in a screenful."""
+
+import shutil
+import textwrap
+from collections.abc import Mapping
+from pathlib import Path
+
+from fitting.report.findings import findings
+from fitting.results.fits import Estimate
+from fitting.results.run import Fit, Results
+
+_STATUS = {
+    "lower_bound": "on its lower bound",
+    "upper_bound": "on its upper bound",
+    "flat": "not determined",
+    "follows_bound": "follows a bound",
+}
+
+
+def _wrapped(text: str, lead: str) -> str:
+    width = min(shutil.get_terminal_size((10_000, 24)).columns, 10_000)
+    return textwrap.fill(text, max(width, 40), initial_indent=lead, subsequent_indent="  ")
+
+
+def _estimate(estimate: Estimate) -> str:
+    value = "unbounded" if estimate.value is None else f"{estimate.value:.5g}"
+    return (
+        f"{value} ± {estimate.stderr:.2g}"
+        if estimate.stderr is not None
+        else f"{value} ({_STATUS[estimate.status]})"
+    )
+
+
+def _fit_lines(name: str, fit: Fit) -> list[str]:
+    best, posterior = fit.least_squares, fit.posterior
+    if best is None:
+        return [f"{name}: FAILED", ""]
+    search = best.search
+    reached = f"; {search.reached_best} of {search.starts} starts reached it" if search.starts > 1 else ""
+    lines = [f"{name}: nll {best.nll:.3f}, sum of squares {best.sse:.6g}{reached}"]
+    rows = {
+        key: _estimate(estimate) for key, estimate in best.parameters.items() if estimate.status != "fixed"
+    }
+    widths = max(map(len, rows), default=0), max(map(len, rows.values()), default=0)
+    for key, text in rows.items():
+        line = f"  {key:<{widths[0]}}  {text:<{widths[1]}}"
+        if posterior:
+            marginal = posterior.parameters[key]
+            line += f"  posterior {marginal.q50:.4g} (90 %: {marginal.q05:.4g} to {marginal.q95:.4g})"
+        lines.append(line.rstrip())
+    if posterior:
+        lines.append(
+            f"  Posterior {posterior.verdict}; effective size {posterior.min_ess:.0f}, R-hat {posterior.max_rhat:.3f}"
+        )
+    return [*lines, ""]
+
+
+def summarise(results: Results, out: Path) -> str:
+    lines = [_wrapped(note, "") for note in results.data.notes] + [""]
+    for name, fit in results.fits.items():
+        lines += _fit_lines(name, fit)
+    lines += [_wrapped(found.text, "Warning: " if found.warning else "- ") for found in findings(results)]
+    lines.append("")
+    if results.other_steps:
+        lines.append(f"Not run: {', '.join(results.other_steps)}. Name them in --steps to add them.")
+    written = ["report.html", "report.pdf"] * ("report" in results.steps) + ["results.json"]
+    return "\n".join([*lines, f"Wrote {', '.join(str(out / name) for name in written)}"])
+
+
+def summarise_batch(runs: Mapping[str, Results | str], out: Path) -> str:
+    lines = []
+    for name, run in runs.items():
+        if isinstance(run, str):
+            lines.append(_wrapped(f"{name}: FAILED. {run}", ""))
+            continue
+        scores = (
+            f"{key} nll {f.least_squares.nll:.3f}" if f.least_squares else f"{key} FAILED"
+            for key, f in run.fits.items()
+        )
+        lines.append(f"{name}: {', '.join(scores)}")
+        lines += [_wrapped(found.text, "  Warning: ") for found in findings(run) if found.warning]
+    return "\n".join(
+        [*lines, "", f"Wrote {out / 'summary.html'}, {out / 'summary.csv'} and a folder for each run"]
+    )
