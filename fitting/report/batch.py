@@ -104,7 +104,7 @@ def _estimate(fit: Fit, name: str) -> str:
     estimate = fit.least_squares.parameters.get(name) if fit.least_squares else None
     if estimate is None:
         return MISSING
-    value = number(shown_value(estimate, fit.parameters.get(name)))
+    value = number(shown_value(fit, name))
     if estimate.status == "ok":
         return f"{value} ± {number(estimate.stderr, 2)}"
     return f"{value} ({estimate.status.rpartition('_')[2]})"

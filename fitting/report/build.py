@@ -23,7 +23,7 @@ from fitting.report.sections.models import models_section
 from fitting.report.sections.paper import paper_section
 from fitting.report.sections.posterior import posterior_diagnostics_section
 from fitting.report.sections.record import record_section
-from fitting.report.sections.uncertainty import other_estimates_section, uncertainty_section
+from fitting.report.sections.uncertainty import other_fits_section, uncertainty_section
 from fitting.report.text import plain
 from fitting.results.run import Results
 from fitting.tables import csv_text
@@ -72,7 +72,7 @@ def compose(results: Results, draws: Draws) -> Document:
             epsilon_section(results),
         ],
         appendix=[
-            other_estimates_section(results),
+            other_fits_section(results),
             fit_diagnostics_section(results),
             posterior_diagnostics_section(results, draws),
             record_section(results),

@@ -6,16 +6,22 @@ from fitting.report.dynamics_findings import dynamics_findings
 from fitting.report.finding import Finding, Rank
 from fitting.report.names import duration, symbols
 from fitting.report.statements.cautions import cautions
-from fitting.report.statements.estimates import determination, explained, headline_estimates, main_fit
+from fitting.report.statements.estimates import (
+    determined,
+    explained,
+    headline_estimates,
+    main_fit,
+    undetermined,
+)
 from fitting.report.statements.paper import epsilon_order, optimality, recovery
-from fitting.report.statements.uncertainty import prior_sources
+from fitting.report.statements.uncertainty import overlay_verdict, prior_sources
 from fitting.report.statements.verdicts import baseline_wins, forecast_verdict, ranking_verdict
-from fitting.report.text import code, known, listing, number
+from fitting.report.text import code, known, number
 from fitting.results.run import Results
 
 __all__ = ["Finding", "findings"]
 
-MOST_PRIOR_FINDINGS = 2  # the section on uncertainty has the rest
+MOST_OVERLAYS = 2  # the section on uncertainty has the rest
 
 
 def findings(results: Results) -> list[Finding]:
@@ -46,10 +52,13 @@ def _main_fit(results: Results) -> Iterator[Finding]:
         text += f" The data’s main cycle takes about {duration(data, number(data.period, 2))}."
     yield Finding(text, rank=Rank.FIRST)
     scope = f" for fit {code(name)}" if len(results.fits) > 1 else ""
-    if sentences := determination(fit):
-        yield Finding(f"{' '.join(sentences)} These are 95\u00a0% profile intervals{scope}.", rank=Rank.HIGH)
-    elif estimates := headline_estimates(fit):
-        yield Finding(estimates.replace(" intervals:", f" intervals{scope}:", 1), rank=Rank.HIGH)
+    if not fit.profiles:
+        yield Finding(headline_estimates(fit, scope), rank=Rank.HIGH)
+        return
+    first, *rest = [text for text in (determined(fit, True), undetermined(fit, True)) if text] or [""]
+    if first:
+        yield Finding(f"{first} Limits are those of 95\u00a0% profile intervals{scope}.", rank=Rank.HIGH)
+    yield from (Finding(text, rank=Rank.HIGH) for text in rest)
 
 
 def _paper(results: Results) -> Iterator[Finding]:
@@ -66,21 +75,15 @@ def _comparison(results: Results) -> Iterator[Finding]:
 
 
 def _priors(results: Results) -> Iterator[Finding]:
-    """For the main fit, and for those that the study lays over one another."""
-    chosen = [main_fit(results), *(name for overlay in results.overlays for name in overlay.fits)]
-    fits: dict[str, list[str]] = {}
-    for name in dict.fromkeys(chosen):
-        if name is not None and name in results.fits:
-            sources = prior_sources(results.fits[name])
-            phrases = (("prior", "mainly sets"), ("both", "partly sets"))
-            parts = [f"{verb} {symbols(sources[source])}" for source, verb in phrases if source in sources]
-            if parts:
-                fits.setdefault(", and ".join(parts), []).append(name)
-    sentences = [
-        f"In the posterior of {listing(map(code, names))}, the prior {effect}."
-        for effect, names in list(fits.items())[:MOST_PRIOR_FINDINGS]
-    ]
-    yield Finding(" ".join(sentences))
+    sentences = []
+    if name := main_fit(results):
+        sources = prior_sources(results.fits[name])
+        phrases = (("prior", "mainly sets"), ("both", "has a say in"))
+        parts = [f"{verb} {symbols(sources[source])}" for source, verb in phrases if source in sources]
+        scope = f" of fit {code(name)}" if len(results.fits) > 1 else ""
+        sentences += [f"In the posterior{scope}, the prior {', and '.join(parts)}."] if parts else []
+    sentences += [overlay_verdict(results, overlay) for overlay in results.overlays[:MOST_OVERLAYS]]
+    yield Finding(" ".join(filter(None, sentences)))
 
 
 def _forecast(results: Results) -> Iterator[Finding]:

@@ -64,4 +64,6 @@ def fit_names(results: Results, names: Iterable[str]) -> str:
     chosen = list(dict.fromkeys(names))
     if len(chosen) == len(results.fits):
         return {1: "the fit", 2: "both fits"}.get(len(chosen), f"all {len(chosen)} fits")
+    if len(chosen) > 3 and len(others := [name for name in results.fits if name not in chosen]) <= 2:
+        return f"all fits but {listing(map(code, others))}"
     return f"{'fit' if len(chosen) == 1 else 'fits'} {listing(map(code, chosen))}"

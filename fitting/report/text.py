@@ -14,7 +14,7 @@ MISSING = "–"
 
 # Unicode reserves these noncharacters for a program's internal use.
 _OPEN, _CLOSE = "\ufdd0", "\ufdd1"
-_KINDS = {"m": "maths", "c": "code", "s": "strong", "p": "power", "r": "reference"}
+_KINDS = {"m": "maths", "c": "code", "s": "strong", "p": "power", "r": "reference", "b": "break"}
 _SPAN = re.compile(f"{_OPEN}([{''.join(_KINDS)}])([^{_OPEN}{_CLOSE}]*){_CLOSE}")
 _UNPRINTABLE = re.compile("[\x00-\x08\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufdd0-\ufdef\ufffe\uffff]")
 
@@ -36,6 +36,11 @@ def strong(words: str) -> str:
 def reference(name: str) -> str:
     """ "Figure 3" or "Table 1", for the block of that name. Not for findings, which are printed alone."""
     return _mark("r", name)
+
+
+def lines(parts: Iterable[str]) -> str:
+    """One below the other, in a table's cell."""
+    return _mark("b", "; ").join(parts)
 
 
 def power_of_ten(exponent: int) -> str:

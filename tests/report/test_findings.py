@@ -4,7 +4,8 @@ import sys
 import pytest
 
 from fitting.report.findings import findings
-from fitting.report.statements.uncertainty import disagreements, widenings
+from fitting.report.statements.estimates import shown_value
+from fitting.report.statements.uncertainty import disagreements, prior_influence, widenings
 from fitting.report.text import plain
 from tests.report import synthetic as made
 
@@ -17,7 +18,7 @@ def test_a_sound_fit_has_findings_and_no_warnings():
     results = made.results()
     assert said(results, True) == []
     assert "90 % of the variance in Hares and 93 % in Lynx" in said(results, False)[0]
-    assert "r = 0.6 (0.492 to 0.732)" in said(results, False)[1]
+    assert "r (a parameter, 0.492 to 0.732/year)" in said(results, False)[1]
 
 
 def best(**changes):
@@ -38,7 +39,7 @@ TROUBLES = {
     "rival optima": best(search=made.search(rivals=1)),
     "no second start": best(search=made.search() | {"reached_best": 1}),
     "autocorrelated": best(autocorrelated=True),
-    "detection limit": {"notes": ["3 zeros count as below the detection limit."]},
+    "between the observations": {"warnings": ["The curve cycles between the observations."]},
     "“AR(2) on logs”": {"forecast": made.forecast(winner="AR(2) on logs")},
     "30 of 200 block": {"bootstrap": {"block": {"refits": 200, "failed": 30, "intervals": {}}}},
     "open ends are unproven": {"profiles": {"K": made.profile(1, "lower_only") | {"complete": False}}},
@@ -65,11 +66,31 @@ def test_no_warning_is_dropped_when_all_come_at_once():
     assert "failed" in warnings[0]
 
 
+def test_zeros_are_a_warning_only_under_log_scale_noise():
+    data = made.data()
+    data["series"]["prey"]["values"][:3] = 0
+    lognormal = made.fit(noise=made.fit().noise.model_dump() | {"name": "lognormal"})
+    (warning,) = said(made.results({"plain": made.fit(), "logs": lognormal}, data=data), True)
+    assert "3 zeros in Hares" in warning
+    assert "fit 'logs', a zero counts as below the detection limit" in warning
+
+
+def test_the_prior_is_not_called_harmless_when_the_posterior_is_against_its_limit():
+    checks = made.checks()
+    assert "hardly matters" in " ".join(prior_influence(made.fit(checks=checks)))
+    checks["priors"]["beta_P"]["pressed_against"] = 8
+    assert "hardly matters" not in " ".join(prior_influence(made.fit(checks=checks)))
+
+
+def test_what_is_derived_from_a_bound_can_be_infinite():
+    assert shown_value(made.study().fits["free"], "beta_P") == float("inf")  # 1/chi, at chi = 0
+
+
 def test_profiles_and_the_published_table_are_put_in_words():
     text = " ".join(said(made.study(), False))
-    assert "an upper limit only on chi" in text
-    assert "lower limits only on K (above 986,000) and beta_P" in text
-    assert "only the product beta_P*chi is determined" in text
+    assert "only an upper limit on chi" in text
+    assert "only a lower limit on K (a parameter, above 986,000 Hares) and beta_P" in text
+    assert "beta_P and chi are determined only as a product" in text
     assert "comes back within 4.5 % once K and chi are held" in text
     assert "not the least-squares optimum: fit 'free' lowers the sum of squares by 25 %" in text
     assert "p = 0.092" in text  # chi-squared with 4 degrees of freedom: (1 + 4) exp(-4)
@@ -106,7 +127,9 @@ def test_ar1_intervals_are_compared_with_their_twins():
     wider = {n: {"value": 1, "status": "ok", "lower": 0.82**3, "upper": 1.22**3} for n in made.VARYING}
     fits = {"plain": made.fit(), "ar1": made.fit(independent_twin="plain", **best(parameters=wider))}
     (widening,) = widenings(made.results(fits))
-    assert "linearised intervals are typically 3.0 times as wide" in plain(widening.summary)
+    assert "widen the linearised intervals of 'plain': they become 3.0 times as wide" in plain(
+        widening.summary
+    )
 
 
 def test_findings_do_not_import_matplotlib():

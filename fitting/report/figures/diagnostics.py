@@ -49,11 +49,9 @@ def _waterfall(ax: Axes, search: Search) -> None:
     for chosen, colour in ((above > 0.5, style.GREY), (above <= 0.5, style.GREEN)):
         ax.plot(rank[chosen], np.log10(1 + above[chosen]), ".", color=colour, ms=3.5)
     top = max(float(np.log10(1 + above.max())), 0.4)
-    marks = (
-        [0, 1]
-        if top < 1
-        else [0, *(10**power for power in range(1, int(min(top, 15)) + 1, math.ceil(top / 3)))]
-    )
+    marks = [0, *(10**power for power in range(1, int(min(top, 15)) + 1, math.ceil(top / 3)))]
+    if top < 2:
+        marks = [mark for mark in (0, 1, 3, 10, 30) if mark < 10**top]
     ax.set_yticks(np.log10(1.0 + np.array(marks)), style.tick_labels(marks))
     ax.set(xlabel="Starts, best first", ylabel="nll above best", ylim=(-0.06 * top, 1.06 * top))
     ax.xaxis.set_major_locator(MaxNLocator(3, integer=True))

@@ -21,7 +21,7 @@ from matplotlib.ticker import Formatter, Locator, MaxNLocator, NullLocator
 from numpy.typing import ArrayLike
 
 from fitting.report.names import split_symbol
-from fitting.report.text import number, spans
+from fitting.report.text import number, power_of_ten, spans
 
 # Okabe and Ito's colours, which stay apart under colour blindness; markers and dashes back them up.
 BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
@@ -74,7 +74,8 @@ def to_svg(draw: Callable[[], Figure]) -> bytes:
         figure.savefig(output, format="svg", dpi=200, metadata={"Date": None})
     lowered = r'<tspan dy="2" font-size="75%">\1</tspan><tspan dy="-2">\2</tspan>'
     svg = re.sub(f"{_SUBSCRIPT}([^<{_END}]*){_END}([^<{_SUBSCRIPT}]*)", lowered, output.getvalue())
-    return svg.encode()
+    # A hundredth of a point is fine enough for a path, and makes the file a quarter smaller.
+    return re.sub(r'(?<=<path d=")[^"]*', lambda path: re.sub(r"(?<=\.\d\d)\d+", "", path[0]), svg).encode()
 
 
 def label(text: str, longest: int = 60) -> str:
@@ -169,6 +170,13 @@ def hide_y(axes: Axes) -> None:
 
 
 def tick_labels(values: Sequence[float]) -> list[str]:
+    powers = [math.log10(value) for value in values if value > 0]
+    if (
+        len(powers) == len(values) > 1
+        and all(abs(p - round(p)) < 1e-9 for p in powers)
+        and max(map(abs, powers)) > 3.5
+    ):
+        return [label(power_of_ten(round(power))).removeprefix("×") for power in powers]
     noise = 1e-10 * max(map(abs, values), default=0) if min(values, default=0) <= 0 else 0
     return [label(number(value if abs(value) > noise else 0, 9)).removeprefix("1×") for value in values]
 
@@ -215,7 +223,7 @@ def _uncrowded(axis: Any, values: Sequence[float], low: float, high: float, log:
     places = np.log([low, *inside, high]) if log else np.array([low, *inside, high])
     gap = np.diff(places[1:-1]).min() / (places[-1] - places[0]) * axis.axes.bbox.width / axis.figure.dpi
     needed = 0.06 * max(map(len, tick_labels(inside))) + 0.06  # inches
-    return inside[:: math.ceil(needed / gap) if gap > 0 else len(inside)]
+    return inside[:: min(math.ceil(needed / gap), len(inside) - 1) if gap > 0 else len(inside)]
 
 
 class _LinearTicks(MaxNLocator):

@@ -74,6 +74,8 @@ def _span(kind: str, content: str, entries: Mapping[str, Entry]) -> Markup:
             return Markup("<math>{}</math>").format(mathml(inline(content)))
         case "code" | "strong":
             return Markup("<{0}>{1}</{0}>").format(kind, content)
+        case "break":
+            return Markup("<br>")
         case "power":
             return Markup("×10<sup>{}</sup>").format(content.replace("-", "−"))
         case "reference" if content in entries:

@@ -27,11 +27,11 @@ def comparison_section(results: Results) -> Section:
     elif all(len(ranking.rows) == 1 for ranking in rankings):
         return Section("Comparison", [])
     for position, ranking in enumerate(rankings, 1):
-        blocks += _ranking(ranking, f"comparison {position}" if len(rankings) > 1 else "comparison")
+        blocks += _ranking(results, ranking, f"comparison {position}" if len(rankings) > 1 else "comparison")
     return Section("Comparison", blocks)
 
 
-def _ranking(ranking: Ranking, name: str) -> list[Block]:
+def _ranking(results: Results, ranking: Ranking, name: str) -> list[Block]:
     text = ranking_verdict(ranking)
     if len(ranking.rows) == 1:
         return [Paragraph(text)]
@@ -42,6 +42,12 @@ def _ranking(ranking: Ranking, name: str) -> list[Block]:
     for criterion, fits in leaders.items():
         if fits and ranking.rows[0].fit not in fits:
             text += f" {criterion} would put {code(fits[0])} first."
+    memory = {results.fits[row.fit].noise.ar1 for row in ranking.rows if row.fit in results.fits}
+    if ranking.criterion == "PSIS-LOO" and len(memory) > 1:
+        text += (
+            " With AR(1) errors, a left-out observation is predicted with the help of its neighbours, so a "
+            "lead of such a fit speaks for its errors and not for its equations."
+        )
     text += " A ranking says which fit predicts these data best, not that any of them is right."
     blocks: list[Block] = [Paragraph(text), _table(ranking, name)]
     if ranking.criterion == "PSIS-LOO" and len(ranking.rows) > 2:

@@ -1,6 +1,6 @@
 """What was observed, and how the file was read."""
 
-from fitting.report.document import Block, Bullets, Cell, Paragraph, Section, Table
+from fitting.report.document import Block, Cell, Paragraph, Section, Table
 from fitting.report.names import duration, series_axis, time_axis
 from fitting.report.text import code, count, known, listing, moment, number, sentence
 from fitting.results.run import Data, Results
@@ -19,8 +19,7 @@ def subtitle(results: Results) -> str:
 
 def data_section(results: Results) -> Section:
     data = results.data
-    roles = listing(f"“{series.label}” as {name}" for name, series in data.series.items())
-    text = f"The file {code(data.file)} was read with “{data.time_label or 'time'}” as time, {roles}."
+    text = " ".join([f"The data come from the file {code(data.file)}.", *map(sentence, data.notes)])
     modelled = dict.fromkeys(name for fit in results.fits.values() for name in fit.model.observe)
     if unseen := [name for name in modelled if name not in data.series]:
         text += f" There are no observations of {listing(unseen, 'or')}: that curve rests on the model alone."
@@ -33,10 +32,7 @@ def data_section(results: Results) -> Section:
             sizes = [min(series.values), max(series.values), series.values.count(0)]
             rows.append([series_axis(data, name), name, len(series.values), *ends, *sizes])
     header = ["Series", "Role", "Observations", "First", "Last", "Lowest", "Highest", "Zeros"]
-    blocks: list[Block] = [Paragraph(text)]
-    if data.notes:
-        blocks.append(Bullets([sentence(note) for note in data.notes]))
-    return Section("Data", [*blocks, Table("series", "The observed series.", header, rows, "ll")])
+    return Section("Data", [Paragraph(text), Table("series", "The observed series.", header, rows, "ll")])
 
 
 def observations_table(data: Data) -> list[Block]:

@@ -66,6 +66,8 @@ def _profiles(name: str, fit: Fit) -> list[Block]:
         "The 95\u00a0% interval lies below the dashed line; a curve that does not cross it leaves that "
         "side open."
     )
+    if fit.combinations:
+        caption += " A product or ratio is in the units of its factors."
     return [Figure(f"profiles {name}", caption, partial(draw_profiles, shown))] if shown else []
 
 

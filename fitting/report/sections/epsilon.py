@@ -55,7 +55,8 @@ def _gaps(results: Results, study: EpsilonStudy) -> list[Block]:
         prey: [(g.epsilon, g.prey_gap) for g in gaps],
         predator: [(g.epsilon, g.predator_gap) for g in gaps],
     }
-    plots = {"Largest gap (data’s units)": lines}
+    units = {series.unit for series in results.data.series.values()}
+    plots = {f"Largest gap ({(len(units) == 1 and units.pop()) or 'data’s units'})": lines}
     caption = f"The largest gap between the {EPSILON}-model and its limit"
     if known(study.order):
         caption += f", of order {study.order:.2f} for {EPSILON} up to {number(study.order_up_to)}"

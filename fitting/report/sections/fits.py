@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from functools import partial
 
-from fitting.report.document import Block, Bullets, Cell, Figure, Paragraph, Section, Table
+from fitting.report.document import Block, Cell, Figure, Paragraph, Section, Table
 from fitting.report.figures.curves import Panel, draw_alternatives, draw_fits, draw_phase_plane
 from fitting.report.statements.estimates import fitted, free_names, main_fit
 from fitting.report.text import (
@@ -16,12 +16,12 @@ from fitting.report.text import (
     number,
     percent,
     reference,
-    sentence,
     strong,
 )
 from fitting.results.run import Fit, Results
 
-MOST_PANELS = 10  # in one figure
+MOST_IN_MAIN_TEXT = 3  # fits; a larger study has all but its main fit in the appendix
+MOST_PANELS = 12  # in one figure
 MOST_RIVALS = 3
 BANDS = (
     "The dark band holds the model’s curve with 90\u00a0% posterior probability, and the light band a new "
@@ -66,8 +66,6 @@ def fits_section(results: Results) -> Section:
             "The nll is minus the log-likelihood, so lower is better; SSE is the plain sum of squared errors."
         )
     ]
-    if described := [f"{code(n)}: {sentence(fit.about)}" for n, fit in results.fits.items() if fit.about]:
-        blocks.append(Bullets(described))
     if improved := [
         n for n, fit in fits.items() if fit.least_squares and fit.least_squares.improved_by_profile
     ]:
@@ -76,7 +74,9 @@ def fits_section(results: Results) -> Section:
             "was adopted."
         )
         blocks.append(Paragraph(text))
-    blocks += [_summary(results), *_phase_plane(results, main), *_other_fits(results, main)]
+    blocks += [_summary(results), *_phase_plane(results, main)]
+    if len(fits) <= MOST_IN_MAIN_TEXT:
+        blocks += other_fit_figures(results)
     for name in fits:
         blocks += _rivals(results, name)
     return Section("Fits", blocks)
@@ -125,7 +125,8 @@ def _phase_plane(results: Results, name: str) -> list[Block]:
     return [Figure("phase plane", caption, partial(draw_phase_plane, results.data, best.curves, across, up))]
 
 
-def _other_fits(results: Results, main: str) -> list[Block]:
+def other_fit_figures(results: Results) -> list[Block]:
+    main = main_fit(results)
     pages: list[dict[str, Fit]] = []
     for name, fit in fitted(results).items():
         if name != main and _panels(fit):
@@ -139,7 +140,7 @@ def _other_fits(results: Results, main: str) -> list[Block]:
             f"The data and {'fits' if len(fits) > 1 else 'fit'} "
             f"{listing(map(code, fits))}.{_band_notes(fits)}"
         )
-        draw = partial(draw_fits, results.data, panels, 2, 1.55 if len(panels) > 4 else 1.9)
+        draw = partial(draw_fits, results.data, panels, 2, 1.4 if len(panels) > 4 else 1.9)
         blocks.append(Figure(f"other fits {page}", caption, draw))
     return blocks
 

@@ -65,8 +65,13 @@ def _last_values(data: Data, name: str, bands: Bands) -> str:
     ]
     if not parts:
         return ""
-    when = f"{data.time_label or 'time'} {moment(bands.times[-1])}"
-    return f"For {when}, fit {code(name)} puts {listing(parts, most=4)}, with 90\u00a0% predictive intervals."
+    text = (
+        f"For the last time shown, {moment(bands.times[-1])}, fit {code(name)} puts "
+        f"{listing(parts, most=4)}, with 90\u00a0% predictive intervals."
+    )
+    if any(band.lower[-1] < 0 for band in bands.predictive.values() if band.lower):
+        text += " A negative end means that the noise model does not suit low counts."
+    return text
 
 
 def _validation(data: Data, name: str, validation: Validation) -> list[Block]:

@@ -7,12 +7,13 @@ from fitting.report.document import Block, Cell, Figure, Paragraph, Table
 from fitting.report.figures.intervals import METHODS, Intervals, draw_intervals
 from fitting.report.names import parameter_axis
 from fitting.report.statements.estimates import (
-    determination,
+    determined,
     estimated_names,
     free_names,
     held_values,
     intervals,
     shown_value,
+    undetermined,
 )
 from fitting.report.statements.uncertainty import disagreements, predictive_checks, prior_influence
 from fitting.report.text import MISSING, code, interval, known, listing, maths, number, power_of_ten, strong
@@ -23,12 +24,16 @@ _STATUS = {"lower_bound": "on bound", "upper_bound": "on bound", "flat": "flat",
 
 
 def estimate_blocks(data: Data, name: str, fit: Fit) -> list[Block]:
-    paragraphs = [determination(fit), disagreements(fit), prior_influence(fit) + predictive_checks(data, fit)]
+    paragraphs = [
+        [determined(fit), undetermined(fit)],
+        disagreements(fit),
+        prior_influence(fit) + predictive_checks(data, fit),
+    ]
     if fit.posterior and not fit.posterior.converged:
         paragraphs.insert(
             0, [f"Sampling has {strong('not converged')}, so the posterior below is not reliable."]
         )
-    blocks: list[Block] = [Paragraph(" ".join(sentences)) for sentences in paragraphs if sentences]
+    blocks: list[Block] = [Paragraph(text) for parts in paragraphs if (text := " ".join(filter(None, parts)))]
     if names := estimated_names(fit):
         blocks.append(_table(name, fit, names))
     plotted = [_plotted(fit, parameter) for parameter in names if intervals(fit, parameter)][:MOST_PLOTTED]
@@ -43,7 +48,7 @@ def estimate_blocks(data: Data, name: str, fit: Fit) -> list[Block]:
 def _plotted(fit: Fit, name: str) -> Intervals:
     estimate = fit.least_squares.parameters.get(name) if fit.least_squares else None
     meaningful = estimate and estimate.status in ("ok", "lower_bound", "upper_bound")
-    best = shown_value(estimate, fit.parameters[name]) if estimate and meaningful else None
+    best = shown_value(fit, name) if meaningful else None
     return Intervals(parameter_axis(fit, name), best, intervals(fit, name))
 
 
@@ -81,7 +86,7 @@ def _row(fit: Fit, name: str, methods: list[str]) -> list[Cell]:
     """A power of ten that the row's numbers share moves into the unit, to keep the table narrow."""
     ends, info = intervals(fit, name), fit.parameters[name]
     estimate = fit.least_squares.parameters.get(name) if fit.least_squares else None
-    value = shown_value(estimate, info) if estimate else None
+    value = shown_value(fit, name)
     sizes = sorted(abs(x) for pair in ends.values() for x in (*pair, value) if known(x) and x)
     power = math.floor(math.log10(sizes[len(sizes) // 2])) if sizes else 0
     power = 0 if -3 < power < 5 or abs(power) > 300 else power
@@ -91,7 +96,7 @@ def _row(fit: Fit, name: str, methods: list[str]) -> list[Cell]:
 
     best = MISSING
     if estimate:
-        best = number(scaled(value)) if value is not None else "not finite"
+        best = number(scaled(value)) if value is not None else "undefined"
         if estimate.status in _STATUS:
             best += f" ({_STATUS[estimate.status]})"
         elif known(estimate.stderr):

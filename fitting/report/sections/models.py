@@ -1,10 +1,11 @@
 """The equations, and how each fit treats each parameter."""
 
+import re
 from collections.abc import Mapping
 
-from fitting.report.document import Block, Cell, Equation, Equations, Paragraph, Section, Table
+from fitting.report.document import Block, Bullets, Cell, Equation, Equations, Paragraph, Section, Table
 from fitting.report.names import series_label
-from fitting.report.text import code, interval, known, listing, maths, number, sentence
+from fitting.report.text import code, count, interval, known, lines, listing, maths, number, sentence
 from fitting.results.run import Data, Fit, Results
 
 
@@ -12,7 +13,12 @@ def models_section(results: Results) -> Section:
     groups: dict[str, dict[str, Fit]] = {}
     for name, fit in results.fits.items():
         groups.setdefault(fit.model.model_dump_json(), {})[name] = fit
-    return Section("Models and priors", [_model(results.data, fits) for fits in groups.values()])
+    blocks: list[Block] = []
+    if described := [
+        f"{code(name)}: {sentence(fit.about)}" for name, fit in results.fits.items() if fit.about
+    ]:
+        blocks += [Paragraph(f"The study makes {count(len(results.fits), 'fit')}."), Bullets(described)]
+    return Section("Models and priors", [*blocks, *(_model(results.data, fits) for fits in groups.values())])
 
 
 def _model(data: Data, fits: Mapping[str, Fit]) -> Section:
@@ -29,6 +35,9 @@ def _model(data: Data, fits: Mapping[str, Fit]) -> Section:
         f"{'assume' if names[1:] else 'assumes'} " + sentence(about)
         for about, names in noises.items()
     )
+    for note in dict.fromkeys(note for fit in fits.values() for note in fit.notes):
+        names = [name for name, fit in fits.items() if note in fit.notes]
+        text += (" " if len(names) == len(fits) else f" For {listing(map(code, names))}: ") + sentence(note)
     if model.source:
         text += f" Source: {sentence(model.source)}"
     blocks: list[Block] = [Equations(equations), Paragraph(text), _parameters(fits)]
@@ -44,7 +53,7 @@ def _parameters(fits: Mapping[str, Fit]) -> Table:
         treatments: dict[str, list[str]] = {}
         for name, fit in users.items():
             treatments.setdefault(_treatment(fit, parameter), []).append(name)
-        cell = "; ".join(
+        cell = lines(
             text if len(names) == len(fits) else f"{text} in {', '.join(map(code, names))}"
             for text, names in treatments.items()
         )
@@ -72,6 +81,10 @@ def _sampled(fit: Fit) -> bool:
     return fit.posterior is not None or "sample" in fit.errors
 
 
+def _prior(text: str) -> str:
+    return re.sub(r"=(-?\d[\d.]*(?:e[-+]?\d+)?)", lambda match: f"\u00a0{number(float(match[1]), 4)}", text)
+
+
 def _treatment(fit: Fit, name: str) -> str:
     info = fit.parameters[name]
     if info.role == "derived":
@@ -79,7 +92,8 @@ def _treatment(fit: Fit, name: str) -> str:
     if info.role == "fixed":
         estimate = fit.least_squares.parameters.get(name) if fit.least_squares else None
         return f"held at {number(estimate.value, 5)}" if estimate else "held"
-    text = info.prior + "†" * info.default_prior if _sampled(fit) and info.prior else "free"
-    if info.min == 0 and not known(info.max):
+    text = _prior(info.prior) + "†" * info.default_prior if _sampled(fit) and info.prior else "free"
+    stated = known(info.min) and known(info.max) and f"(min={info.min:.4g}, max={info.max:.4g})" in info.prior
+    if (info.min == 0 and not known(info.max)) or (stated and text != "free"):
         return text
     return f"{text}, range {interval(info.min, info.max).replace('no limit', 'unlimited')}"

@@ -66,14 +66,14 @@ def _value(fit: Fit, parameter: str, held_mark: bool) -> tuple[float | None, str
     estimate = fit.least_squares.parameters.get(parameter) if fit.least_squares else None
     if estimate is None:
         return None, MISSING
-    value = shown_value(estimate, fit.parameters.get(parameter))
+    value = shown_value(fit, parameter)
     marks = {
         "fixed": " (held)" * held_mark,
         "lower_bound": " (bound)",
         "upper_bound": " (bound)",
         "flat": " (flat)",
     }
-    return value, "not finite" if value is None else number(value, 5 if not held_mark else 4) + marks.get(
+    return value, "undefined" if value is None else number(value, 5 if not held_mark else 4) + marks.get(
         estimate.status, ""
     )
 

@@ -7,7 +7,7 @@ from fitting.report.figures.posterior import draw_corner, draw_priors, draw_rank
 from fitting.report.names import parameter_axis, symbols
 from fitting.report.samples import Draws, thinned
 from fitting.report.statements.estimates import estimated_names, free_names
-from fitting.report.statements.uncertainty import feature_name
+from fitting.report.statements.uncertainty import feature_name, pressed_phrases
 from fitting.report.text import (
     code,
     count,
@@ -34,8 +34,8 @@ def posterior_diagnostics_section(results: Results, draws: Draws) -> Section:
             [
                 _sampling(fit.posterior),
                 *_marginals(name, fit),
-                *_plots(name, fit, draws),
                 *_checks(results.data, name, fit),
+                *_plots(name, fit, draws),
             ],
         )
         for name, fit in results.fits.items()
@@ -90,6 +90,8 @@ def _marginals(name: str, fit: Fit) -> list[Block]:
             " Contraction is the share of the prior’s variance that the data remove. Sensitivity is how "
             "far the posterior moves when the prior is raised to a power; 0.05 or more is notable."
         )
+    if pressed_phrases(fit):
+        caption += " Neither measures the pull of a hard limit, and this posterior piles up against one."
     return [Table(f"posterior {name}", caption, header, rows, records=records)] if rows else []
 
 
@@ -112,7 +114,7 @@ def _plots(name: str, fit: Fit, draws: Draws) -> list[Block]:
         "highest. Level lines that lie together mean that the ensembles agree."
     )
     ranks = {maths(parameter): samples[parameter] for parameter in names}
-    return [*blocks, Figure(f"ranks {name}", caption, partial(draw_ranks, ranks))]
+    return [Figure(f"ranks {name}", caption, partial(draw_ranks, ranks)), *blocks]
 
 
 def _checks(data: Data, name: str, fit: Fit) -> list[Block]:

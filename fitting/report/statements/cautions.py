@@ -10,13 +10,14 @@ from fitting.report.statements.verdicts import baseline_wins, forecast_verdict
 from fitting.report.text import code, count, listing, percent, sentence, strong
 from fitting.results.run import Fit, Results
 
+LOG_SCALE_NOISE = ("lognormal", "student_t")
 TOLERATED_FAILURES = 0.05  # share of the bootstrap's refits, or of the sampler's proposals
 
 
 def cautions(results: Results) -> list[Finding]:
     groups = (
         (Rank.FIRST, (_failures, _not_converged, _flat_lines)),
-        (Rank.HIGH, (_data, _notes, _rivals, _lucky_searches, _bounds)),
+        (Rank.HIGH, (_data, _fit_warnings, _censored_zeros, _rivals, _lucky_searches, _bounds)),
         (Rank.NORMAL, (_autocorrelation, _baselines, _misfits, _pressed)),
         (Rank.LOW, (_comparison, _failed_solves)),
     )
@@ -82,11 +83,25 @@ def _data(results: Results) -> Iterator[str]:
     return map(sentence, dict.fromkeys(results.data.warnings))
 
 
-def _notes(results: Results) -> Iterator[str]:
-    for note in dict.fromkeys(note for fit in results.fits.values() for note in fit.notes):
-        names = [name for name, fit in results.fits.items() if note in fit.notes]
+def _fit_warnings(results: Results) -> Iterator[str]:
+    for text in dict.fromkeys(text for fit in results.fits.values() for text in fit.warnings):
+        names = [name for name, fit in results.fits.items() if text in fit.warnings]
         scope = "" if len(names) == len(results.fits) else f"In {fit_names(results, names)}: "
-        yield scope + sentence(note)
+        yield scope + sentence(text)
+
+
+def _censored_zeros(results: Results) -> Iterator[str]:
+    zeros = {name: series.values.count(0) for name, series in results.data.series.items()}
+
+    def censored(fit: Fit) -> str:
+        names = [name for name in fit.model.observe if zeros.get(name) and fit.noise.name in LOG_SCALE_NOISE]
+        return listing(f"{count(zeros[name], 'zero')} in {results.data.series[name].label}" for name in names)
+
+    for found, fits in _grouped(results, censored).items():
+        yield (
+            f"The data have {found}. Under the log-scale noise of {fits}, a zero counts as "
+            f"{strong('below the detection limit')}, not as absence."
+        )
 
 
 def _rivals(results: Results) -> Iterator[str]:
@@ -131,7 +146,7 @@ def _autocorrelation(results: Results) -> Iterator[str]:
         advice = [] if tried else ["AR(1) errors, an option of normal and lognormal noise, allow for this."]
         text = (
             f"The residuals of {fits} are {strong('autocorrelated')}, so intervals that assume independent "
-            "errors are likely to be too narrow."
+            "errors may be too narrow."
         )
         yield " ".join([text, *effects, *advice])
     if fits := _where(results, lambda fit: correlated(fit) and fit.noise.ar1):

@@ -1,15 +1,18 @@
 """What one fit's data determine."""
 
 import math
-from collections.abc import Iterable
+import re
+from collections.abc import Sequence
 
+from fitting.models import parse
 from fitting.report.names import symbols
 from fitting.report.text import MISSING, interval, known, listing, maths, number, percent
-from fitting.results.fits import Estimate, ParameterInfo
 from fitting.results.run import Data, Fit, Results
 from fitting.results.uncertainty import Combination
 
 Ends = tuple[float | None, float | None]
+
+MOST_DETAILED = 6  # parameters in one sentence of the first page
 
 
 def fitted(results: Results) -> dict[str, Fit]:
@@ -52,12 +55,22 @@ def is_noise(fit: Fit, name: str) -> bool:
     return name in fit.parameters and fit.parameters[name].kind == "noise"
 
 
-def shown_value(estimate: Estimate, info: ParameterInfo | None) -> float | None:
-    """On a bound, the bound itself: the search stops near 0 or infinity, at a number that means nothing."""
-    if info and estimate.status == "lower_bound":
+def shown_value(fit: Fit, name: str) -> float | None:
+    """The best value; on a bound, the bound itself, since a search only gets near 0 or infinity."""
+    estimate = fit.least_squares.parameters.get(name) if fit.least_squares else None
+    info = fit.parameters.get(name)
+    if estimate is None or info is None:
+        return estimate.value if estimate else None
+    if estimate.status == "lower_bound":
         return -math.inf if info.min is None else info.min
-    if info and estimate.status == "upper_bound":
+    if estimate.status == "upper_bound":
         return math.inf if info.max is None else info.max
+    if estimate.status == "follows_bound" and estimate.value is None and info.expr:
+        # Infinite and undefined are stored alike; the definition tells them apart.
+        formula = parse(info.expr)
+        parts = {part: shown_value(fit, part) for part in formula.names}
+        value = formula.evaluate({part: math.nan if x is None else x for part, x in parts.items()})
+        return float(value) if math.isinf(value) else None
     return estimate.value
 
 
@@ -70,8 +83,7 @@ def bound_phrases(fit: Fit) -> list[str]:
     """Such as "chi = 0" and "K → ∞"."""
     phrases = []
     for name in with_status(fit, "lower_bound", "upper_bound"):
-        assert fit.least_squares
-        value = shown_value(fit.least_squares.parameters[name], fit.parameters.get(name))
+        value = shown_value(fit, name)
         phrases.append(f"{maths(name)}\u00a0{'=' if known(value) else '→'}\u00a0{number(value)}")
     return phrases
 
@@ -101,6 +113,11 @@ def explained(data: Data, fit: Fit) -> str:
     """Such as "90 % of the variance in Hares and 93 % in Lynx"; empty if that is not known."""
     shares = fit.least_squares.explained if fit.least_squares else {}
     pairs = [(max(v, 0.0), data.series[s].label) for s, v in shares.items() if known(v) and s in data.series]
+    if len(pairs) > 1 and len({percent(share) for share, _ in pairs}) == 1 and pairs[0][0]:
+        return (
+            f"{percent(pairs[0][0])} of the variance in each of "
+            f"{listing((label for _, label in pairs), most=3)}"
+        )
     if len(pairs) > 3:
         return f"{percent(min(pairs)[0])} to {percent(max(pairs)[0])} of the variance in each series"
     return listing(
@@ -109,33 +126,54 @@ def explained(data: Data, fit: Fit) -> str:
     )
 
 
-def determination(fit: Fit) -> list[str]:
-    """What the profiles say, as sentences. The noise's parameters are left out."""
+def _by_verdict(fit: Fit) -> dict[str, list[str]]:
     names: dict[str, list[str]] = {}
     for name, profile in fit.profiles.items():
         if not is_noise(fit, name):
             names.setdefault(profile.verdict, []).append(name)
+    return names
 
-    def with_ends(chosen: Iterable[str]) -> str:
-        ends = {name: interval(fit.profiles[name].lower, fit.profiles[name].upper) for name in chosen}
-        return listing(f"{maths(name)} ({shown})" for name, shown in ends.items())
 
-    sentences = []
-    if determined := names.get("determined"):
-        sentences.append(f"The data determine {with_ends(determined)}.")
+def _described(fit: Fit, name: str, amount: str) -> str:
+    """Such as "r (prey growth rate, 0.5 to 0.6/year)", for a reader who has not seen the model yet."""
+    info = fit.parameters.get(name)
+    about, unit = (re.split("[,;]", info.about)[0], info.unit) if info else ("", "")
+    if amount and unit:
+        amount += unit[1:] if unit.startswith("1/") else f" {unit}"
+    details = ", ".join(filter(None, (about, amount)))
+    return f"{maths(name)} ({details})" if details else maths(name)
+
+
+def _profiled(fit: Fit, names: Sequence[str], detailed: bool) -> str:
+    if not detailed:
+        return symbols(names)
+    ends = {name: (fit.profiles[name].lower, fit.profiles[name].upper) for name in names}
+    amounts = {name: interval(*pair) if any(map(known, pair)) else "" for name, pair in ends.items()}
+    return listing((_described(fit, name, amount) for name, amount in amounts.items()), most=MOST_DETAILED)
+
+
+def determined(fit: Fit, detailed: bool = False) -> str:
+    """What has a closed profile interval. `detailed` names fewer, with their meanings and limits."""
+    names = _by_verdict(fit).get("determined", [])
+    if detailed:
+        free = free_names(fit, noise=False)
+        names = [name for name in free if name in names and fit.parameters[name].kind == "model"] or names
+    return f"The data determine {_profiled(fit, names, detailed)}." if names else ""
+
+
+def undetermined(fit: Fit, detailed: bool = False) -> str:
+    names = _by_verdict(fit)
     one_sided = [
-        f"{article if len(names[verdict]) == 1 else ''}{side} limit{'s' * (len(names[verdict]) > 1)} only "
-        f"on {with_ends(names[verdict])}"
-        for verdict, article, side in (("upper_only", "an ", "upper"), ("lower_only", "a ", "lower"))
+        f"only {side} limit on {_profiled(fit, names[verdict], detailed)}"
+        for verdict, side in (("upper_only", "an upper"), ("lower_only", "a lower"))
         if verdict in names
     ]
-    if one_sided:
-        sentences.append(f"{'They' if sentences else 'The data'} set {', and '.join(one_sided)}.")
-    if open_names := names.get("not_determined"):
-        sentences.append(
-            f"{'They' if sentences else 'The data'} do not determine {symbols(open_names, 'or')}."
-        )
-    return sentences + [_combination(combination) for combination in fit.combinations]
+    if "not_determined" in names:
+        one_sided.append(f"no limit on {_profiled(fit, names['not_determined'], detailed)}")
+    sentences = [f"The data set {'; and '.join(one_sided)}."] if one_sided else []
+    return " ".join(
+        [*sentences, _combinations(fit.combinations, not detailed or len(fit.combinations) == 1)]
+    ).strip()
 
 
 def combination_formula(combination: Combination) -> str:
@@ -144,29 +182,32 @@ def combination_formula(combination: Combination) -> str:
     return "/".join(["*".join(above) or "1", *below])
 
 
-def _combination(combination: Combination) -> str:
-    kind = "product" if len(set(combination.powers.values())) == 1 else "ratio"
-    ends = interval(combination.profile.lower, combination.profile.upper)
-    return (
-        f"Of {symbols(combination.powers)}, only the {kind} {maths(combination_formula(combination))} is "
-        f"determined: {number(combination.value)} ({ends})."
+def _combinations(combinations: Sequence[Combination], values: bool) -> str:
+    if not combinations:
+        return ""
+    kinds = {"product" if len(set(one.powers.values())) == 1 else "ratio" for one in combinations}
+    kind = kinds.pop() if len(kinds) == 1 else "combination"
+    shown = listing(
+        maths(combination_formula(one))
+        + (f" ({interval(one.profile.lower, one.profile.upper)})" if values else "")
+        for one in combinations
     )
+    if combinations[1:]:
+        return f"The {kind}s {shown} are determined, although their factors are not."
+    return f"{symbols(combinations[0].powers)} are determined only as a {kind}, {shown}."
 
 
-def headline_estimates(fit: Fit, most: int = 6) -> str:
+def headline_estimates(fit: Fit, scope: str) -> str:
     """For a fit without profiles: the model's free parameters, from the posterior if it converged."""
-    assert fit.least_squares
     method = "posterior" if fit.posterior and fit.posterior.converged else "linearised"
-    parts = []
-    for name in free_names(fit, noise=False):
-        if fit.parameters[name].kind == "model" and (ends := intervals(fit, name).get(method)):
-            if fit.posterior and method == "posterior":
-                value: float | None = fit.posterior.parameters[name].q50
-            else:
-                value = fit.least_squares.parameters[name].value
-            parts.append(f"{maths(name)}\u00a0=\u00a0{number(value)} ({interval(*ends)})")
-    lead = "Posterior medians, with" if method == "posterior" else "Best values, with linearised"
-    return f"{lead} 95\u00a0% intervals: {listing(parts, most=most)}." if parts else ""
+    parts = [
+        _described(fit, name, interval(*ends))
+        for name in free_names(fit, noise=False)
+        if fit.parameters[name].kind == "model" and (ends := intervals(fit, name).get(method))
+    ]
+    return (
+        f"The 95\u00a0% {method} intervals{scope} are: {listing(parts, most=MOST_DETAILED)}." if parts else ""
+    )
 
 
 def held_values(fit: Fit) -> str:

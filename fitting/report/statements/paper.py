@@ -61,7 +61,11 @@ def optimality(results: Results) -> list[str]:
     freed = free.free_parameters - published.free_parameters
     if freed > 0 and results.fits[paper.fit].noise == results.fits[paper.free].noise:
         p_value = float(chdtrc(freed, max(2 * (published.nll - free.nll), 0)))
-        verdict = "Yet the data do not rule them out" if p_value >= 0.05 else "The data count against them"
+        verdict = (
+            "Taken together, they are still compatible with the data"
+            if p_value >= 0.05
+            else "The data count against them"
+        )
         sentences.append(f"{verdict} (approximate likelihood-ratio test, {_p_value(p_value)}).")
     return sentences
 

@@ -6,12 +6,14 @@ from dataclasses import dataclass
 from statistics import median
 
 from fitting.report.names import series_label, symbols
-from fitting.report.statements.estimates import Ends, estimated_names, intervals, is_noise
+from fitting.report.statements.estimates import Ends, estimated_names, free_names, intervals, is_noise
 from fitting.report.text import code, decimals, interval, known, listing, maths, number, percent
-from fitting.results.run import Data, Fit, Results
+from fitting.results.fits import Posterior
+from fitting.results.run import Data, Fit, Overlay, Results
 from fitting.results.uncertainty import PredictiveCheck
 
 NOTABLE_RATIO = 1.5  # of two intervals' widths
+NOTABLE_SHIFT = 0.5  # of a median, in standard deviations
 SURPRISING = 0.05  # a predictive check's p-value
 
 
@@ -102,12 +104,52 @@ def prior_influence(fit: Fit) -> list[str]:
         )
     if "both" in sources:
         sentences.append(f"Prior and data both shape {symbols(sources['both'])}.")
-    if "data" in sources:
+    pressed = pressed_phrases(fit)
+    if "data" in sources and not pressed:
         scope = symbols(sources["data"]) if sentences else "any parameter"
         sentences.append(f"The prior hardly matters for {scope}.")
-    if pressed := pressed_phrases(fit):
-        sentences.append(f"The posterior piles up against a limit of the prior or range: {listing(pressed)}.")
+    if pressed:
+        sentences.append(
+            f"The posterior piles up against a limit of the prior or range: {listing(pressed)}. That limit "
+            "may shape the other parameters too, in a way that the test of prior sensitivity cannot see."
+        )
     return sentences
+
+
+def overlaid(results: Results, overlay: Overlay) -> tuple[dict[str, Posterior], list[str]]:
+    """The overlay's posteriors, and the parameters that are free in one of them and vary in all."""
+    fits = {name: results.fits[name] for name in overlay.fits if name in results.fits}
+    posteriors = {name: fit.posterior for name, fit in fits.items() if fit.posterior}
+    names = dict.fromkeys(
+        p for noise in (False, True) for fit in fits.values() for p in free_names(fit, noise)
+    )
+
+    def varies(name: str, posterior: Posterior) -> bool:
+        marginal = posterior.parameters.get(name)
+        return bool(marginal and marginal.q05 < marginal.q50 < marginal.q95)
+
+    shared = [name for name in names if all(varies(name, posterior) for posterior in posteriors.values())]
+    return posteriors, shared if len(posteriors) > 1 else []
+
+
+def overlay_verdict(results: Results, overlay: Overlay) -> str:
+    posteriors, shared = overlaid(results, overlay)
+    if not shared:
+        return ""
+    shifts = {}
+    for parameter in shared:
+        marginals = [posterior.parameters[parameter] for posterior in posteriors.values()]
+        spread = min(one.q95 - one.q05 for one in marginals) / 3.29  # the smaller sd, were they normal
+        shifts[parameter] = (max(one.q50 for one in marginals) - min(one.q50 for one in marginals)) / spread
+    subject = f"The posteriors of {listing(map(code, posteriors))}"
+    if not all(posterior.converged for posterior in posteriors.values()):
+        return f"{subject} cannot be compared, since not all have converged."
+    most = max(shifts, key=lambda parameter: shifts[parameter])
+    if shifts[most] <= NOTABLE_SHIFT:
+        bound = decimals(math.floor(10 * shifts[most] + 1) / 10)
+        return f"{subject} have the same medians, to within {bound} standard deviations."
+    medians = listing(number(posterior.parameters[most].q50) for posterior in posteriors.values())
+    return f"{subject} differ, most in {maths(most)} (medians {medians})."
 
 
 def pressed_phrases(fit: Fit) -> list[str]:
@@ -156,10 +198,16 @@ class Widening:
     @property
     def summary(self) -> str:
         ratios = [row[2] for row in self.rows.values()]
-        spread = f" (from {_span(ratios)})" if " to " in _span(ratios) else ""
+        effect = (
+            "do not widen"
+            if max(ratios) < 1.1
+            else "widen"
+            if median(ratios) >= 1.1
+            else "widen only some of"
+        )
         return (
-            f"With AR(1) errors (fit {code(self.fit)}), the {self.method} intervals are typically "
-            f"{decimals(median(ratios))} times as wide as those of {code(self.twin)}{spread}."
+            f"Here AR(1) errors (fit {code(self.fit)}) {effect} the {self.method} intervals of "
+            f"{code(self.twin)}: they become {_span(ratios)} times as wide."
         )
 
 

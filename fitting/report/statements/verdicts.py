@@ -3,6 +3,7 @@
 from fitting.report.text import code, count, decimals, known, listing, percent
 from fitting.results.uncertainty import Ranked, Ranking, Validation
 
+_CRITERIA = {"PSIS-LOO": "leave-one-out prediction (PSIS-LOO)"}
 MODEL = "model"  # its key among a validation's scores
 
 
@@ -15,9 +16,12 @@ def ranking_verdict(ranking: Ranking) -> str:
     if len(tied) == 1:
         margin = _margin(ranking, worse[0])
         rival = f"the next, {code(worse[0].fit)}" if worse[1:] else code(worse[0].fit)
-        return f"By {ranking.criterion}, {code(best.fit)} is the best fit, ahead of {rival}{margin}."
+        return (
+            f"By {_CRITERIA.get(ranking.criterion, ranking.criterion)}, {code(best.fit)} is the best fit, "
+            f"ahead of {rival}{margin}."
+        )
     who = listing(code(row.fit) for row in tied) if worse or len(tied) == 2 else f"the {len(tied)} fits"
-    text = f"By {ranking.criterion}, {who} cannot be told apart"
+    text = f"By {_CRITERIA.get(ranking.criterion, ranking.criterion)}, {who} cannot be told apart"
     if worse:
         return f"{text}; {listing(code(row.fit) for row in worse)} {'do' if worse[1:] else 'does'} worse."
     return f"{text}: {code(best.fit)} ranks first, but by too little to choose it."
@@ -51,7 +55,7 @@ def forecast_verdict(validation: Validation) -> str:
         name = min(baselines, key=lambda n: baselines[n])
         text = (
             f"{start} the model beats the naive baselines: the error (CRPS) of the best of them, “{name}”, "
-            f"is {percent(baselines[name] - 1)} higher."
+            f"is {decimals(baselines[name], 2)} times the model’s."
         )
     else:
         text = f"{start} no baseline could be scored against the model."

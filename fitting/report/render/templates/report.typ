@@ -22,6 +22,7 @@
   if kind == "maths" { math.equation(formula(content)) }
   else if kind == "code" { raw(content) }
   else if kind == "strong" { strong(content) }
+  else if kind == "break" { linebreak() }
   else if kind == "power" { box[×10#super(typographic: false, content.replace("-", "−"))] }
   else if kind == "reference" { link(label(content.anchor), text(blue.darken(25%), content.title)) }
   else { content }
@@ -95,7 +96,7 @@
 #show heading.where(level: 1): set block(above: 1.6em, below: 0.8em)
 #show heading.where(level: 2): set text(11pt)
 
-#block(below: 0.9em, par(justify: false, text(19pt, weight: "bold", hyphenate: false, rich(doc.title))))
+#block(below: 0.9em, par(justify: false, text(17pt, weight: "bold", hyphenate: false, rich(doc.title))))
 #text(9.5pt, luma(70), rich(doc.subtitle))
 
 #for (title, findings) in doc.summary {
