@@ -82,8 +82,12 @@ def _priors(results: Results) -> Iterator[Finding]:
         parts = [f"{verb} {symbols(sources[source])}" for source, verb in phrases if source in sources]
         scope = f" of fit {code(name)}" if len(results.fits) > 1 else ""
         sentences += [f"In the posterior{scope}, the prior {', and '.join(parts)}."] if parts else []
-    sentences += [overlay_verdict(results, overlay) for overlay in results.overlays[:MOST_OVERLAYS]]
-    yield Finding(" ".join(filter(None, sentences)))
+    for overlay in results.overlays[:MOST_OVERLAYS]:
+        if verdict := overlay_verdict(results, overlay):
+            sentences.append(
+                f"{overlay.title}: {verdict[0].lower()}{verdict[1:]}" if overlay.title else verdict
+            )
+    yield Finding(" ".join(sentences))
 
 
 def _forecast(results: Results) -> Iterator[Finding]:

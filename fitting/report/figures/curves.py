@@ -11,10 +11,11 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from fitting.arrays import Floats
 from fitting.report.figures import style
 from fitting.report.names import series_axis, time_axis
 from fitting.results.base import Bands, Curves
-from fitting.results.run import Data
+from fitting.results.run import Data, SeriesData
 from fitting.results.uncertainty import HeldOut
 
 CREDIBLE, PREDICTIVE = 0.38, 0.15  # the bands' opacities
@@ -79,7 +80,7 @@ def _observed(ax: Axes, data: Data, series: str) -> None:
         style.points(ax, data.series[series].times, values)
         peak = max(values)
         if peak > 0:
-            ax.set_ylim(min(min(values), 0) - 0.03 * peak, min(max(high, 1.06 * peak), 2.5 * peak))
+            ax.set_ylim(min(min(values), 0) - 0.03 * peak, min(max(high, 1.06 * peak), 2 * peak))
     elif low > 0:
         ax.set_ylim(0, high)
     style.time_ticks(ax, time_axis(data))
@@ -118,14 +119,11 @@ def draw_phase_plane(data: Data, curves: Curves, across: str, up: str) -> Figure
     x, y = np.array(curves.series[across]), np.array(curves.series[up])
     entries = []
     if across in data.series and up in data.series:
-        first, second = data.series[across], data.series[up]
-        shared, i, j = np.intersect1d(first.times, second.times, return_indices=True)
-        pairs = np.array(first.values)[i], np.array(second.values)[j]
-        if 0 < len(shared) <= style.MANY_POINTS:
+        pairs = _paired(data.series[across], data.series[up])
+        if len(pairs[0]) <= style.MANY_POINTS:
             ax.plot(*pairs, color=style.GREY, lw=0.5)
-        if len(shared):
-            style.points(ax, *pairs)
-            entries.append((_data_key(), "observed"))
+        style.points(ax, *pairs)
+        entries.append((_data_key(), "observed"))
     entries.append((ax.plot(x, y, color=style.BLUE)[0], "best fit"))
     entries.append((ax.plot(x[:1], y[:1], "s", color=style.VERMILION, ms=5)[0], "its start"))
     step = len(x) // 12
@@ -136,6 +134,13 @@ def draw_phase_plane(data: Data, curves: Curves, across: str, up: str) -> Figure
     style.y_label(ax, series_axis(data, up))
     style.legend(figure, entries)
     return figure
+
+
+def _paired(first: SeriesData, second: SeriesData) -> tuple[Floats, Floats]:
+    """Both series at the times of the first. Where those differ, the second is interpolated."""
+    if first.times == second.times:
+        return np.array(first.values), np.array(second.values)
+    return np.array(first.values), np.interp(first.times, second.times, second.values, np.nan, np.nan)
 
 
 def draw_held_out(data: Data, held_out: Sequence[HeldOut]) -> Figure:

@@ -122,6 +122,9 @@ def _phase_plane(results: Results, name: str) -> list[Block]:
         return []
     across, up, *_ = best.curves.series
     caption = f"The phase plane of fit {code(name)}. The arrow shows the direction of time."
+    series = results.data.series
+    if across in series and up in series and series[across].times != series[up].times:
+        caption += f" The points interpolate {series[up].label} to the times of {series[across].label}."
     return [Figure("phase plane", caption, partial(draw_phase_plane, results.data, best.curves, across, up))]
 
 

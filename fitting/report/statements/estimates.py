@@ -65,12 +65,11 @@ def shown_value(fit: Fit, name: str) -> float | None:
         return -math.inf if info.min is None else info.min
     if estimate.status == "upper_bound":
         return math.inf if info.max is None else info.max
-    if estimate.status == "follows_bound" and estimate.value is None and info.expr:
-        # Infinite and undefined are stored alike; the definition tells them apart.
+    if estimate.status == "follows_bound" and info.expr:
         formula = parse(info.expr)
         parts = {part: shown_value(fit, part) for part in formula.names}
         value = formula.evaluate({part: math.nan if x is None else x for part, x in parts.items()})
-        return float(value) if math.isinf(value) else None
+        return estimate.value if math.isnan(value) else float(value)
     return estimate.value
 
 

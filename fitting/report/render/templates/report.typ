@@ -65,7 +65,7 @@
     let lines = item.lines.map(((a, b)) => $#formula(a) & #formula(b)$).join(linebreak())
     align(center, shrink(math.equation(block: true, lines)))
   } else if item.kind == "table" {
-    block(breakable: item.rows.len() > 16, above: 1.4em, below: 1.4em, width: 100%, {
+    block(breakable: item.rows.len() > if item.align.ends-with("l") { 8 } else { 24 }, above: 1.4em, below: 1.4em, width: 100%, {
       block(sticky: true, below: 0.7em, caption(item))
       tabulate(item)
     })
@@ -90,6 +90,7 @@
 #set text(font: ("Libertinus Serif", "DejaVu Sans"), size: 10.5pt, lang: "en")
 #set par(justify: true, leading: 0.56em, spacing: 0.9em)
 #set list(spacing: 0.7em)
+#set table.cell(breakable: false)
 #show raw: set text(1.05em, hyphenate: false)
 #show heading: set text(hyphenate: false)
 #show heading.where(level: 1): set text(13.5pt)
