@@ -144,10 +144,13 @@ def _with_cycles_near(found: Survey, ends: Floats) -> Survey:
     first = (ends[row] - np.log(sections.origin)) * sections.present
     u = first = next_crossing(field, sections, first, 1e-8)[0] * sections.present
     unclosed = np.ones(len(u), bool)
-    for laps in range(1, _MAX_LAPS + 1):
+    for laps in range(1, (_MAX_LAPS if field.n > 2 else 1) + 1):
         u = next_crossing(field, sections, u, 1e-8)[0] * sections.present
         closed = unclosed & (np.abs(u - first).max(axis=1) < 1e-3)
         more = refine(field, found.sections, index[closed], u[closed], tolerance, laps)
+        for fewer in range(1, laps):  # a shorter cycle gone round twice is no new one
+            early = next_crossing(field, found.sections[more.section], more.u, 1e-8, fewer)[0]
+            more = more[np.abs((early - more.u) * found.sections.present[more.section]).max(axis=1) > 1e-3]
         cycles, unclosed = cycles.join(more[more.stable]), unclosed & ~closed
     return replace(found, cycles=without_repeats(cycles))
 

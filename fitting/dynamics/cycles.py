@@ -24,6 +24,7 @@ class Effort:
 
 
 THOROUGH = Effort(1e-11, (0.001, 0.003, *np.geomspace(0.01, 10, 40)))
+SMALL_ORBITS = Effort(1e-11, tuple(np.geomspace(0.01, 0.9, 12)))
 MODERATE = Effort(1e-9, tuple(np.geomspace(0.01, 6, 16)))
 
 

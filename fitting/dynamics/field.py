@@ -55,7 +55,10 @@ class Field:
         logs, origin = ([sympy.Symbol(f"{kind} {x.name}") for x in states] for kind in ("log", "origin"))
         arrow = sympy.Symbol("time's arrow")
         change = {x: size * sympy.exp(u) for x, size, u in zip(states, origin, logs, strict=True)}
-        rates = [_divide(rate, x).xreplace(change) for rate, x in zip(self.system.rates, states, strict=True)]
+        rates = [
+            _in_logarithms(_divide(rate, x), change)
+            for rate, x in zip(self.system.rates, states, strict=True)
+        ]
         parameters = (*self.system.parameters, *origin, arrow)
         return Solver(System(tuple(logs), parameters, tuple(arrow * rate for rate in rates)))
 
@@ -66,8 +69,25 @@ def field_of(model: Model) -> Field:
 
 
 def _divide(rate: sympy.Expr, state: sympy.Symbol) -> sympy.Expr:
-    """rate / state, term by term so that the state cancels where it can."""
-    return sympy.Add(*(term / state for term in sympy.Add.make_args(rate)))
+    """rate / state, taken into sums so that the state cancels where it can and 0/0 does not arise."""
+    if rate.is_Add:
+        return sympy.Add(*(_divide(term, state) for term in rate.args))
+    sums = [factor for factor in rate.args if factor.is_Add and factor.has(state)] if rate.is_Mul else []
+    if sums and not any(factor.as_base_exp()[0] == state for factor in rate.args):
+        return rate / sums[0] * _divide(sums[0], state)
+    return rate / state
+
+
+def _in_logarithms(rate: sympy.Expr, change: dict[sympy.Symbol, sympy.Expr]) -> sympy.Expr:
+    """A ratio of two states becomes one exponential, which survives when both are tiny."""
+
+    def is_ratio(node: sympy.Expr) -> bool:
+        powers = [
+            factor.args[0].could_extract_minus_sign() for factor in node.args if factor.func is sympy.exp
+        ]
+        return bool(node.is_Mul) and len(set(powers)) == 2
+
+    return rate.xreplace(change).replace(is_ratio, lambda node: sympy.powsimp(node, combine="exp"))
 
 
 def _gain_and_loss(node: sympy.Expr, positive: set[sympy.Symbol]) -> tuple[sympy.Expr, sympy.Expr]:

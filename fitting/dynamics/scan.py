@@ -12,7 +12,7 @@ import numpy as np
 
 from fitting.arrays import Floats, Ints
 from fitting.dynamics.batch import logs, pairs
-from fitting.dynamics.cycles import MODERATE, THOROUGH, climb
+from fitting.dynamics.cycles import MODERATE, SMALL_ORBITS, climb
 from fitting.dynamics.diagram import branches, envelopes, match
 from fitting.dynamics.equilibria import Equilibria, find_equilibria, from_starts, spread_to_neighbours
 from fitting.dynamics.field import Field
@@ -140,7 +140,7 @@ def _criticality(line: _Line, value: float, x: Floats) -> Criticality | None:
     values = np.array([value])
     sections = sections_through(line.field, line.at(values), line.solve(values, x[None]))
     names: dict[float, Criticality] = {-1: "supercritical", 1: "subcritical", 0: "degenerate"}
-    return names.get(climb(line.field, sections, THOROUGH).inner_trend()[0]) if len(sections) else None
+    return names.get(climb(line.field, sections, SMALL_ORBITS).inner_trend()[0]) if len(sections) else None
 
 
 def _diagram(line: _Line, grid: Floats, found: Equilibria, points: list[Bifurcation]) -> Diagram:

@@ -12,7 +12,8 @@ from fitting.dynamics.field import Field
 ABSENT = 1e-120  # stands for a state at zero: it affects no other, and its growth rate can still be read
 _STIFF = 300  # fastest rate over the rate of turning
 _POINTS = 32  # at which each stretch of an orbit is looked at
-_STRETCHES = 14
+_STRETCHES = 16
+_NARROWINGS = 14
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,22 +118,28 @@ def _bracket(field: Field, sections: Sections, u: Floats, tolerance: float) -> t
     """The last point seen before the crossing, a time within which it follows, and the time so far."""
     before, width, when = np.full(u.shape, np.nan), np.full(len(u), np.nan), np.full(len(u), np.nan)
     rows = np.flatnonzero(np.isfinite(u).all(axis=1))
-    u, elapsed = u[rows], np.zeros(len(rows))
+    u, elapsed, slope = u[rows], np.zeros(len(rows)), np.zeros(len(rows))
+    step = 1.5 * sections.time[rows] / _POINTS
     for _ in range(_STRETCHES):
         if not len(rows):
             break
-        part = sections[rows]
-        step = np.maximum(1.5 * part.time, elapsed) / _POINTS
+        part, each = sections[rows], np.arange(len(rows))
         path = part.flow(field, u, step[:, None] * np.arange(_POINTS + 1), tolerance)
         heights = _heights(part, path)
-        rising = (heights[:, :-1] < 0) & (heights[:, 1:] >= 0)
-        crossed, index = rising.any(axis=1), rising.argmax(axis=1)
+        now, then, gains = heights[:, :-1], heights[:, 1:], np.diff(heights, axis=1)
+        rising = (now < 0) & (then >= 0)
+        # On course to cross, yet lower afterwards: a brief outbreak may lie between the two points.
+        hidden = (now < 0) & (now + np.column_stack([slope * step, gains[:, :-1]]) > 0) & (gains < 0)
+        index = np.where((rising | hidden).any(axis=1), (rising | hidden).argmax(axis=1), _POINTS)
+        crossed = (index < _POINTS) & rising[each, index % _POINTS]
+        u, elapsed = path[each, index], elapsed + index * step
         done = rows[crossed]
-        before[done], width[done] = path[crossed, index[crossed]], step[crossed]
-        when[done] = (elapsed + index * step)[crossed]
+        before[done], width[done], when[done] = u[crossed], step[crossed], elapsed[crossed]
+        slope = np.where(index > 0, gains[each, index - 1] / step, slope)
+        step = np.where(index < _POINTS, step / _POINTS, np.minimum(2 * step, elapsed / _POINTS))
         moving = np.abs((path[:, -1] - path[:, _POINTS // 2]) * part.present).max(axis=1) > 100 * tolerance
-        going = ~crossed & moving
-        rows, u, elapsed = rows[going], path[going, -1], (elapsed + _POINTS * step)[going]
+        going = ~crossed & (moving | (index < _POINTS))
+        rows, u, elapsed, slope, step = (a[going] for a in (rows, u, elapsed, slope, step))
     return before, width, when
 
 
@@ -140,12 +147,20 @@ def _close_in(
     field: Field, sections: Sections, u: Floats, width: Floats, tolerance: float
 ) -> tuple[Floats, Floats]:
     """Narrow the bracket, then interpolate. Rates are not used: in a stiff model they magnify errors."""
-    rows, time, after = np.arange(len(u)), np.zeros(len(u)), u
-    for _ in range(int(np.ceil(-np.log(tolerance) / (2 * np.log(6)))) - 1):
-        width = width / 6
-        path = sections.flow(field, u, width[:, None] * np.arange(7), tolerance)
-        index = (_heights(sections, path)[:, 1:-1] < 0).sum(axis=1)
-        u, after, time = path[rows, index], path[rows, index + 1], time + index * width
+    u, after, width, time = u.copy(), u.copy(), width.copy(), np.zeros(len(u))
+    rows = np.arange(len(u))
+    for _ in range(_NARROWINGS):
+        if not len(rows):
+            break
+        part, each = sections[rows], np.arange(len(rows))
+        width[rows] /= 6
+        path = part.flow(field, u[rows], width[rows, None] * np.arange(7), tolerance)
+        index = (_heights(part, path)[:, 1:-1] < 0).sum(axis=1)
+        u[rows], after[rows] = path[each, index], path[each, index + 1]
+        time[rows] += index * width[rows]
+        # Interpolation's error is about the square of the step, in time or in the states.
+        move = np.abs((after[rows] - u[rows]) * part.present).max(axis=1)
+        rows = rows[np.maximum(move, width[rows] / part.time) ** 2 > tolerance]
     low, high = _heights(sections, np.stack([u, after], axis=1)).T
     share = np.where(high > low, low / (low - high), 0.0)
     return (u + share[:, None] * (after - u)) * (sections.normal == 0), time + share * width

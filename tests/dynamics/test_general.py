@@ -170,3 +170,15 @@ def test_an_undefined_condition_neither_holds_nor_fails():
 def test_a_condition_may_hold_in_several_ranges():
     ranges = holds_for(parse("x < 0.5 or 2 < x < 7", condition=True), {"x": 1}, "x")
     assert [(r.lower, r.upper) for r in ranges] == [(None, approx(0.5)), (approx(2), approx(7))]
+
+
+@pytest.mark.parametrize("name", ["limit", "epsilon"])
+def test_a_huge_cycle_is_not_gone_round_twice(name):
+    """Far past the Hopf point the prey's slow recovery from each crash makes the period grow like K."""
+    (small,), (huge,) = (run(name, **TABLE_2 | {"K": K}).cycles for K in (3e6, 3e7))
+    assert huge.period == approx(10 * small.period, rel=0.02)
+
+
+def test_two_states_that_die_out_together_can_be_followed_for_long():
+    found = run("handling", beta_N=1.002, delta=2, kappa=0.6, rho=2, gamma=1, beta_P=0.4, eta=3)
+    assert [point.stable for point in found.equilibria] == [False, True] and not noted(found, "incomplete")
