@@ -19,7 +19,7 @@ from fitting.report.sections.diagnostics import fit_diagnostics_section
 from fitting.report.sections.epsilon import epsilon_section
 from fitting.report.sections.fits import fits_section, lead_figure
 from fitting.report.sections.forecast import forecast_section
-from fitting.report.sections.models import models_section
+from fitting.report.sections.models import models_section, parameters_section
 from fitting.report.sections.paper import paper_section
 from fitting.report.sections.posterior import posterior_diagnostics_section
 from fitting.report.sections.record import record_section
@@ -73,6 +73,7 @@ def compose(results: Results, draws: Draws) -> Document:
         ],
         appendix=[
             other_fits_section(results),
+            parameters_section(results),
             fit_diagnostics_section(results),
             posterior_diagnostics_section(results, draws),
             record_section(results),

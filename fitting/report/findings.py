@@ -27,9 +27,9 @@ MOST_OVERLAYS = 2  # the section on uncertainty has the rest
 def findings(results: Results) -> list[Finding]:
     """The findings, then the warnings, each with the most important first."""
     found = [
+        *_comparison(results),
         *_main_fit(results),
         *_paper(results),
-        *_comparison(results),
         *_priors(results),
         *dynamics_findings(results),
         *_forecast(results),
@@ -46,6 +46,8 @@ def _main_fit(results: Results) -> Iterator[Finding]:
         return
     fit, data = results.fits[name], results.data
     subject = f"The {code(fit.model.name)} model" + (f" (fit {code(name)})" if name != fit.model.name else "")
+    if any(ranking.rows[1:] and ranking.rows[0].fit == name for ranking in results.comparison):
+        subject += ", which ranks first,"
     share = explained(data, fit)
     text = f"{subject} explains {share}." if share else f"{subject} was fitted."
     if known(data.period):

@@ -33,7 +33,7 @@ def with_unit(label: str, unit: str) -> str:
 
 def series_axis(data: Data, series: str) -> str:
     if series not in data.series:
-        return f"{series} (not observed; model units)"
+        return f"{series} (not observed)"
     one = data.series[series]
     whole = all(abs(value - round(value)) < 1e-6 for value in one.values[:1000])
     return with_unit(one.label, one.unit or ("count" if whole else "data’s units"))

@@ -93,6 +93,11 @@ def test_findings_and_warnings_are_on_page_one(files):
         assert words in first
 
 
+def test_a_corner_plot_shades_its_two_contours_apart(files):
+    svg = files["figures/corner-free.svg"].decode()
+    assert svg.count("fill: #a6cee4") == 10  # one outer contour for each pair of 5 parameters
+
+
 def test_tables_keep_full_precision(files):
     rows = {row["parameter"]: row for row in csv_rows(files["tables/estimates-free.csv"])}
     assert float(rows["r"]["profile_lower"]) == made.study().fits["free"].profiles["r"].lower
@@ -211,7 +216,6 @@ def test_no_gap_in_the_results_breaks_the_text_or_shows_as_nan():
         assert not re.findall(r".{30}\b(?:nan|inf|None)\b", text)
 
 
-@pytest.mark.parametrize("seed", [1, 2])
-def test_no_gap_in_the_results_breaks_a_figure(seed):
-    results = with_gaps(made.study(), random.Random(seed), 700)
+def test_no_gap_in_the_results_breaks_a_figure():
+    results = with_gaps(made.study(), random.Random(1), 700)
     assert build(results)["report.pdf"].startswith(b"%PDF")

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
+from matplotlib.patches import Patch, PathPatch
 from matplotlib.ticker import NullLocator
 
 from fitting.arrays import Floats
@@ -15,6 +15,7 @@ from fitting.report.figures import style
 from fitting.results.uncertainty import PriorCheck
 
 RANK_BINS = 16
+PALE_BLUE = "#A6CEE4"
 
 
 def _extent(samples: Sequence[Floats]) -> tuple[float, float, bool]:
@@ -68,10 +69,12 @@ def draw_corner(samples: Mapping[str, Floats]) -> Figure:
                     plot_datapoints=False,
                     plot_density=False,
                     no_fill_contours=True,
-                    fill_contours=True,
-                    contour_kwargs={"linewidths": 0.6},
                     quiet=True,
                 )
+                # Filling the lines gives a third of the paths that corner's own filled contours would.
+                for path, shade in zip(ax.collections[-1].get_paths(), (PALE_BLUE, style.BLUE), strict=False):
+                    ax.add_artist(PathPatch(path, facecolor=shade, edgecolor=style.BLUE, linewidth=0.6))
+                ax.collections[-1].remove()
             _corner_axis(ax, "x", labels[column] if row == size - 1 else "", across[2], side)
             _corner_axis(ax, "y", labels[row] if column == 0 < row else "", up[2], side)
     return figure

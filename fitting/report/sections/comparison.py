@@ -85,7 +85,7 @@ def _table(ranking: Ranking, name: str) -> Table:
 def _row(row: Ranked, loo: bool, position: int) -> list[Cell]:
     cells: list[Cell] = [code(row.fit), row.parameters, decimals(row.nll), decimals(row.delta_aicc)]
     cells += [decimals(row.aicc_weight, 2), decimals(row.delta_bic)]
-    verdict = "best" if position == 0 else "tied" if row.tied_with_best else "worse"
+    verdict = "first" if position == 0 else "tied" if row.tied_with_best else "worse"
     if loo:
         cells += [_with_error(row.elpd_loo, row.elpd_se), _with_error(row.delta_elpd, row.delta_se)]
         cells.append(decimals(row.max_pareto_k, 2) + (f" ({row.high_pareto_k})" if row.high_pareto_k else ""))

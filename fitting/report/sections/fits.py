@@ -5,7 +5,7 @@ from functools import partial
 
 from fitting.report.document import Block, Cell, Figure, Paragraph, Section, Table
 from fitting.report.figures.curves import Panel, draw_alternatives, draw_fits, draw_phase_plane
-from fitting.report.statements.estimates import fitted, free_names, main_fit
+from fitting.report.statements.estimates import fitted, free_names, is_alias, main_fit
 from fitting.report.text import (
     MISSING,
     code,
@@ -36,8 +36,9 @@ def lead_figure(results: Results) -> list[Block]:
     else:
         panels = _panels(results.fits[name])
         caption = f"The data and fit {code(name)}.{_band_notes({name: results.fits[name]})}"
-    height = 2.0 if len(panels) <= 4 else 1.5
-    return [Figure("fit", caption, partial(draw_fits, data, panels, 2, height))] if panels else []
+    crowded = len(panels) <= 3 and any(len(series.times) > 60 for series in data.series.values())
+    columns, height = (1, 1.6) if crowded else (2, 2.0 if len(panels) <= 4 else 1.5)
+    return [Figure("fit", caption, partial(draw_fits, data, panels, columns, height))] if panels else []
 
 
 def _panels(fit: Fit, title: str = "") -> list[Panel]:
@@ -75,11 +76,8 @@ def fits_section(results: Results) -> Section:
         )
         blocks.append(Paragraph(text))
     blocks += [_summary(results), *_phase_plane(results, main)]
-    if len(fits) <= MOST_IN_MAIN_TEXT:
-        blocks += other_fit_figures(results)
-    for name in fits:
-        blocks += _rivals(results, name)
-    return Section("Fits", blocks)
+    blocks += _rivals(results, main)
+    return Section("Fits", blocks + (other_fit_figures(results) if len(fits) <= MOST_IN_MAIN_TEXT else []))
 
 
 def _summary(results: Results) -> Table:
@@ -145,7 +143,7 @@ def other_fit_figures(results: Results) -> list[Block]:
         )
         draw = partial(draw_fits, results.data, panels, 2, 1.4 if len(panels) > 4 else 1.9)
         blocks.append(Figure(f"other fits {page}", caption, draw))
-    return blocks
+    return blocks + [block for name in fitted(results) if name != main for block in _rivals(results, name)]
 
 
 def _rivals(results: Results, name: str) -> list[Block]:
@@ -156,6 +154,8 @@ def _rivals(results: Results, name: str) -> list[Block]:
     rivals = {f"rival {n}": rival for n, rival in enumerate(best.search.rivals[:MOST_RIVALS], 1)}
     caption = f"Fit {code(name)} has {count(len(best.search.rivals), 'rival optimum', 'rival optima')}"
     caption += f", of which the first {MOST_RIVALS} are shown." if best.search.rivals[MOST_RIVALS:] else "."
+    if aliases := [label for label, rival in rivals.items() if is_alias(results.data, rival.curves)]:
+        caption += f" Cycles too fast for these observations to show: {listing(aliases)}."
     names = [parameter for parameter in free_names(fit) if parameter in best.parameters]
     rows: list[list[Cell]] = [["nll above the best", 0, *(rival.nll - best.nll for rival in rivals.values())]]
     if fit.posterior and len(shares := fit.posterior.optimum_shares) > len(rivals):

@@ -5,23 +5,49 @@ from collections.abc import Mapping
 
 from fitting.report.document import Block, Bullets, Cell, Equation, Equations, Paragraph, Section, Table
 from fitting.report.names import series_label
-from fitting.report.text import code, count, interval, known, lines, listing, maths, number, sentence
+from fitting.report.text import (
+    code,
+    count,
+    interval,
+    known,
+    lines,
+    listing,
+    maths,
+    number,
+    reference,
+    sentence,
+)
 from fitting.results.run import Data, Fit, Results
 
+MOST_TABLES = 3  # with more models than this, their parameters are in the appendix
 
-def models_section(results: Results) -> Section:
+
+def _by_model(results: Results) -> list[dict[str, Fit]]:
     groups: dict[str, dict[str, Fit]] = {}
     for name, fit in results.fits.items():
         groups.setdefault(fit.model.model_dump_json(), {})[name] = fit
+    return list(groups.values())
+
+
+def parameters_section(results: Results) -> Section:
+    groups = _by_model(results)
+    return Section(
+        "Parameters and priors", list(map(_parameters, groups)) if len(groups) > MOST_TABLES else []
+    )
+
+
+def models_section(results: Results) -> Section:
+    groups = _by_model(results)
     blocks: list[Block] = []
     if described := [
         f"{code(name)}: {sentence(fit.about)}" for name, fit in results.fits.items() if fit.about
     ]:
         blocks += [Paragraph(f"The study makes {count(len(results.fits), 'fit')}."), Bullets(described)]
-    return Section("Models and priors", [*blocks, *(_model(results.data, fits) for fits in groups.values())])
+    blocks += [_model(results.data, fits, len(groups) <= MOST_TABLES) for fits in groups]
+    return Section("Models and priors", blocks)
 
 
-def _model(data: Data, fits: Mapping[str, Fit]) -> Section:
+def _model(data: Data, fits: Mapping[str, Fit], with_table: bool) -> Section:
     model = next(iter(fits.values())).model
     equations = [Equation(state, rate, "rate") for state, rate in model.equations.items()]
     equations += [Equation(name, body) for name, body in model.define.items()]
@@ -40,7 +66,10 @@ def _model(data: Data, fits: Mapping[str, Fit]) -> Section:
         text += (" " if len(names) == len(fits) else f" For {listing(map(code, names))}: ") + sentence(note)
     if model.source:
         text += f" Source: {sentence(model.source)}"
-    blocks: list[Block] = [Equations(equations), Paragraph(text), _parameters(fits)]
+    table = _parameters(fits)
+    if not with_table:
+        text += f" Its parameters and priors are in {reference(table.name)}."
+    blocks: list[Block] = [Equations(equations), Paragraph(text), *[table] * with_table]
     return Section(
         code(model.name) + (f": {model.title}" if model.title not in ("", model.name) else ""), blocks
     )

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 from fitting.report.finding import Finding, Rank
 from fitting.report.names import fit_names, symbols
-from fitting.report.statements.estimates import bound_phrases, free_names, with_status
+from fitting.report.statements.estimates import bound_phrases, free_names, is_alias, with_status
 from fitting.report.statements.uncertainty import feature_name, pressed_phrases, surprising_checks, widenings
 from fitting.report.statements.verdicts import baseline_wins, forecast_verdict
 from fitting.report.text import code, count, listing, percent, sentence, strong
@@ -106,10 +106,21 @@ def _censored_zeros(results: Results) -> Iterator[str]:
 
 def _rivals(results: Results) -> Iterator[str]:
     if fits := _where(results, lambda fit: fit.least_squares and fit.least_squares.search.rivals):
-        yield (
+        text = (
             f"In {fits}, {strong('rival optima')} with visibly different curves fit about as well as the "
-            "best. Linearised and bootstrap intervals describe the best one only."
+            "best. "
         )
+        searches = [fit.least_squares.search for fit in results.fits.values() if fit.least_squares]
+        if all(is_alias(results.data, rival.curves) for search in searches for rival in search.rivals):
+            yield (
+                text
+                + (
+                    "They cycle faster than the observations could show, so only outside knowledge rules "
+                    "them out."
+                )
+            )
+        else:
+            yield text + "Linearised and bootstrap intervals describe the best one only."
 
 
 def _lucky_searches(results: Results) -> Iterator[str]:
@@ -197,8 +208,9 @@ def _comparison(results: Results) -> Iterator[str]:
     if shaky := [row for ranking in rankings for row in ranking.rows if row.high_pareto_k]:
         most = count(max(row.high_pareto_k for row in shaky), "observation")
         yield (
-            f"PSIS-LOO is unreliable for {'up to ' if shaky[1:] else ''}{most} (Pareto k above 0.7) in "
-            f"{fit_names(results, (row.fit for row in shaky))}; check the ranking against AICc."
+            "PSIS-LOO is unreliable for "
+            f"{'up to ' if len({row.high_pareto_k for row in shaky}) > 1 else ''}{most} (Pareto k above "
+            f"0.7) in {fit_names(results, (row.fit for row in shaky))}; check the ranking against AICc."
         )
 
 

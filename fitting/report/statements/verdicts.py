@@ -23,8 +23,11 @@ def ranking_verdict(ranking: Ranking) -> str:
     who = listing(code(row.fit) for row in tied) if worse or len(tied) == 2 else f"the {len(tied)} fits"
     text = f"By {_CRITERIA.get(ranking.criterion, ranking.criterion)}, {who} cannot be told apart"
     if worse:
-        return f"{text}; {listing(code(row.fit) for row in worse)} {'do' if worse[1:] else 'does'} worse."
-    return f"{text}: {code(best.fit)} ranks first, but by too little to choose it."
+        text += f"; {listing(code(row.fit) for row in worse)} {'do' if worse[1:] else 'does'} worse"
+    simplest, runner_up, *_ = sorted(tied, key=lambda row: row.parameters)
+    if simplest.parameters < runner_up.parameters:
+        text += f". Of those that tie, {code(simplest.fit)} has the fewest parameters"
+    return text + "."
 
 
 def _margin(ranking: Ranking, row: Ranked) -> str:
