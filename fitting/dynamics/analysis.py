@@ -103,11 +103,13 @@ def examine(
     _check_defined(field, p, sizes)
     found = survey(field, p, find_equilibria(field, p, sizes, 256 if field.n <= 4 else 64), THOROUGH)
     spread = np.random.default_rng(0).uniform(0.05, 1, (_TRIAL_ORBITS, field.n))
-    trials = np.vstack([extent(found, starts) * spread, starts])
+    size = extent(found, starts)
+    trials = np.vstack([size * spread, starts])
     fate = fates(found, np.zeros(len(trials), int), trials)
     if (fate.kind == UNDECIDED).any():
-        found = _with_cycles_near(found, fate.end[fate.kind == UNDECIDED])
-        fate = fates(found, np.zeros(len(trials), int), trials)
+        before, found = len(found.cycles), _with_cycles_near(found, fate.end[fate.kind == UNDECIDED])
+        if len(found.cycles) > before:
+            fate, size = fates(found, np.zeros(len(trials), int), trials), extent(found, starts)
     shown = _each_cycle_once(found)
     known = {name: float(values[name]) for name in model.parameters if name in values}
     return found, Dynamics(
@@ -118,7 +120,7 @@ def examine(
         cycles=_cycles(shown),
         conditions=conditions_at(model, values),
         notes=_notes(found, fate),
-        portrait=portrait(shown, known, extent(found, starts), starts),
+        portrait=portrait(shown, known, size, starts),
     )
 
 
@@ -138,7 +140,7 @@ def _check_defined(field: Field, p: Floats, sizes: Floats | None) -> None:
 
 def _with_cycles_near(found: Survey, ends: Floats) -> Survey:
     """Add the cycles that trial orbits, left at log x = `ends`, have come close to."""
-    field, tolerance = found.field, THOROUGH.tolerance
+    field, tolerance = found.field, THOROUGH.precision
     index, row = np.divmod(np.arange(len(found.sections) * len(ends)), len(ends))
     sections, cycles = found.sections[index], found.cycles
     first = (ends[row] - np.log(sections.origin)) * sections.present
@@ -157,6 +159,8 @@ def _with_cycles_near(found: Survey, ends: Floats) -> Survey:
 
 def _each_cycle_once(found: Survey) -> Survey:
     """One cycle may cross several sections, or one section several times."""
+    if len(found.cycles) < 2:
+        return found
     marks = np.column_stack([np.log(found.cycles.period), logs(found.ranges(2049)[1])])
     return replace(found, cycles=found.cycles[distinct(np.zeros(len(marks), int), marks, 1e-3)])
 
@@ -180,7 +184,7 @@ def _equilibria(found: Survey) -> list[Equilibrium]:
 
 def _cycles(found: Survey) -> list[Cycle]:
     states, cycles = found.field.model.states, found.cycles
-    low, high = found.ranges(4097, THOROUGH.tolerance)
+    low, high = found.ranges(4097, THOROUGH.precision)
     multipliers = _planar_multipliers(found) if found.field.n == 2 else cycles.multipliers
     return [
         Cycle(
@@ -197,7 +201,7 @@ def _cycles(found: Survey) -> list[Cycle]:
 def _planar_multipliers(found: Survey) -> Any:
     """By Liouville's formula where they are too small or too large for differences to measure."""
     field, cycles = found.field, found.cycles
-    path = trace(field, found.sections, cycles, 16385, THOROUGH.tolerance)[:, 1:]
+    path = trace(field, found.sections, cycles, 16385, THOROUGH.precision)[:, 1:]
     x = (np.exp(path) * found.sections.origin[cycles.section, None]).reshape(-1, 2).clip(min=1e-100)
     p = np.tile(found.p, (len(x), 1))
     divergence = np.trace(field.jacobian(x, p), axis1=1, axis2=2) - (field.rates(x, p) / x).sum(axis=1)

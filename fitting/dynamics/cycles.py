@@ -19,13 +19,14 @@ NOISE = 100  # a return's error, in solver tolerances
 
 @dataclass(frozen=True)
 class Effort:
-    tolerance: float
+    tolerance: float  # of the ladder's orbits
     rungs: tuple[float, ...]  # amplitudes, in logarithms
+    precision: float = 1e-11  # the tolerance of a cycle's own orbit
 
 
-THOROUGH = Effort(1e-11, (0.001, 0.003, *np.geomspace(0.01, 10, 40)))
+THOROUGH = Effort(1e-9, (0.001, 0.003, *np.geomspace(0.01, 10, 40)))
 SMALL_ORBITS = Effort(1e-11, tuple(np.geomspace(0.01, 0.9, 12)))
-MODERATE = Effort(1e-9, tuple(np.geomspace(0.01, 6, 16)))
+MODERATE = Effort(1e-8, tuple(np.geomspace(0.01, 6, 16)), 1e-9)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,10 +75,10 @@ def climb(field: Field, sections: Sections, effort: Effort) -> Ladder:
 
 def find_cycles(field: Field, sections: Sections, effort: Effort) -> tuple[Cycles, Ladder]:
     ladder = climb(field, sections, effort)
-    cycles = refine(field, sections, *_guesses(ladder), effort.tolerance)
+    cycles = refine(field, sections, *_guesses(ladder), effort.precision)
     if field.n == 2:  # run backwards, a plane's unstable cycles attract
         back = replace(sections, arrow=-sections.arrow)
-        repelling = refine(field, back, *_guesses(climb(field, back, effort)), effort.tolerance)
+        repelling = refine(field, back, *_guesses(climb(field, back, effort)), effort.precision)
         cycles = cycles.join(replace(repelling, multipliers=1 / repelling.multipliers))
     return without_repeats(cycles), ladder
 

@@ -27,8 +27,22 @@ def dynamics_findings(results: Results) -> list[Finding]:
     if draws := fits[name].posterior:
         same = draws.shares[fits[name].outcome] == 1
         text += " So does every posterior draw" if same else f" {draw_outcomes(draws)}"
-        text += f"{unconverged(results, name)}."
+        text += f"{unconverged(results, name)}.{_dissent(results, draws)}"
     return [Finding(text), *(Finding(sentence) for sentence in epsilon_limits(results)[:1])]
+
+
+def _dissent(results: Results, draws: DrawDynamics) -> str:
+    """The other posterior that differs most, if it differs enough to change the story."""
+    gaps = [
+        (fit.posterior.shares[outcome] - draws.shares[outcome], name, outcome, fit.posterior.shares[outcome])
+        for name, fit in analysed(results).items()
+        if fit.posterior and not unconverged(results, name)
+        for outcome in OUTCOMES
+    ]
+    if not gaps:
+        return ""
+    gap, name, outcome, share = max(gaps)
+    return f" Those of fit {code(name)} give {OUTCOMES[outcome]} in {percent(share)}." if gap > 0.2 else ""
 
 
 def analysed(results: Results) -> dict[str, FitDynamics]:
@@ -90,7 +104,7 @@ def epsilon_limits(results: Results) -> list[str]:
             parts = [
                 f"{listing(names)} hold{'s' * (len(names) == 1)} for {span}" for span, names in groups.items()
             ]
-            sentences.append(f"At the other values of fit {code(name)}, {'; '.join(parts)}.")
+            sentences.append(f"With all else as in fit {code(name)}, {'; '.join(parts)}.")
     return sentences
 
 

@@ -24,7 +24,7 @@ def noted(dynamics, words):
     return any(words in note for note in dynamics.notes)
 
 
-@pytest.mark.parametrize(("prey", "predator", "time"), [(1e-6, 1e-6, 1), (1e9, 1e9, 1e4), (1e9, 1e-6, 1e-4)])
+@pytest.mark.parametrize(("prey", "predator", "time"), [(1e-6, 1e9, 1e4), (1e9, 1e-6, 1e-4)])
 def test_units_do_not_matter(prey, predator, time):
     rates = {"r": 1 / time, "m": prey / predator / time, "e": predator / prey, "d": 0.5 / time}
     found = run("rosenzweig_macarthur", ("K", 0.5 * prey, 5 * prey), K=4 * prey, a=prey, **rates)

@@ -99,3 +99,9 @@ def test_each_outcome_has_its_sentence(changes, words):
     results = synthetic.results({"one": synthetic.fit(dynamics=fitted(draws=0, **changes))})
     assert words in dynamics_findings(results)[0].text
     assert words in plain(dynamics_section(results).blocks[0].text)
+
+
+def test_a_posterior_that_disagrees_is_mentioned():
+    fits = {name: synthetic.fit(dynamics=fitted(draws=20, K=K)) for name, K in (("poor", 1e5), ("rich", 2e6))}
+    text = dynamics_findings(synthetic.results(fits))[0].text
+    assert "So does every posterior draw. Those of fit 'rich' give sustained cycles in 100" in text

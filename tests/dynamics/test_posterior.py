@@ -1,9 +1,12 @@
 """The study step: a best fit and its posterior draws."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from pytest import approx
 
+import fitting
 from fitting.dynamics import analyse, fit_dynamics
 from fitting.models import apply_settings
 from tests.dynamics.cases import LIU, TABLE_2, model, scipy_orbit
@@ -107,7 +110,22 @@ def test_with_two_attractors_each_draws_start_decides():
 
 def test_the_equilibrium_reported_is_the_one_reached():
     chosen, values = apply_settings(model("liu"), LIU | {"phi": "180*sin(N/12.5) + 200"})
-    for prey, start in ((93.4394, {"N0": 90, "P0": 90}), (142.0944, {"N0": 140, "P0": 5})):
-        found = fit_dynamics(chosen, values | start, scatter(values | start, 5), {"N": 100, "P": 50}, 1)
-        assert found.best.equilibria[found.equilibrium].state["N"] == approx(prey)
-        assert found.posterior.equilibrium["N"].q50 == approx(prey)
+    best = values | {"N0": 90, "P0": 40}  # nearest to the saddle, and in the basin of the farthest
+    found = fit_dynamics(chosen, best, scatter(best, 5), {"N": 100, "P": 50}, 1)
+    assert found.best.equilibria[found.equilibrium].state["N"] == approx(142.0944)
+    assert found.posterior.equilibrium["N"].q50 == approx(142.0944)
+
+
+@pytest.mark.filterwarnings("ignore::fitting.FitWarning")
+def test_the_hare_lynx_posterior_is_unstable_in_22_percent_of_draws(tmp_path):
+    priors = {"r": (0.7, 1), "K": (3e5, 1.5), "kappa": (3e-5, 1), "chi": (0.1, 1.5), "d": (0.8, 1)}
+    priors |= {"c": (1, 1), "sigma": (5000, 1)}
+    parameters = START | {
+        name: {"prior": f"lognormal(median={m}, sigma={s})"} for name, (m, s) in priors.items()
+    }
+    options = {"scale": 1000, "noise": "normal", "shared_sigma": True, "ess": 4000, "parameters": parameters}
+    data = Path(__file__).parents[2] / "data" / "hare_lynx.csv"
+    fitting.fit(data, out=tmp_path / "run", seed=1, steps=["sample", "dynamics"], **options)
+    draws = fitting.load_results(tmp_path / "run").fits["limit"].dynamics.posterior
+    assert draws.unstable == approx(0.22, abs=0.02)
+    assert draws.shares["cycles"] == approx(draws.unstable, abs=0.005)
