@@ -1,0 +1,1 @@
+"""lynxfit measured against its peers. docs/benchmarks.md has the method."""

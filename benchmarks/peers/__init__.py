@@ -1,0 +1,1 @@
+"""The peers, one a file. They share no code with lynxfit."""

@@ -1,0 +1,40 @@
+"""Stan through PyStan, one chain a core."""
+
+import time
+from pathlib import Path
+
+import numpy as np
+import stan
+
+from benchmarks.equations import EPSILON, MU_P
+from benchmarks.harness import CORES
+from benchmarks.posteriors import TIMES, Draws, Limit, Posterior
+
+
+def sample(posterior: Posterior, rtol: float, warm_up: int, steps: int) -> Draws:
+    mode, root = posterior.laplace
+    data = {
+        "problem": 1 + ["posteriordb", "limit", "epsilon"].index(posterior.title),
+        "T": len(TIMES),
+        "D": len(mode),
+        "times": TIMES,
+        "counts": posterior.counts,
+        "mode": mode,
+        "root": root,
+        "centres": Limit.centres,
+        "spreads": Limit.spreads,
+        "rtol": rtol,
+        "epsilon": EPSILON,
+        "mu_P": MU_P,
+    }
+    began = time.perf_counter()
+    program = stan.build(Path(__file__).with_name("hare_lynx.stan").read_text(), data, random_seed=1)
+    ready = time.perf_counter()
+    starts = [{"z": np.zeros(len(mode))} for _ in range(CORES)]
+    fit = program.sample(
+        num_chains=CORES, num_warmup=warm_up, num_samples=steps, init=starts, delta=posterior.acceptance
+    )
+    seconds = time.perf_counter() - ready
+    z = fit["z"].reshape(len(mode), steps, CORES).T  # PyStan interleaves the chains
+    note = f"{divergent:.0f} divergent" if (divergent := fit["divergent__"].sum()) else ""
+    return Draws(posterior.natural(mode + z @ root.T), seconds, ready - began, note)

@@ -1,0 +1,74 @@
+"""The command's time and memory with ten times the rows, draws or files."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from benchmarks import series
+from benchmarks.harness import Options, Usage, lynxfit
+from benchmarks.markdown import Target, at_most, number, table
+from benchmarks.posteriors import Posteriordb
+from benchmarks.studies import fit_of, fits_in, run_study
+
+FACTOR = 10
+
+
+@dataclass(frozen=True)
+class Job:
+    used: Usage
+    folder: Path
+    right: bool
+
+    @property
+    def results(self) -> float:
+        """MB written."""
+        return sum(path.stat().st_size for path in self.folder.rglob("*") if path.is_file()) / 1e6
+
+
+def _fit_files(options: Options, rows: int, files: int) -> Job:
+    folder = options.new_folder()
+    tables = {f"site{seed}": series.simulated(rows, seed) for seed in range(files)}
+    paths = [series.write(values, folder / f"{name}.csv") for name, values in tables.items()]
+    out = folder / "run"
+    used = lynxfit("fit", *paths, "--steps", "fit", "--out", out, memory=True)
+    right = all(
+        fits_in(out / name if files > 1 else out)["limit"]["least_squares"]["nll"] <= series.true_nll(values)
+        for name, values in tables.items()
+    )
+    return Job(used, out, right)
+
+
+def _sample(options: Options, ess: int) -> Job:
+    study = fit_of(Posteriordb(), ess=ess, max_steps=100_000)
+    folder, used = run_study(options, study, "sample", memory=True)
+    return Job(used, folder, fits_in(folder)[Posteriordb.fit]["posterior"]["converged"])
+
+
+def run(options: Options) -> list[Target]:
+    few_rows, few_draws, few_files = (50, 1000, 1) if options.quick else (1000, 20_000, 3)
+    cases: dict[str, tuple[int, Callable[[int], Job]]] = {
+        "rows": (few_rows, lambda count: _fit_files(options, count, 1)),
+        "effective draws": (few_draws, lambda count: _sample(options, count)),
+        "files": (few_files, lambda count: _fit_files(options, 71, count)),
+    }
+    rows, targets = [], []
+    for what, (count, job) in cases.items():
+        small, large = job(count), job(FACTOR * count)
+        for size, one in ((count, small), (FACTOR * count, large)):
+            figures = (one.used.seconds, one.used.pss, one.used.rss, one.results)
+            rows.append([f"{size:,} {what}", *map(number, figures)])
+        right, growth = small.right and large.right, large.results / small.results
+        targets += [
+            at_most(
+                f"Time with ten times the {what}", large.used.seconds / small.used.seconds, 12, "×", right
+            ),
+            at_most(
+                f"Memory with ten times the {what}, against the results",
+                large.used.pss / small.used.pss,
+                growth,
+                "×",
+                right,
+            ),
+        ]
+    table(["Size", "Seconds", "Peak PSS, MB", "Peak summed RSS, MB", "Results, MB"], rows)
+    return targets

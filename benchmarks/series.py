@@ -1,0 +1,42 @@
+"""Series to fit, and their likelihood worked out apart from lynxfit."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from benchmarks.equations import MODELS, Equations
+from benchmarks.peers import odeint
+
+# A cycle of about four days that lasts 35, like Veilleux's Paramecium and Didinium.
+_TRUTH = np.array([2.0, 2000, 0.04, 0.01, 1.6, 0.35, 40, 15])
+_DAYS, _SIGMA = 35, 0.35
+
+
+def simulated(rows: int, seed: int) -> Any:
+    """[row, (time, prey, predator)] from the limit model, with lognormal noise."""
+    times = np.linspace(0, _DAYS, rows)
+    curves = odeint.solve(MODELS["limit"], _TRUTH, times, 1e-10)
+    return np.column_stack([times, curves * np.random.default_rng(seed).lognormal(0, _SIGMA, curves.shape)])
+
+
+def true_nll(series: Any) -> float:
+    """Of a simulated series, at the values that made it. The best fit can be no worse."""
+    return nll(series, log_residuals(MODELS["limit"], _TRUTH, series, 1e-10))
+
+
+def write(series: Any, path: Path) -> Path:
+    np.savetxt(path, series, delimiter=",", header="time,prey,predator", comments="")
+    return path
+
+
+def log_residuals(model: Equations, values: Any, series: Any, rtol: float, max_steps: int = 5000) -> Any:
+    with np.errstate(all="ignore"):
+        return np.log(series[:, 1:] / odeint.solve(model, values, series[:, 0], rtol, max_steps=max_steps))
+
+
+def nll(series: Any, residuals: Any) -> float:
+    """Under lognormal noise, with each series' sigma at its best."""
+    variances = (residuals**2).mean(axis=0)
+    return float(len(series) / 2 * (np.log(2 * math.pi * variances) + 1).sum() + np.log(series[:, 1:]).sum())
