@@ -159,7 +159,7 @@ def analyse_dynamics(
     scan: tuple[str, float, float] | None = None,
     plot: str | Path | None = None,
 ) -> Dynamics:
-    """Equilibria and cycles; with `scan = (name, low, high)`, bifurcations. `plot` names a new picture file."""
+    """Equilibria, cycles and, with `scan = (name, low, high)`, bifurcations. `plot` names a new file."""
     from fitting.dynamics import analyse
 
     picture = None if plot is None else Path(plot)
@@ -169,7 +169,7 @@ def analyse_dynamics(
         )
     if picture and (picture.exists() or not picture.parent.is_dir()):
         raise InputError(f"{picture}: it exists already, or its folder does not. Give a new file's name.")
-    found = analyse(*models.apply_settings(models.load_model(model), values), scan=scan)
+    found = analyse(*models.apply_settings(models.load_model(model), values, scan[:1] if scan else ()), scan=scan)
     if picture:
         from fitting.report.dynamics_figures import dynamics_figure
 

@@ -27,4 +27,4 @@ def fitted_order(epsilons: Sequence[float], gaps: Sequence[float]) -> float:
     usable = np.array(
         [(e, gap) for e, gap in zip(epsilons, gaps, strict=True) if np.isfinite(gap) and gap > 0]
     )
-    return float(np.polyfit(*np.log(usable).T, 1)[0]) if len(usable) > 1 else np.nan
+    return float(np.polyfit(np.log(usable[:, 0]), np.log(usable[:, 1]), 1)[0]) if len(usable) > 1 else np.nan

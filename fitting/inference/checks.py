@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from arviz_stats.base import array_stats
-from scipy import ndimage, stats
+from scipy import ndimage, special, stats
 
 from fitting.arrays import Floats
 from fitting.inference.predictive import some_draws
@@ -72,6 +72,8 @@ def _priors(problem: Problem, u: Floats, rng: np.random.Generator) -> dict[str, 
     posterior = space.everything(u)
     prior = space.everything(space.prior_quantiles(rng.random((20_000, len(space)))))
     log_parts = (space.log_prior(u), -problem.nll(u))
+    limits = {name: _pressed_against(problem, name, posterior[name]) for name in space.names}
+    pressed = {name: limit for name, limit in limits.items() if limit is not None}
     checks = {}
     for name in space.varying:
         x, x0 = posterior[name], prior[name][np.isfinite(prior[name])]
@@ -81,18 +83,19 @@ def _priors(problem: Problem, u: Floats, rng: np.random.Generator) -> dict[str, 
         log_scale = bool((x > 0).all() and high > 10 * low and ((x0 > 0).all() if is_free else high > 0))
         scaled, scaled_prior = (np.log(v[v > 0]) if log_scale else v for v in (x, x0))
         by_prior, by_data = (_sensitivity(scaled, part) for part in log_parts)
-        pressed = _pressed_against(problem, name, x) if is_free else None
-        source: Any = (
-            "data" if by_prior < _NOTABLE and pressed is None else "both" if by_data >= _NOTABLE else "prior"
-        )
+        contraction = 1 - scaled.var() / scaled_prior.var()
+        limited = any(abs(stats.spearmanr(x, posterior[other])[0]) > 0.3 for other in pressed)
+        source: Any = "both" if by_data >= _NOTABLE or contraction > 0.9 else "prior"
+        if by_prior < _NOTABLE and not limited:
+            source = "data"
         checks[name] = PriorCheck(
             prior_lower=low if is_free else np.nan,
             prior_upper=high if is_free else np.nan,
-            contraction=1 - scaled.var() / scaled_prior.var(),
+            contraction=contraction,
             prior_sensitivity=by_prior,
             likelihood_sensitivity=by_data,
             source=source,
-            pressed_against=pressed,
+            pressed_against=pressed.get(name),
             **(_densities(scaled_prior, scaled, log_scale) if is_free else {}),
         )
     return checks
@@ -101,10 +104,10 @@ def _priors(problem: Problem, u: Floats, rng: np.random.Generator) -> dict[str, 
 def _sensitivity(x: Floats, log_part: Floats) -> float:
     """How far the distribution of x moves as one part of the density is raised to a power near 1."""
     x, log_part = x[np.isfinite(log_part)], log_part[np.isfinite(log_part)]
-    weights = [np.exp((power - 1) * (log_part - log_part.mean())) for power in _POWERS]
+    weaker, stronger = (special.softmax((power - 1) * log_part)[None] for power in _POWERS)
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
-        found = array_stats.power_scale_sense(x[None], *((w / w.sum())[None] for w in weights), *_POWERS)
+        found = array_stats.power_scale_sense(x[None], weaker, stronger, *_POWERS)
     return float(np.nan_to_num(found))
 
 
@@ -120,9 +123,13 @@ def _pressed_against(problem: Problem, name: str, x: Floats) -> float | None:
 def _densities(prior: Floats, posterior: Floats, log_scale: bool) -> dict[str, Any]:
     """On a grid that is fine enough for each, however much narrower the posterior is."""
     curves = []
+    in_view = posterior.mean() + posterior.std() * np.array([-1, 1]) * (np.inf if log_scale else 25)
     for x in (prior, posterior):
-        heights, edges = np.histogram(x, 60, tuple(np.quantile(x, [0.001, 0.999])), density=True)
-        curves.append(((edges[1:] + edges[:-1]) / 2, ndimage.gaussian_filter1d(heights, 2)))
+        low, high = np.quantile(x, [0.001, 0.999])
+        if low < in_view[1] and high > in_view[0]:
+            low, high = np.clip([low, high], *in_view)
+        counts, edges = np.histogram(x, 60, (low, high))
+        curves.append(((edges[1:] + edges[:-1]) / 2, ndimage.gaussian_filter1d(counts / np.diff(edges) / len(x), 2)))
     grid = np.unique(np.concatenate([centres for centres, _ in curves]))
     on_prior, on_posterior = (np.interp(grid, *curve, left=0, right=0).tolist() for curve in curves)
     return {

@@ -87,7 +87,7 @@ def psis_loo(pointwise: Floats, efficiency: float) -> tuple[Floats, Floats]:
 
 
 def compare(fits: dict[str, Evidence]) -> list[Ranking]:
-    groups = defaultdict(dict[str, Evidence])
+    groups: dict[tuple[str, str], dict[str, Evidence]] = defaultdict(dict)
     for name, fit in fits.items():
         groups[fit.measure, fit.likeness][name] = fit
     return [_rank(group) for group in groups.values()]

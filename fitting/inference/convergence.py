@@ -18,7 +18,7 @@ class Diagnosis:
 
 
 def as_chains(draws: Floats) -> Floats:
-    """[ensemble, step, walker, ...] to [ensemble, draw, ...], walker after walker, which keeps autocorrelation."""
+    """[ensemble, step, walker, ...] to [ensemble, draw, ...]. Walker follows walker, to keep time order."""
     return draws.swapaxes(1, 2).reshape(len(draws), -1, *draws.shape[3:])
 
 

@@ -56,9 +56,8 @@ def _descend(
         gradient[pinned] = 0
         curvature *= ~(pinned[:, :, None] | pinned[:, None, :])
         steepest = np.einsum("ijj->ij", curvature).max(axis=1) + 1e-12
-        damping[live] = np.where(
-            np.isnan(damping[live]), 1e-3 * steepest, np.maximum(damping[live], 1e-13 * steepest)
-        )
+        first_damping = np.minimum(1e-3 * steepest, 30)
+        damping[live] = np.maximum(np.where(np.isnan(damping[live]), first_damping, damping[live]), 1e-13 * steepest)
         tried = damping[live, None] * _DAMPINGS
         matrices = curvature[:, None] + tried[:, :, None, None] * np.eye(size)
         steps = -np.linalg.solve(matrices, gradient[:, None, :, None])[..., 0]
@@ -73,7 +72,9 @@ def _descend(
         moved, to = live[better], pick[better]
         u[moved], z[moved], offset[moved], cost[moved] = points[to], new_z[to], new_offset[to], new_cost[to]
         damping[live] = np.where(better, tried.ravel()[pick], damping[live] * 300)
-        idle[live] = np.where(gain > tolerance, 0, idle[live] + np.where(better, 1, 0.6))
+        # A small gain proves nothing while it is the damping that keeps the steps short.
+        held_back = better & (pick % len(_DAMPINGS) == 0) & (damping[live] > 0.1)
+        idle[live] = np.where((gain > tolerance) | held_back, 0, idle[live] + np.where(better, 1, 0.6))
         live = live[idle[live] < 2.3]
     converged = np.isfinite(cost)
     converged[live] = False
@@ -94,6 +95,6 @@ def linearise(
     gradient = ((jacobian @ z[:, :, None])[..., 0] + moved_offset.reshape(count, size) - offset[:, None]) / h
     curvature = jacobian @ jacobian.transpose(0, 2, 1) / (h[:, :, None] * h[:, None, :])
     # The noise's size is nearly orthogonal to the curve, and Gauss-Newton sees half of its curvature.
-    curvature *= np.where(noise_only[:, None] | noise_only, 2 * np.eye(size), 1)
+    curvature *= np.where(noise_only[:, None] == noise_only, 1 + noise_only, 0)
     usable = np.isfinite(gradient) & np.isfinite(np.einsum("ijj->ij", curvature))
     return np.where(usable, gradient, 0), np.where(usable[:, :, None] & usable[:, None, :], curvature, 0)

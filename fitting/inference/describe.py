@@ -76,10 +76,11 @@ def _notes(problem: Problem) -> list[str]:
     held = [
         f"{name} = {value:.4g}"
         for name, value in problem.space.fixed.items()
-        if name not in problem.spec.parameters and problem.quantities[name].time_power
+        if name not in problem.spec.parameters and any(problem.quantities[name].dimension[:1])
     ]
     if held and problem.data.time_unit != "year":
         notes.append(
-            f"The model file holds {', '.join(held)}, in the data's unit of time. Check that this suits your species."
+            f"The model file holds {', '.join(held)}, in the data's unit of time. "
+"Check that this suits your species."
         )
     return notes

@@ -6,9 +6,10 @@ import numpy as np
 
 from fitting.arrays import Floats
 from fitting.errors import RunError
+from fitting.inference.aliasing import too_fast
 from fitting.inference.linearised import best_values, estimates
 from fitting.inference.polish import polish
-from fitting.inference.problem import FINE, NORMAL, Problem, total
+from fitting.inference.problem import FINE, Problem, total
 from fitting.inference.residuals import describe_residuals, explained, flat_line_nll, on_noise_scale
 from fitting.inference.search import SAME_OPTIMUM, leaders, refine, search
 from fitting.inference.space import Values
@@ -18,6 +19,14 @@ from fitting.results.fits import LeastSquares, Rival, Search
 
 RIVAL_WITHIN = 3.0  # in nll
 _MOST_RIVALS = 3
+_TOO_FAST = (
+    "The fitted curve cycles faster than the observation times can show, "
+    "so it may be an artefact of the sampling interval."
+)
+_SET_ASIDE = (
+    "Some starts reached a lower nll ({:.2f}) with a cycle faster than the observation times can show. "
+    "They were set aside as artefacts of the sampling interval."
+)
 
 
 class BestFit(Record):
@@ -25,21 +34,27 @@ class BestFit(Record):
 
     summary: LeastSquares
     warnings: list[str]
+    notes: list[str]
     u: list[float]
     rivals: list[list[float]]
     ends: list[list[float]]  # the leading distinct ends of the search
-    end_nlls: list[Number]  # of every start
+    end_nlls: list[Number]  # of every start, but for those in
+    aliased: list[float]
 
 
 def fit(problem: Problem, seed: int, map_tasks: Map = map) -> BestFit:
     ends = search(problem, seed, map_tasks)
-    return _summarise(problem, ends.u[leaders(ends.nll, 12, 0.01)], ends.nll, improved=False)
+    # Optima with the same nll may still differ, which only their curves show.
+    close = ends.u[ends.nll < ends.nll[0] + RIVAL_WITHIN]
+    unlike = _rivals(problem, ends.u[0], ends.nll[0], close)
+    kept = np.vstack([ends.u[leaders(ends.nll, 12, 0.01)], *([refine(problem, np.array(unlike)).u] if unlike else [])])
+    return _summarise(problem, kept[np.argsort(problem.nll(kept), kind="stable")], ends.nll, ends.aliased.tolist(), improved=False)
 
 
 def adopt(problem: Problem, old: BestFit, better: Floats) -> BestFit:
     """Replace the best fit by the optimum near a better point."""
     ends = np.vstack([refine(problem, better[None]).u, old.u, old.ends])
-    return _summarise(problem, ends, np.array(old.end_nlls), improved=True)
+    return _summarise(problem, ends, np.array(old.end_nlls), old.aliased, improved=True)
 
 
 def fine_times(problem: Problem, first: float, last: float, most: int = 1500) -> Floats:
@@ -55,7 +70,7 @@ def sum_of_squares(problem: Problem, curves: list[Floats]) -> Floats:
     return ((np.concatenate(curves, axis=1) - problem.y) ** 2).sum(axis=1)
 
 
-def _summarise(problem: Problem, ends: Floats, end_nlls: Floats, improved: bool) -> BestFit:
+def _summarise(problem: Problem, ends: Floats, end_nlls: Floats, aliased: list[float], improved: bool) -> BestFit:
     edges = polish(problem, ends[0])
     values = best_values(problem, edges.u)
     curves = problem.curves(values, FINE)
@@ -79,17 +94,17 @@ def _summarise(problem: Problem, ends: Floats, end_nlls: Floats, improved: bool)
         converged=_converged(problem, edges.u),
         correlations=correlations,
         flat_nll=flat_nll,
-        # Either BIC prefers the flat line, or next to nothing is explained.
+        # Either BIC prefers the flat line, or little is explained.
         hardly_better_than_flat=bool(
             2 * (flat_nll - nll) < extra_parameters * math.log(len(problem.y))
-            or not any(share > 0.15 for share in shares.values())
+            or np.mean(np.nan_to_num(list(shares.values()))) < 0.2
         ),
         explained=shares,
         autocorrelated=autocorrelated,
         residuals=residuals,
         curves=fine_curves(problem, values),
         search=Search(
-            starts=len(end_nlls),
+            starts=len(end_nlls) + len(aliased),
             failed=len(end_nlls) - len(solved),
             reached_best=int((solved < nll + SAME_OPTIMUM).sum()),
             nlls=solved.tolist(),
@@ -99,7 +114,9 @@ def _summarise(problem: Problem, ends: Floats, end_nlls: Floats, improved: bool)
     )
     return BestFit(
         summary=summary,
-        warnings=_aliasing(problem, values),
+        warnings=[_TOO_FAST] if too_fast(problem, edges.u[None])[0] else [],
+        notes=[_SET_ASIDE.format(min(aliased))] if min(aliased, default=math.inf) < nll else [],
+        aliased=aliased,
         u=edges.u.tolist(),
         rivals=[u.tolist() for u in rivals],
         ends=ends.tolist(),
@@ -144,14 +161,3 @@ def _describe_rival(problem: Problem, u: Floats) -> Rival:
     )
 
 
-def _aliasing(problem: Problem, values: Values) -> list[str]:
-    times = np.linspace(problem.times[0], problem.times[-1], min(12 * len(problem.times), 200_000))
-    curve = problem.solve(values, times, NORMAL).series[problem.observed[0].series.name][0]
-    high, low = curve > 1.02 * np.median(curve), curve < 0.98 * np.median(curve)
-    cycles = np.count_nonzero(np.diff(high[high | low])) // 2
-    if cycles < len(problem.times) / 2:
-        return []
-    return [
-        f"The fitted curve goes through {cycles} cycles over {len(problem.times)} observation times. "
-        "The data cannot show a cycle that fast, so it may be an artefact of the sampling interval."
-    ]

@@ -16,7 +16,8 @@ Z_95 = 1.959964
 _DIFFERENCE = 1e-4
 _NO_CHANGE = 1e-4  # in nll
 _FLAT = 0.02  # a direction is flat if its standard error passes 1/this, in coordinates
-_TAKES_PART = 0.02  # share of a quantity's gradient along flat directions that makes it flat too
+_TAKES_PART = 0.02  # share of a quantity's gradient along parameters on bounds that makes it follow them
+_ROUNDING = 3e-4  # a smaller share along a flat direction is only the error of differencing
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,24 +102,28 @@ def estimates(problem: Problem, edges: Edges) -> tuple[dict[str, Estimate], dict
     held = (edges.side != 0) & np.isfinite(np.where(edges.side < 0, *space.bounds))
     _, strengths, directions = np.linalg.svd(_information_root(problem, u) * ~held, full_matrices=False)
     flat = strengths < max(_FLAT, 1e-6 * strengths.max())
+    strengths = np.where(flat, np.clip(strengths, _ROUNDING, _FLAT), strengths)
     points, widths = _probes(problem, u)
     nearby = space.everything(points)
     loadings = {}
     for name in space.varying:
         gradient, value = _slopes(nearby[name], widths), values[name]
         size = np.linalg.norm(gradient)
+        with np.errstate(invalid="ignore"):
+            along = directions @ gradient
+        loading = np.where(flat & (np.abs(along) < _ROUNDING * size), 0, along) / strengths
         side = edges.side[space.names.index(name)] if name in space.names else 0
         status: Any = "ok"
         if side:
             status = "lower_bound" if side * space.free[space.names.index(name)].size < 0 else "upper_bound"
         elif not np.isfinite(size + value) or np.linalg.norm(gradient[edges.side != 0]) > _TAKES_PART * size:
             status = "follows_bound"
-        elif np.linalg.norm(directions[flat] @ gradient) > _TAKES_PART * size:
+        elif np.linalg.norm(loading[flat]) > size:
             status = "flat"
         if status != "ok":
             found[name] = Estimate(value=_finite(value), status=status)
             continue
-        loadings[name] = directions[~flat] @ gradient / strengths[~flat]
+        loadings[name] = loading
         stderr = float(np.linalg.norm(loadings[name]))
         lower, upper = _interval(problem, name, value, stderr)
         found[name] = Estimate(value=value, stderr=stderr, status="ok", lower=lower, upper=upper)

@@ -19,7 +19,7 @@ class Mixture:
 
     @cached_property
     def _whitening(self) -> tuple[Floats, Floats, Floats]:
-        inverse = np.linalg.inv(self.roots)
+        inverse: Any = np.linalg.inv(self.roots)
         log_weights = np.log(self.weights) + np.log(np.einsum("kii->ki", inverse)).sum(axis=1)
         return (
             inverse.reshape(-1, inverse.shape[2]),

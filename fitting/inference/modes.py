@@ -1,5 +1,7 @@
 """A first picture of the posterior: its modes near the fits, each with its curvature."""
 
+from typing import Any
+
 import numpy as np
 
 from fitting.arrays import Floats, Ints
@@ -43,9 +45,9 @@ def find_modes(problem: Problem, fits: Floats, rng: np.random.Generator) -> Mixt
     kept: list[int] = []
     for i in np.flatnonzero(log_mass > log_mass.max() - _NEGLIGIBLE):
         if len(kept) < _MOST_MODES and all((u[i] - u[j]) @ curvature[j] @ (u[i] - u[j]) > 4 for j in kept):
-            kept.append(i)
+            kept.append(int(i))
     weights = np.exp(log_mass[kept] - log_mass[kept].max()) + 0.05  # curvature is a rough guide to mass
-    covariance = np.linalg.inv(curvature[kept])
+    covariance: Any = np.linalg.inv(curvature[kept])
     return Mixture(
         weights / weights.sum(), u[kept], np.linalg.cholesky((covariance + covariance.swapaxes(1, 2)) / 2)
     )

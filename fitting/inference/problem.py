@@ -56,8 +56,8 @@ class Problem:
         self.space = build_space(self.model, self.quantities, entries, f"{place}.parameters")
         if len(self.y) <= len(self.space):
             raise InputError(
-                f"{place}: too few points: {len(self.y)} observations cannot determine {len(self.space)} free "
-                f"parameters of {model.name}. Add data, choose a simpler model or fix some parameters."
+                f"{place}: too few points: {len(self.y)} observations cannot determine {len(self.space)} "
+                f"free parameters of {model.name}. Add data, choose a simpler model or fix some parameters."
             )
 
     def _check_data(self) -> None:

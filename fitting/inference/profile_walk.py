@@ -10,14 +10,16 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fitting.arrays import Floats, Ints
-from fitting.inference.descent import descend
+from fitting.inference.descent import Descent, descend
 from fitting.inference.problem import Problem
 from fitting.models import Expression
 
 THRESHOLD = 1.920729  # half the 95 % point of chi-squared with one degree of freedom
 BETTER = 0.01  # a fall in nll that counts as a better optimum
 _ROOT = math.sqrt(THRESHOLD)
-_MOST_STEPS = 70
+_MOST_STEPS = 50
+_MOST_DOUBTS = 3
+_NEAR = 0.2  # a point this close to the threshold, in nll, is good enough to interpolate from
 _FAR = math.log(1e6)  # a quantity this far from its natural size is taken to be unbounded
 
 
@@ -57,6 +59,8 @@ class Walk:
     done: bool = False
     complete: bool = False
     stalls: int = 0
+    short_falls: int = 0  # points in a row that fell inside the interval
+    doubts: int = 0
 
     def target(self) -> float:
         if self.outer is None:
@@ -78,32 +82,33 @@ class Walk:
             or (self.outer is None and advance < 0.05 * self.step and rise < 0.05)
         ):
             self.stalls, self.step = self.stalls + 1, self.step / 5
-            if self.stalls > 5:  # at the end of its range, or else stopped by solves that fail
-                self.finish(
-                    bool(self.outer or (self.inner.u <= box[0]).any() or (self.inner.u >= box[1]).any())
-                )
+            if self.outer is not None:
+                self.finish(min(THRESHOLD - self.inner.delta, self.outer.delta - THRESHOLD) < _NEAR)
+            elif self.stalls > 4:  # at the end of its range, or else stopped by solves that fail
+                self.finish(bool((self.inner.u <= box[0]).any() or (self.inner.u >= box[1]).any()))
             return
         self.points.append(point)
         if point.delta > THRESHOLD:
-            self.outer = point
+            self.outer, self.short_falls = point, 0
         else:
-            self.inner, self.stalls = point, max(self.stalls - 1, 0) if advance > 1e-3 else self.stalls
+            self.inner, self.short_falls = point, self.short_falls + 1
             self.step = min(advance * min(max(0.35 / max(rise, 1e-9), 0.5), 3.0), 2.5)
         if self.outer is None:
             if self.direction * point.position > _FAR:
                 self.finish(True)
         elif abs(point.delta - THRESHOLD) < 0.01:
             self.finish(True)
-        elif (
-            self.direction * (self.outer.position - self.inner.position) < 0.02 * self.step / 2.5
-            and self.inner.delta < THRESHOLD - 0.3
-        ):
-            # The profile cannot jump, so the outer point was a poor local optimum.
-            self.points, self.outer = [p for p in self.points if p.delta <= THRESHOLD], None
+        elif self.short_falls >= 3:
+            # The outer point misleads, so it was probably a poor local optimum. Try its place again from here.
+            self.doubts, self.step = self.doubts + 1, abs(self.outer.position - self.inner.position)
+            if self.doubts > _MOST_DOUBTS:
+                self.finish(self.inner.delta > THRESHOLD - _NEAR)
+            else:
+                self.points, self.outer = [p for p in self.points if p.delta <= THRESHOLD], None
 
     def finish(self, complete: bool) -> None:
         self.done, self.complete = True, complete
-        if self.outer is not None:
+        if self.outer is not None and complete:
             self.limit = self.inner.position + self._crossing(self.outer) * (
                 self.outer.position - self.inner.position
             )
@@ -136,7 +141,7 @@ def walk_out(problem: Problem, optima: Floats, job: list[tuple[Axis, float]]) ->
             walk.take(point, problem.space.box)
     for walk in walks:
         if not walk.done:
-            walk.finish(walk.outer is not None)
+            walk.finish(False)
     return walks
 
 
@@ -147,31 +152,33 @@ def _next_points(problem: Problem, walks: list[Walk], best_nll: float) -> list[P
     columns = np.array([axes.index(walk.axis) for walk in walks])
     starts, owners = [], []
     for index, walk in enumerate(walks):
-        guesses = [_predict(walk, targets[index])]
-        pulled = space.pulled_in(walk.inner.u)
-        if (pulled != walk.inner.u).any():
-            guesses += [pulled, walk.inner.u]
-        starts += guesses
+        guesses = np.unique([_predict(walk, targets[index]), walk.inner.u, space.pulled_in(walk.inner.u)], axis=0)
+        starts += list(guesses)
         owners += [index] * len(guesses)
-    owner = np.array(owners)
 
-    def terms(u: Floats, rows: Ints) -> tuple[Floats, Floats]:
-        z, offset = problem.terms(u)
-        at = positions(problem, axes, u)[columns[owner[rows]], np.arange(len(u))]
-        return np.column_stack([z, weights[owner[rows]] * (at - targets[owner[rows]])]), offset
+    def settle(points: Floats, owner: Ints, iterations: int) -> Descent:
+        def terms(u: Floats, rows: Ints) -> tuple[Floats, Floats]:
+            z, offset = problem.terms(u)
+            at = positions(problem, axes, u)[columns[owner[rows]], np.arange(len(u))]
+            return np.column_stack([z, weights[owner[rows]] * (at - targets[owner[rows]])]), offset
 
-    ends = descend(terms, np.array(starts), space.box, space.noise_only, 50, 2e-4)
-    u = ends.u[
-        [mine[np.argmin(ends.cost[mine])] for mine in (np.flatnonzero(owner == i) for i in range(len(walks)))]
-    ]
+        return descend(terms, points, space.box, space.noise_only, iterations, 5e-4)
+
+    ends = settle(np.array(starts), np.array(owners), 25)
+    chosen = [min(np.flatnonzero(np.equal(owners, i)), key=ends.cost.__getitem__) for i in range(len(walks))]
+    u = ends.u[chosen]
+    # A refit that stops early ends too high, which would make the interval too narrow.
+    unsure = np.flatnonzero(~ends.converged[chosen] & (ends.cost[chosen] - best_nll > THRESHOLD - _NEAR))
+    if len(unsure):
+        u[unsure] = settle(u[unsure], unsure, 150).u
     at, deltas = positions(problem, axes, u)[columns, np.arange(len(u))], problem.nll(u) - best_nll
     return [Point(*row) for row in zip(u, at, deltas, strict=True)]
 
 
 def _predict(walk: Walk, target: float) -> Floats:
-    """Along the line through the two nearest points."""
+    """Along the line through the last two points inside the interval."""
     behind = [p for p in walk.points if walk.direction * (walk.inner.position - p.position) > 1e-12]
-    other = walk.outer or (behind[-1] if behind else None)
+    other = behind[-1] if behind else walk.outer
     if other is None or other.position == walk.inner.position:
         return walk.inner.u
     move = (other.u - walk.inner.u) * (target - walk.inner.position) / (other.position - walk.inner.position)

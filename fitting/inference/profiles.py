@@ -88,7 +88,7 @@ def _profile(down: Walk, up: Walk) -> Profile:
 def _combinations(
     problem: Problem, best: BestFit, loose: list[Axis], inside: Floats, map_tasks: Map
 ) -> list[Combination]:
-    """Products and ratios that hardly vary over the acceptable fits are candidates; their own profiles decide."""
+    """Products and ratios that hardly vary over acceptable fits are candidates; their profiles decide."""
     if len(loose) < 2:
         return []
     values = problem.space.everything(inside)

@@ -21,11 +21,17 @@ class Periodogram:
         self._waves = [np.exp(2j * np.pi * np.outer(t - first, 1 / self.periods)) for t in thinned]
         self._bases = [_orthonormal(wave) for wave in self._waves]
 
+    def _standard(self, values: Sequence[Floats]) -> list[Floats]:
+        return [_standardise(v[:, kept]) for v, kept in zip(values, self._kept, strict=True)]
+
+    def power(self, values: Sequence[Floats]) -> Floats:
+        """[batch, period], summed over series [batch, time]."""
+        pairs = zip(self._standard(values), self._bases, strict=True)
+        return np.sum([(x @ basis) ** 2 for x, bases in pairs for basis in bases], axis=0)
+
     def main_cycle(self, values: Sequence[Floats]) -> tuple[Floats, Floats]:
         """For series [batch, time]: the period, and how far the second lags the first (NaN if alone)."""
-        standard = [_standardise(v[:, kept]) for v, kept in zip(values, self._kept, strict=True)]
-        power = sum((x @ basis) ** 2 for x, pair in zip(standard, self._bases, strict=True) for basis in pair)
-        peak = np.argmax(power, axis=1)
+        standard, peak = self._standard(values), np.argmax(self.power(values), axis=1)
         period = self.periods[peak]
         if len(values) < 2:
             return period, np.full(len(period), np.nan)
@@ -49,7 +55,19 @@ def _orthonormal(wave: np.ndarray) -> tuple[Floats, Floats]:
     return cosine, unit(centred.imag - cosine * (cosine * centred.imag).sum(axis=0))
 
 
-def main_period(data: Observations) -> float:
+def _spectrum(data: Observations) -> tuple[Floats, Floats]:
     # Square roots tame the peaks without making anything special of zeros.
     periodogram = Periodogram([series.times for series in data.series])
-    return float(periodogram.main_cycle([np.sqrt(series.values)[None] for series in data.series])[0][0])
+    return periodogram.periods, periodogram.power([np.sqrt(series.values)[None] for series in data.series])[0]
+
+
+def main_period(data: Observations) -> float:
+    periods, power = _spectrum(data)
+    return float(periods[np.argmax(power)])
+
+
+def likely_periods(data: Observations, count: int, rng: np.random.Generator) -> Floats:
+    """Drawn mostly from the highest peaks."""
+    periods, power = _spectrum(data)
+    weights = power**3 + 1e-300
+    return rng.choice(periods, count, p=weights / weights.sum())

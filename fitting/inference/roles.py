@@ -103,7 +103,7 @@ def _check_entries(
             )
         if name not in known and name not in used:
             hint = did_you_mean(name, known)
-            # An expr under a new name reports a quantity of the user's own, unless the name looks like a slip.
+            # An expr under a new name is a quantity of the user's own, unless the name looks like a slip.
             if spec.expr is None or hint.startswith("Did") or name in (TIME, *model.states):
                 raise InputError(f"{place}.{name}: no equation of {model.name} or its noise uses it. {hint}")
 
@@ -119,7 +119,8 @@ def _range(own: Parameter, spec: ParameterSpec, key: str, declared: bool) -> tup
     for word, value in (("value", spec.value), ("start", spec.start)):
         if value is not None and not low <= value <= high:
             raise InputError(
-                f"{key}: its {word} {value:g} is outside its bounds, {low:g} to {high:g}. Move it, or set min and max."
+                f"{key}: its {word} {value:g} is outside its bounds, {low:g} to {high:g}. "
+"Move it, or set min and max."
             )
     return low, high
 
@@ -152,12 +153,13 @@ def _free(
         default_prior=spec.prior is None,
         start=spec.start,
         noise_only=noise_only,
-        time_power=quantity.time_power,
+        dimension=quantity.dimension,
         powers=quantity.powers if untouched and unbounded else {},
     )
     first, last = free.prior_range()
     if not (first < last and first < free.prior.quantile(np.array(0.5), first, last) < last):
         raise InputError(
-            f"{key}.prior: {free.prior} has no weight between {low:g} and {high:g}. Change it, or set min and max."
+            f"{key}.prior: {free.prior} has no weight between {low:g} and {high:g}. "
+"Change it, or set min and max."
         )
     return free

@@ -138,7 +138,7 @@ class Sampler:
         return np.array([one.chain for one in done]), [one.proposal for one in done]
 
     def _warm_up(self, state: State) -> None:
-        """Stages of doubling length, until they span several correlation times and the density has levelled."""
+        """Stages of doubling length, until they span a few correlation times and the density is level."""
         before = state.log_density
         chain, _ = self._advance(state, max(4, min(_FIRST_STAGE * 2**state.stage, self.max_steps // 8)))
         state.draws = chain[:, chain.shape[1] // 4 :]
@@ -168,7 +168,8 @@ class Sampler:
     def _diagnose(self, state: State) -> dict[str, Diagnosis]:
         shape = state.draws.shape
         quantities = self.quantities(state.draws.reshape(-1, shape[3]))
-        return {name: diagnose(values.reshape(shape[:3])) for name, values in quantities.items()}
+        found = self.map_tasks(diagnose, [values.reshape(shape[:3]) for values in quantities.values()])
+        return dict(zip(quantities, found, strict=True))
 
     def _plan_more(self, state: State, diagnoses: dict[str, Diagnosis]) -> None:
         kept, left = state.draws.shape[1] * state.thin, self.max_steps - state.steps

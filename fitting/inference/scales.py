@@ -25,9 +25,10 @@ class Quantity:
     unit: str = ""
     size: float = 1.0
     spread: float = WIDE
-    time_power: float = 0.0
+    dimension: tuple[float, ...] = ()  # exponents of time and each series
     powers: dict[str, float] = field(default_factory=dict)  # d log(size) / d exponent parameter
     prior: Prior | None = None  # for one that is not best handled on a log scale
+    first_value: bool = False  # its size is a series' first observation
 
 
 def typical(series: Series) -> float:
@@ -64,8 +65,9 @@ def model_quantities(model: Model, data: Observations, period: float) -> dict[st
             parameter.unit if label_only else unit,
             first_values.get(name) or math.exp(base[name] @ log_sizes),
             1.0 if name in first_values else WIDE,
-            float(base[name][0]),
+            tuple(base[name].tolist()),
             powers,
+            first_value=name in first_values,
         )
     return quantities
 
@@ -106,7 +108,8 @@ def noise_quantity(short_name: str, noise: Noise, series: list[Series]) -> Quant
 
 
 def _word(series: Series) -> str:
-    return series.label or series.name
+    name = series.label or series.name
+    return f"{name} [{series.unit}]" if series.unit else name
 
 
 def _unit_text(exponents: Floats, words: list[str]) -> str:

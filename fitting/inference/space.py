@@ -32,7 +32,7 @@ class Free:
     default_prior: bool
     start: float | None = None
     noise_only: bool = False
-    time_power: float = 0.0
+    dimension: tuple[float, ...] = ()
     powers: dict[str, float] = field(default_factory=dict)  # its size follows these exponent parameters
 
     @property

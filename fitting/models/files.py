@@ -143,7 +143,8 @@ def _check_layout(file: _ModelFile, place: str) -> None:
         "parameters": file.parameters or {},
         "derived": file.derived,
     }
-    for table, rows in (named | {"observe": file.observe, "conditions": file.conditions}).items():
+    labelled: dict[str, dict[str, Any]] = {"observe": file.observe, "conditions": file.conditions}
+    for table, rows in (named | labelled).items():
         if len(rows) > MAX_ENTRIES:
             raise InputError(f"{place}: {table}: more than the limit of {MAX_ENTRIES} entries. Use fewer.")
         for key in rows:

@@ -1,15 +1,19 @@
 """Parameter values as a user sets them for a simulation or an analysis."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 from fitting.errors import InputError, did_you_mean
 from fitting.models.model import TIME, Model
 from fitting.models.parser import check_names, expand_all, parse
 
 
-def apply_settings(model: Model, settings: Mapping[str, float | str]) -> tuple[Model, dict[str, float]]:
-    """The model and its values, defaults included. A setting is a number or an expression, even of states."""
+def apply_settings(model: Model, settings: Mapping[str, float | str], symbolic: Sequence[str] = ()) -> tuple[Model, dict[str, float]]:
+    """The model and its values, defaults included.
+
+    A setting is a number or an expression, even of states. Names in `symbolic` stay
+    parameters, new ones if need be, where another setting uses them.
+    """
     for state in model.states:
         if f"{state}0" in settings and f"{state}0" not in model.parameters:
             model = model.with_own_start(state)
@@ -27,10 +31,11 @@ def apply_settings(model: Model, settings: Mapping[str, float | str]) -> tuple[M
             raise InputError(
                 f"{model.name} has no parameter '{name}'. {did_you_mean(name, model.parameters)}"
             )
-        check_names(parsed[name], [*model.parameters, *model.states, TIME, *texts], name)
+        check_names(parsed[name], [*model.parameters, *model.states, TIME, *texts, *symbolic], name)
     values = {}
-    expanded = expand_all(parsed, model.name)
-    for name in [name for name in model.parameters if name in expanded]:
+    kept = {name: parsed.pop(name) for name in symbolic if name in parsed and not parsed[name].names}
+    expanded = expand_all(parsed, model.name) | kept
+    for name in [*(name for name in model.parameters if name in parsed), *kept]:
         if expanded[name].names:
             model = model.with_expression(name, expanded[name], texts[name])
             continue

@@ -7,7 +7,7 @@ import numpy as np
 from fitting.arrays import Floats, Ints
 from fitting.solve.cache import kernel, part
 from fitting.solve.explicit import estimate_stiffness, explicit_step
-from fitting.solve.lanes import WIDTH, call, if_at_most, larger, load, smaller, sqrt, store
+from fitting.solve.lanes import WIDTH, call, if_at_most, larger, load, magnitude, smaller, sqrt, store
 from fitting.solve.rosenbrock import rosenbrock_step
 from fitting.solve.workspace import ERROR, NEXT_OUTPUT, NOW, STEP, STIFFNESS, WANTED_STEP, Rows
 
@@ -21,6 +21,7 @@ class Status(IntEnum):
 
 
 _RUNNING = -1
+_EXTINCT = 1e-270  # below this a state is near underflow, and is only kept from turning negative
 _STIFF_STEP = 2.0  # step x eigenvalue above which decay, not accuracy, sets the explicit step
 _STIFF_EVIDENCE = 12  # such steps, net of others, before giving way
 _STIFF_STEPS_AHEAD = 400  # ... and only if at least this many more would be needed
@@ -50,7 +51,8 @@ def _control(w: Floats, rows: Rows, stiff: bool) -> None:
     """Accept the step where its error allows, and choose the next."""
     error, h, now = load(w, ERROR), load(w, STEP), load(w, NOW)
     for i in range(rows.n):
-        store(w, rows.y + i, if_at_most(error, 1.0, load(w, rows.trial + i), load(w, rows.y + i)))
+        y = if_at_most(error, 1.0, load(w, rows.trial + i), load(w, rows.y + i))
+        store(w, rows.y + i, if_at_most(magnitude(y), _EXTINCT, magnitude(y), y))
     target = load(w, NEXT_OUTPUT)
     store(w, NOW, if_at_most(error, 1.0, if_at_most(target - now, h, target, now + h), now))
     root = sqrt(sqrt(sqrt(error)))

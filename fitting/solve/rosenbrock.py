@@ -12,6 +12,7 @@ from fitting.solve.lanes import call, larger, load, magnitude, spread, sqrt, sto
 from fitting.solve.workspace import ERROR, NOW, STEP, Rows
 
 _STAGES = 8
+_PASSING = 0.03  # the weight of an error that decays at once
 _GAMMA = 0.21193756319429014
 
 
@@ -65,6 +66,21 @@ def _factor(w: Floats, m: int, n: int) -> None:
 
 
 @part
+def _solve(w: Floats, m: int, n: int, x: int) -> None:
+    """With the factored matrix, in place."""
+    for i in range(1, n):
+        value = load(w, x + i)
+        for j in range(i):
+            value -= load(w, m + i * n + j) * load(w, x + j)
+        store(w, x + i, value)
+    for i in range(n - 1, -1, -1):
+        value = load(w, x + i)
+        for j in range(i + 1, n):
+            value -= load(w, m + i * n + j) * load(w, x + j)
+        store(w, x + i, value * load(w, m + i * n + i))
+
+
+@part
 def rosenbrock_step(rates: int, jacobian: int, w: Floats, rows: Rows, rtol: float) -> None:
     n, k, m = rows.n, rows.stages, rows.jacobian
     now, h = load(w, NOW), load(w, STEP)
@@ -89,21 +105,20 @@ def rosenbrock_step(rates: int, jacobian: int, w: Floats, rows: Rows, rtol: floa
             for j in range(stage):
                 earlier -= _C[stage, j] * load(w, k + j * n + i)
             value = earlier * per_step - load(w, x + i) - _TIME_WEIGHTS[stage] * h * load(w, m + n * n + i)
-            for j in range(i):
-                value -= load(w, m + i * n + j) * load(w, x + j)
             store(w, x + i, value)
-        for i in range(n - 1, -1, -1):
-            value = load(w, x + i)
-            for j in range(i + 1, n):
-                value -= load(w, m + i * n + j) * load(w, x + j)
-            store(w, x + i, value * load(w, m + i * n + i))
+        _solve(w, m, n, x)
 
+    # The last stage is the error of the embedded method. That part of it which decays within the
+    # step does not build up, so it counts for less; else moderately stiff problems crawl.
+    last, lasting = k + (_STAGES - 1) * n, k
+    for i in range(n):
+        store(w, lasting + i, load(w, last + i) * per_step * (-1 / _GAMMA))
+    _solve(w, m, n, lasting)
     total = spread(0.0)
     for i in range(n):
-        last = load(w, k + (_STAGES - 1) * n + i)
-        new = load(w, rows.trial + i) + last
+        new = load(w, rows.trial + i) + load(w, last + i)
         size = larger(magnitude(load(w, rows.y + i)), magnitude(new)) + load(w, rows.floor + i)
-        error = last / (rtol * size)
+        error = larger(magnitude(load(w, lasting + i)), _PASSING * magnitude(load(w, last + i))) / (rtol * size)
         total += error * error
         store(w, rows.trial + i, new)
     store(w, ERROR, sqrt(total))

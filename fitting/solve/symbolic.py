@@ -30,7 +30,8 @@ _BUILD: dict[str, Callable[..., Any]] = {
     "min": lambda a, b: Where(a - b, b, a),
     "max": lambda a, b: Where(a - b, a, b),
     "step": lambda a: Where(a, 1, 0),
-} | {name: getattr(sympy, name) for name in ("exp", "log", "sqrt", "sin", "cos", "tan", "tanh")}
+}
+_BUILD |= {name: getattr(sympy, name) for name in ("exp", "log", "sqrt", "sin", "cos", "tan", "tanh")}
 
 
 def to_sympy(expression: Expression) -> sympy.Expr:

@@ -7,11 +7,11 @@ from fitting.errors import InputError
 from fitting.report.batch import build_summary
 from fitting.results.run import Results
 from fitting.study.executor import Executor
-from fitting.study.fit_steps import Progress
 from fitting.study.folder import open_folder
 from fitting.study.loading import Draft, load, load_models
 from fitting.study.names import file_names
 from fitting.study.runner import run_study
+from fitting.study.work import Progress
 
 SUMMARIES = ("summary.csv", "summary.html")
 

@@ -4,6 +4,7 @@ Tasks are pure functions of picklable arguments and carry their own seeds, so re
 on the executor or the number of its workers, and workers need no disk in common.
 """
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -90,29 +91,61 @@ class Forks(Executor):
     def __init__(self, workers: int) -> None:
         self.workers, others = workers, set(multiprocessing.active_children())
         context = multiprocessing.get_context("fork")
-        self._pool = futures.ProcessPoolExecutor(workers, context, _serve_until_orphaned, (os.getpid(),))
+        self._pool = futures.ProcessPoolExecutor(workers, context, _Worker.start, (os.getpid(),))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DeprecationWarning)  # about the idle threads of the BLAS
+            gc.freeze()  # else the collector would touch, and so copy, every shared page
             self._pool.submit(int).result()  # forks them all
         self._processes = set(multiprocessing.active_children()) - others
 
     def _submit(self, function: Callable[[Any], Any], job: Any) -> futures.Future:
-        return self._pool.submit(function, job)
+        return self._pool.submit(_Worker.run, function, job)
 
     def close(self) -> None:
+        # Interrupted, not killed: a worker that died halfway through sending a result would hang the pool.
+        if self._closed:
+            return
         super().close()
         for process in self._processes:
-            process.kill()
+            if process.pid and process.is_alive():
+                os.kill(process.pid, signal.SIGINT)
+        self._pool.shutdown(cancel_futures=True)
 
 
-def _serve_until_orphaned(parent: int) -> None:
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.2)
-        os._exit(1)
+def _can_fork() -> bool:
+    return sys.platform == "linux" and threading.active_count() == 1
 
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
-    threading.Thread(target=watch, daemon=True).start()
+
+class _Worker:
+    """The state of a forked process. It drops its tasks when interrupted, and exits if its parent dies."""
+
+    busy = interrupted = False
+
+    @classmethod
+    def start(cls, parent: int) -> None:
+        def watch() -> None:
+            while os.getppid() == parent:
+                time.sleep(0.2)
+            os._exit(1)
+
+        def interrupt(*_: object) -> None:
+            cls.interrupted = True
+            if cls.busy:
+                cls.busy = False
+                raise KeyboardInterrupt
+
+        signal.signal(signal.SIGINT, interrupt)
+        threading.Thread(target=watch, daemon=True).start()
+
+    @classmethod
+    def run(cls, function: Callable[[Any], Any], job: Any) -> Any:
+        try:
+            cls.busy = True
+            if cls.interrupted:
+                raise KeyboardInterrupt
+            return function(job)
+        finally:
+            cls.busy = False
 
 
 class Cluster(Executor):
@@ -174,7 +207,7 @@ def open_executor(
     with threadpool_limits(1):  # the matrices are small, and the cores are taken
         if scheduler:
             executor = Cluster(scheduler)
-        elif may_fork and workers > 1 and sys.platform == "linux" and threading.active_count() == 1:
+        elif may_fork and workers > 1 and _can_fork():
             executor = Forks(workers)
         else:
             executor = Threads(workers)

@@ -1,16 +1,12 @@
-"""One fit's steps, in order, each reused from the store if its inputs are unchanged."""
+"""One fit's steps, in order, and what each depends on."""
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
-from typing import Any, TypeVar
-
-import numpy as np
-from pydantic import TypeAdapter
+from typing import Any
 
 from fitting.dynamics import fit_dynamics
-from fitting.errors import InputError, RunError
 from fitting.inference import bootstrap, checks, compare, forecast, least_squares, posterior, profiles
 from fitting.inference.describe import describe
 from fitting.inference.least_squares import BestFit
@@ -23,66 +19,11 @@ from fitting.results.run import Fit
 from fitting.results.uncertainty import Bootstrap, Checks, Forecast
 from fitting.study.executor import Executor
 from fitting.study.folder import digest
-from fitting.study.store import Arrays, Store, key_of
+from fitting.study.store import Arrays, key_of
+from fitting.study.work import T, Work, decode, encode
 
-T = TypeVar("T")
-# (what is being done, the share of it that is done, or None once it is over; how it ended)
-Progress = Callable[[str, float | None, str], None]
-
-_CHECKPOINT_SECONDS = 1.0
+CHECKPOINT_SECONDS = 1.0
 _DYNAMICS_DRAWS = 4000
-
-
-@dataclass(eq=False)
-class Work:
-    """Runs steps for one fit, or for the study as a whole, and notes those that fail."""
-
-    label: str
-    wanted: list[str]
-    store: Store
-    progress: Progress
-    allowed: list[str]
-    errors: dict[str, str] = field(default_factory=dict)
-
-    def slot(self, name: str) -> str:
-        return f"{digest(self.label.encode())[:12]}-{name}"
-
-    def arrays(self, step: str, name: str, key: str, compute: Callable[[], Arrays]) -> Arrays | None:
-        """What an earlier run finished is kept even if this one did not ask for it."""
-        if step not in self.allowed:
-            return None
-        stored, title = self.store.load(self.slot(name), key), f"{self.label}: {name}"
-        if step not in self.wanted:
-            return stored
-        if stored is not None:
-            self.progress(title, None, "reused")
-            return stored
-        self.progress(title, 0.0, "")
-        try:
-            computed = compute()
-        except (InputError, RunError) as error:
-            self.errors[name] = str(error)
-        except (ArithmeticError, ValueError, LookupError, TypeError, AttributeError) as error:
-            self.errors[name] = f"an error inside lynxfit ({type(error).__name__}: {error})"
-        else:
-            self.store.save(self.slot(name), key, computed)
-            self.progress(title, None, "done")
-            return computed
-        self.progress(title, None, "FAILED")
-        return None
-
-    def record(self, step: str, name: str, key: str, kind: type[T], compute: Callable[[], T]) -> T | None:
-        # A fresh result goes through JSON too, so that it cannot differ from a reused one.
-        arrays = self.arrays(step, name, key, lambda: {"json": _encode(kind, compute())})
-        return None if arrays is None else _decode(kind, arrays["json"])
-
-
-def _encode(kind: type[T], value: T) -> np.ndarray:
-    return np.frombuffer(TypeAdapter(kind).dump_json(value), np.uint8)
-
-
-def _decode(kind: type[T], array: np.ndarray) -> T:
-    return TypeAdapter(kind).validate_json(array.tobytes())
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,15 +72,13 @@ def run_fit(problem: Problem, about: str, seed: int, work: Work, executor: Execu
     evidence = work.record(
         "compare", "compare", key, compare.Evidence, elsewhere(compare.evidence, problem, best, sample)
     )
+    found["notes"] = record.notes + best.notes
     if problem.model.autonomous:
         found["dynamics"] = work.record(
             "dynamics", "dynamics", key, FitDynamics, elsewhere(_dynamics, problem, best, sample, seed)
         )
     elif "dynamics" in work.wanted:
-        found["notes"] = [
-            *record.notes,
-            "The equations depend on time, so equilibria and cycles were not sought.",
-        ]
+        found["notes"] += ["The equations depend on time, so equilibria and cycles were not sought."]
     found |= {"least_squares": best.summary, "warnings": best.warnings, "errors": work.errors}
     return Outcome(record.model_copy(update=found), best, sample, evidence, best_key)
 
@@ -169,7 +108,7 @@ def _sample(
     def after_stage(checkpoint: Arrays, done: float) -> None:
         nonlocal saved
         work.progress(f"{work.label}: sample", done, "")
-        if time.monotonic() - saved > _CHECKPOINT_SECONDS:
+        if time.monotonic() - saved > CHECKPOINT_SECONDS:
             work.store.save(slot, key, checkpoint)
             saved = time.monotonic()
 
@@ -177,13 +116,13 @@ def _sample(
         if resume := work.store.load(slot, key):
             work.progress(f"{work.label}: checkpoint", None, f"resuming after {resume['steps']} steps")
         sample = posterior.sample(problem, best, seed, executor.map, resume, after_stage)
-        return {"json": _encode(Posterior, sample.summary), "draws": sample.draws}
+        return {"json": encode(Posterior, sample.summary), "draws": sample.draws}
 
     arrays = work.arrays("sample", "sample", key, compute)
     if arrays is None:
         return None
     work.store.drop(slot)
-    return posterior.Sample(_decode(Posterior, arrays["json"]), arrays["draws"])
+    return posterior.Sample(decode(Posterior, arrays["json"]), arrays["draws"])
 
 
 def _dynamics(problem: Problem, best: BestFit, sample: posterior.Sample | None, seed: int) -> FitDynamics:

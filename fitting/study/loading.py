@@ -69,7 +69,7 @@ class Study:
     def files(self) -> dict[str, bytes]:
         """The study as run and all that it reads, laid out so that the folder can run it again."""
         content = self.spec.model_dump(exclude_defaults=True)
-        content = {"format": self.spec.format, "seed": self.spec.seed, "steps": self.spec.steps} | content
+        content = self.spec.model_dump(include={"format", "seed", "steps"}) | content
         content["data"]["file"] = f"data/{self.data_name}"
         files = {content["data"]["file"]: self.data_bytes}
         own = [name for name in self.models if name not in catalogue_names()]

@@ -14,13 +14,14 @@ from fitting.results.paper import Paper
 from fitting.results.run import Data, Overlay, Results, SeriesData
 from fitting.study import outputs
 from fitting.study.executor import Executor
-from fitting.study.fit_steps import Outcome, Progress, Work, run_fit
+from fitting.study.fit_steps import Outcome, run_fit
 from fitting.study.folder import RunFolder, open_folder
 from fitting.study.loading import Study
 from fitting.study.paper import EpsilonResults, Fitted, study_epsilon, study_paper
 from fitting.study.posteriors import to_netcdf
 from fitting.study.steps import NEEDS, with_needs
 from fitting.study.store import Store, key_of
+from fitting.study.work import Progress, Work
 
 _LIBRARIES = ("lynxfit", "numpy", "scipy", "numba", "lmfit", "emcee", "arviz-stats", "matplotlib", "typst")
 

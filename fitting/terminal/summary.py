@@ -50,7 +50,8 @@ def _fit_lines(name: str, fit: Fit) -> list[str]:
         lines.append(line.rstrip())
     if posterior:
         lines.append(
-            f"  Posterior {posterior.verdict}; effective size {posterior.min_ess:.0f}, R-hat {posterior.max_rhat:.3f}"
+            f"  Posterior {posterior.verdict}; effective size {posterior.min_ess:.0f}, "
+f"R-hat {posterior.max_rhat:.3f}"
         )
     return [*lines, ""]
 

@@ -1,6 +1,7 @@
 """The document as a PDF: plain data for templates/report.typ, which Typst sets."""
 
 import json
+import re
 import tempfile
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
@@ -21,61 +22,14 @@ def render_pdf(document: Document, entries: Mapping[str, Entry], figures: Mappin
     template = resources.files("fitting.report.render").joinpath("templates", "report.typ")
     files = {entries[name].path: svg for name, svg in figures.items()}
     files["report.typ"] = template.read_bytes()
-    files["document.json"] = json.dumps(_Encoder(entries, figures).document(document)).encode()
+    content = json.dumps(_Encoder(entries, figures).document(document), ensure_ascii=False)
+    files["document.json"] = content.encode(errors="replace")
     # The figures were measured in this font; the rest is set in the fonts inside Typst.
     files["figures.ttf"] = Path(matplotlib.get_data_path(), "fonts", "ttf", "DejaVuSans.ttf").read_bytes()
     with tempfile.TemporaryDirectory(prefix="lynxfit-") as folder:
         Path(folder, "figures").mkdir()
-        for path, content in files.items():
-            Path(folder, path).write_bytes(content)
-        return typst.compile(str(Path(folder, "report.typ")), font_paths=[folder], ignore_system_fonts=True)
-
-
-@dataclass(frozen=True)
-class _Encoder:
-    entries: Mapping[str, Entry]
-    figures: Mapping[str, bytes]
-
-    def document(self, document: Document) -> dict[str, Any]:
-        return {
-            "plain_title": plain(document.title),
-            "title": self.text(document.title),
-            "subtitle": self.text(document.subtitle),
-            "summary": [(title, [self.text(f.marked) for f in box]) for title, box in document.summary()],
-            "lead": self.blocks(document.lead),
-            "outline": [(mark, self.block(section)) for mark, section in document.outline()],
-        }
-
-    def blocks(self, blocks: Sequence[Block]) -> list[dict[str, Any]]:
-        return [self.block(block) for block in blocks if not isinstance(block, Section) or block.blocks]
-
-    def block(self, block: Block) -> dict[str, Any]:
-        fields: dict[str, Any] = {"kind": type(block).__name__.lower()}
-        if isinstance(block, Table | Figure):
-            fields |= asdict(self.entries[block.name]) | {"caption": self.text(block.caption)}
-        match block:
-            case Paragraph(text):
-                fields["text"] = self.text(text)
-            case Bullets(items):
-                fields["items"] = [self.text(item) for item in items]
-            case Equations(rows):
-                fields["lines"] = [list(map(asdict, line)) for row in rows for line in equation_lines(row)]
-            case Table():
-                fields["align"] = alignment(block)
-                fields["header"] = [self.text(text) for text in block.header]
-                fields["rows"] = [[self.text(cell_text(cell)) for cell in row] for row in block.rows]
-            case Figure(name) if name not in self.figures:
-                fields["path"] = None
-            case Section(title, blocks):
-                fields |= {"title": self.text(title), "blocks": self.blocks(blocks)}
-        return fields
-
-    def text(self, text: str) -> list[tuple[str, Any]]:
-        return [self.span(kind, content) for kind, content in spans(text)]
-
-    def span(self, kind: str, content: str) -> tuple[str, Any]:
-        if kind == "maths":
-            return kind, asdict(inline(content))
-        if kind == "reference":
-            return (kind, asdict(self.entries[content])) if content in self.entries else ("text", content)
-        return kind, content
+        for path, data in files.items():
+            Path(folder, path).write_bytes(data)
+        # Looking through the system's fonts is slow, and only other scripts, such as Japanese, need them.
+        bundled_suffice = not re.search("[\\u0590-\\u1dff\\u2e80-\\U0010ffff]", content)
+        return typst.compile(str(Path(folder, "report.typ")), font_paths=[folder], ignore_system_fonts=bundled_suffice)

@@ -1,0 +1,96 @@
+"""Do the intervals cover the truth as often as they claim? `python -m benchmarks.calibration [SETS]`
+
+Lotka-Volterra parameters are drawn from a prior, and 21 yearly counts of each species from them.
+"""
+
+import sys
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import numpy as np
+from scipy import stats
+
+from fitting.arrays import Floats
+from fitting.inference.bootstrap import bootstrap
+from fitting.inference.least_squares import fit
+from fitting.inference.posterior import named_draws, sample
+from fitting.inference.problem import Problem
+from fitting.inference.profiles import profile
+from fitting.inference.spec import FitSpec
+from fitting.inference.tasks import Map, generator
+from fitting.models import load_model
+from fitting.solve import solve_model
+from fitting.study.executor import open_executor
+from fitting.tables import Observations, Series
+
+# name: the median and sigma of its lognormal prior
+PRIORS = {
+    "alpha": (0.6, 0.3),
+    "beta": (0.03, 0.3),
+    "gamma": (0.8, 0.3),
+    "delta": (0.025, 0.3),
+    "N0": (30, 0.4),
+    "P0": (6, 0.4),
+    "sigma_prey": (0.25, 0.3),
+    "sigma_predator": (0.25, 0.3),
+}
+
+
+@dataclass(frozen=True)
+class Trial:
+    converged: bool
+    ranks: dict[str, float]  # the share of the posterior below the truth
+    covered: dict[str, dict[str, bool]] = field(default_factory=dict)  # by method, of 95 % intervals
+
+
+def trial(seed: int, intervals: bool, number: int) -> Trial:
+    rng, model, times = generator(seed, "calibration", number), load_model("lotka_volterra"), np.arange(21.0)
+    truth = {name: rng.lognormal(np.log(median), sigma) for name, (median, sigma) in PRIORS.items()}
+    series = tuple(
+        Series(name, times, curve[0] * rng.lognormal(0, truth[f"sigma_{name}"], len(times)))
+        for name, curve in solve_model(model, truth, times).series.items()
+    )
+    entries = {name: {"prior": f"lognormal(median={m}, sigma={s})"} for name, (m, s) in PRIORS.items()}
+    problem = Problem(model, Observations(series), FitSpec.model_validate({"parameters": entries, "ess": 1000}))
+    best = fit(problem, number)
+    posterior = sample(problem, best, number)
+    draws = named_draws(problem, posterior.draws)
+    found = Trial(posterior.summary.converged, {name: float(np.mean(draws[name] < truth[name])) for name in truth})
+    if not intervals:
+        return found
+    methods = {"linearised": best.summary.parameters, "profile": profile(problem, best).profiles}
+    methods |= {f"{kind} bootstrap": one.intervals for kind, one in bootstrap(problem, best, number).items()}
+    covered = {
+        method: {name: (ends[name].lower or 0) <= value <= (ends[name].upper or np.inf) for name, value in truth.items()}
+        for method, ends in methods.items()
+    }
+    return replace(found, covered=covered)
+
+
+def calibrate(sets: int, seed: int, intervals: bool, map_tasks: Map = map) -> list[Trial]:
+    return list(map_tasks(partial(trial, seed, intervals), range(sets)))
+
+
+def uniformity(ranks: Floats) -> float:
+    """The Kolmogorov-Smirnov p-value."""
+    return float(stats.kstest(ranks, "uniform").pvalue)
+
+
+def main() -> None:
+    sets = int(sys.argv[1]) if len(sys.argv) > 1 else 400
+    with open_executor(may_fork=True) as executor:
+        trials = calibrate(sets, 1, True, executor.map)
+    low, high = np.array(stats.binom(sets, 0.9).interval(0.95)) / sets
+    print(f"{sets} data sets, {sum(one.converged for one in trials)} posteriors converged.")
+    print(f"An exact 90 % interval covers between {low:.1%} and {high:.1%} of that many, 19 times in 20.\n")
+    methods = list(trials[0].covered)
+    print("| Parameter | posterior 90 % | uniform ranks, p |", " | ".join(f"{m} 95 %" for m in methods), "|")
+    print("|---" * (3 + len(methods)) + "|")
+    for name in PRIORS:
+        ranks = np.array([one.ranks[name] for one in trials])
+        shares = [f"{np.mean([one.covered[method][name] for one in trials]):.1%}" for method in methods]
+        print(f"| `{name}` | {np.mean(np.abs(ranks - 0.5) <= 0.45):.1%} | {uniformity(ranks):.2f} |", " | ".join(shares), "|")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,79 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from fitting.errors import InputError
+from fitting.inference.compare import left_out
+from fitting.inference.describe import describe
+from tests.support import LINE, observations, problem
+
+TIMES = np.array([0, 1, 2.5, 3, 5, 6, 7, 9.5])
+CURVE = 5 + 2 * TIMES
+Y = np.array([4, 9, 8, 14, 13, 21, 17, 30.0])
+NOWHERE = np.empty((1, 0))
+
+
+def fixed(noise, y=Y, ar1=False, **settings):
+    entries = {"slope": 2, "x0": 5} | settings
+    return problem(LINE, observations(TIMES, x=y), noise=noise, ar1=ar1, shared_sigma=True, parameters=entries)
+
+
+@pytest.mark.parametrize(
+    ("noise", "settings", "log_density"),
+    [
+        ("normal", {"sigma": 3}, stats.norm(CURVE, 3).logpdf(Y)),
+        ("lognormal", {"sigma": 0.3}, stats.lognorm(0.3, scale=CURVE).logpdf(Y)),
+        ("student_t", {"sigma": 0.3}, stats.t(4, np.log(CURVE), 0.3).logpdf(np.log(Y)) - np.log(Y)),
+        ("poisson", {}, stats.poisson(CURVE).logpmf(Y)),
+        ("negative_binomial", {"dispersion": 3.5}, stats.nbinom(3.5, 3.5 / (3.5 + CURVE)).logpmf(Y)),
+        ("negative_binomial", {"dispersion": 1e10}, stats.poisson(CURVE).logpmf(Y)),
+    ],
+)
+def test_densities_match_scipy_with_every_constant(noise, settings, log_density):
+    one = fixed(noise, **settings)
+    assert one.nll(NOWHERE)[0] == pytest.approx(-log_density.sum(), abs=1e-4)
+    np.testing.assert_allclose(left_out(one, NOWHERE)[0], log_density, atol=1e-4)
+
+
+@pytest.mark.parametrize(("noise", "errors"), [("lognormal", stats.norm), ("student_t", stats.t(4))])
+def test_a_zero_is_below_the_detection_limit_and_noted(noise, errors):
+    one = fixed(noise, np.append(0, Y[1:]), sigma=0.3)
+    assert left_out(one, NOWHERE)[0, 0] == pytest.approx(errors.logcdf(np.log(8 / 5) / 0.3))
+    assert "below a detection limit of 8" in describe(one, "").notes[0]
+
+
+def test_a_zero_count_has_its_probability():
+    y = np.append(0, Y[1:])
+    assert left_out(fixed("poisson", y), NOWHERE)[0, 0] == pytest.approx(-5)
+    assert left_out(fixed("negative_binomial", y, dispersion=2), NOWHERE)[0, 0] == pytest.approx(2 * np.log(2 / 7))
+
+
+def test_ar1_on_uneven_times_is_the_multivariate_normal():
+    one = fixed("normal", ar1=True, sigma=3)
+    u = one.space.coordinates(np.array([[0.6]]))
+    covariance = 9 * 0.6 ** np.abs(TIMES[:, None] - TIMES)  # the median gap is 1
+    joint = stats.multivariate_normal(CURVE, covariance).logpdf(Y)
+    assert one.nll(u)[0] == pytest.approx(-joint)
+    for i in range(len(Y)):
+        rest = np.arange(len(Y)) != i
+        others = stats.multivariate_normal(CURVE[rest], covariance[np.ix_(rest, rest)]).logpdf(Y[rest])
+        assert left_out(one, u)[0, i] == pytest.approx(joint - others)
+    values = one.space.values(u)
+    drawn = one.simulate(one.curves(values), values, np.random.default_rng(0).normal(size=(40_000, len(Y))))
+    np.testing.assert_allclose(np.cov(drawn.T), covariance, atol=0.25)
+
+
+@pytest.mark.parametrize(
+    ("noise", "settings"),
+    [("normal", {"sigma": 3}), ("lognormal", {"sigma": 0.3}), ("student_t", {"sigma": 0.3}), ("poisson", {}), ("negative_binomial", {"dispersion": 3.5})],
+)
+def test_drawing_from_the_residuals_gives_the_data_back(noise, settings):
+    one = fixed(noise, **settings)
+    values = one.space.values(NOWHERE)
+    curves = one.curves(values)
+    np.testing.assert_allclose(one.simulate(curves, values, one.each("scores", curves, values)[0])[0], Y)
+
+
+def test_count_noise_refuses_fractions():
+    with pytest.raises(InputError, match=r"whole counts, but 'x' is 4\.5 at time 0"):
+        fixed("poisson", Y + 0.5)
