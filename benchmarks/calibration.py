@@ -51,17 +51,24 @@ def trial(seed: int, intervals: bool, number: int) -> Trial:
         for name, curve in solve_model(model, truth, times).series.items()
     )
     entries = {name: {"prior": f"lognormal(median={m}, sigma={s})"} for name, (m, s) in PRIORS.items()}
-    problem = Problem(model, Observations(series), FitSpec.model_validate({"parameters": entries, "ess": 1000}))
+    problem = Problem(
+        model, Observations(series), FitSpec.model_validate({"parameters": entries, "ess": 1000})
+    )
     best = fit(problem, number)
     posterior = sample(problem, best, number)
     draws = named_draws(problem, posterior.draws)
-    found = Trial(posterior.summary.converged, {name: float(np.mean(draws[name] < truth[name])) for name in truth})
+    found = Trial(
+        posterior.summary.converged, {name: float(np.mean(draws[name] < truth[name])) for name in truth}
+    )
     if not intervals:
         return found
     methods = {"linearised": best.summary.parameters, "profile": profile(problem, best).profiles}
     methods |= {f"{kind} bootstrap": one.intervals for kind, one in bootstrap(problem, best, number).items()}
     covered = {
-        method: {name: (ends[name].lower or 0) <= value <= (ends[name].upper or np.inf) for name, value in truth.items()}
+        method: {
+            name: (ends[name].lower or 0) <= value <= (ends[name].upper or np.inf)
+            for name, value in truth.items()
+        }
         for method, ends in methods.items()
     }
     return replace(found, covered=covered)
@@ -89,7 +96,11 @@ def main() -> None:
     for name in PRIORS:
         ranks = np.array([one.ranks[name] for one in trials])
         shares = [f"{np.mean([one.covered[method][name] for one in trials]):.1%}" for method in methods]
-        print(f"| `{name}` | {np.mean(np.abs(ranks - 0.5) <= 0.45):.1%} | {uniformity(ranks):.2f} |", " | ".join(shares), "|")
+        print(
+            f"| `{name}` | {np.mean(np.abs(ranks - 0.5) <= 0.45):.1%} | {uniformity(ranks):.2f} |",
+            " | ".join(shares),
+            "|",
+        )
 
 
 if __name__ == "__main__":

@@ -10,7 +10,12 @@ from fitting.study.executor import open_executor
 from fitting.study.loading import load, read_study
 
 SEEDS = 20
-FITS = (("stan-lynx-hare", "lotka_volterra"), ("hare-lynx", "free"), ("hare-lynx", "litter"), ("hare-lynx", "free_ar1"))
+FITS = (
+    ("stan-lynx-hare", "lotka_volterra"),
+    ("hare-lynx", "free"),
+    ("hare-lynx", "litter"),
+    ("hare-lynx", "free_ar1"),
+)
 
 
 def main() -> None:
@@ -19,13 +24,19 @@ def main() -> None:
     with open_executor(may_fork=True) as executor:
         for study, name in FITS:
             problem = load(read_study(study)).problems[name]
-            runs = [one.summary.parameters for one in executor.map(partial(sample, problem, fit(problem, 1)), range(SEEDS))]
+            runs = [
+                one.summary.parameters
+                for one in executor.map(partial(sample, problem, fit(problem, 1)), range(SEEDS))
+            ]
             ratios = {
-                key: np.std([run[key].mean for run in runs], ddof=1) / np.sqrt(np.mean([run[key].mcse ** 2 for run in runs]))
+                key: np.std([run[key].mean for run in runs], ddof=1)
+                / np.sqrt(np.mean([run[key].mcse ** 2 for run in runs]))
                 for key in problem.space.varying
             }
             worst = max(ratios, key=ratios.__getitem__)
-            print(f"| `{study}` | `{name}` | {np.median(list(ratios.values())):.2f} | {ratios[worst]:.2f} (`{worst}`) |")
+            print(
+                f"| `{study}` | `{name}` | {np.median(list(ratios.values())):.2f} | {ratios[worst]:.2f} (`{worst}`) |"
+            )
 
 
 if __name__ == "__main__":

@@ -95,7 +95,7 @@ def _time_method(method: str, solve: Callable[[float], Any], truth: Any, budget:
     seconds, error = [tried[tight][0]], tried[tight][1]
     while sum(seconds) < budget:
         seconds.append(clocked(tolerances[tight])[0])
-    each = float(np.median(seconds)) / len(truth)
+    each = min(seconds) / len(truth)
     return Timing(method, tolerances[tight], error, each, max(first - tried[0][0], 0))
 
 

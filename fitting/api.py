@@ -169,7 +169,9 @@ def analyse_dynamics(
         )
     if picture and (picture.exists() or not picture.parent.is_dir()):
         raise InputError(f"{picture}: it exists already, or its folder does not. Give a new file's name.")
-    found = analyse(*models.apply_settings(models.load_model(model), values, scan[:1] if scan else ()), scan=scan)
+    found = analyse(
+        *models.apply_settings(models.load_model(model), values, scan[:1] if scan else ()), scan=scan
+    )
     if picture:
         from fitting.report.dynamics_figures import dynamics_figure
 

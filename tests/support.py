@@ -49,7 +49,9 @@ def observations(times, **series):
 def simulated(model, values, times, sigma, seed=0):
     model, rng = load_model(model) if isinstance(model, str) else model, np.random.default_rng(seed)
     curves = solve_model(model, model.with_defaults(values), times).series
-    return observations(times, **{k: y[0] * np.exp(sigma * rng.normal(size=len(times))) for k, y in curves.items()})
+    return observations(
+        times, **{k: y[0] * np.exp(sigma * rng.normal(size=len(times))) for k, y in curves.items()}
+    )
 
 
 def line_data(count=25, seed=3):

@@ -20,4 +20,6 @@ MAY_IMPORT = {
 @pytest.mark.parametrize("layer", MAY_IMPORT)
 def test_imports_point_one_way(layer):
     source = "".join(path.read_text("utf-8") for path in (ROOT / "fitting" / layer).rglob("*.py"))
-    assert set(re.findall(r"(?:from|import) fitting\.(\w+)", source)) <= MAY_IMPORT[layer] | BELOW_ALL | {layer}
+    assert set(re.findall(r"(?:from|import) fitting\.(\w+)", source)) <= MAY_IMPORT[layer] | BELOW_ALL | {
+        layer
+    }

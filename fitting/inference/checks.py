@@ -129,7 +129,9 @@ def _densities(prior: Floats, posterior: Floats, log_scale: bool) -> dict[str, A
         if low < in_view[1] and high > in_view[0]:
             low, high = np.clip([low, high], *in_view)
         counts, edges = np.histogram(x, 60, (low, high))
-        curves.append(((edges[1:] + edges[:-1]) / 2, ndimage.gaussian_filter1d(counts / np.diff(edges) / len(x), 2)))
+        curves.append(
+            ((edges[1:] + edges[:-1]) / 2, ndimage.gaussian_filter1d(counts / np.diff(edges) / len(x), 2))
+        )
     grid = np.unique(np.concatenate([centres for centres, _ in curves]))
     on_prior, on_posterior = (np.interp(grid, *curve, left=0, right=0).tolist() for curve in curves)
     return {

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from arviz_stats.base import array_stats
+from scipy import special
 
 from fitting.arrays import Floats
 
@@ -22,16 +23,22 @@ def as_chains(draws: Floats) -> Floats:
     return draws.swapaxes(1, 2).reshape(len(draws), -1, *draws.shape[3:])
 
 
+def _normal_scores(x: Floats) -> Floats:
+    """ArviZ's rank normalisation, which is most of its cost, by a quicker sort and once for all uses."""
+    _, index, counts = np.unique(x, return_inverse=True, return_counts=True)
+    ranks = np.cumsum(counts) - (counts - 1) / 2
+    return special.ndtri((ranks - 3 / 8) / (x.size + 1 / 4))[index].reshape(x.shape)
+
+
 def diagnose(draws: Floats) -> Diagnosis:
     """For one quantity's draws [ensemble, step, walker]."""
-    chains = as_chains(draws)
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
-        ess = min(
-            array_stats.ess(chains, method="bulk"), array_stats.ess(chains, method="tail", prob=(0.05, 0.95))
-        )
+        bulk, folded = _normal_scores(draws), _normal_scores(np.abs(draws - np.median(draws)))
+        tails = (np.less_equal(draws, limit).astype(float) for limit in np.quantile(draws, [0.05, 0.95]))
+        ess = np.min([array_stats.ess(as_chains(x), method="mean") for x in (bulk, *tails)])
         # In time order, so that the halves which split R-hat compares are early and late.
-        rhat = array_stats.rhat(draws.reshape(len(draws), -1), method="rank")
+        rhat = np.max([array_stats.rhat(x.reshape(len(x), -1), method="split") for x in (bulk, folded)])
     return Diagnosis(float(np.nan_to_num(ess)), float(rhat) if np.isfinite(rhat) else np.inf)
 
 

@@ -57,7 +57,9 @@ def _descend(
         curvature *= ~(pinned[:, :, None] | pinned[:, None, :])
         steepest = np.einsum("ijj->ij", curvature).max(axis=1) + 1e-12
         first_damping = np.minimum(1e-3 * steepest, 30)
-        damping[live] = np.maximum(np.where(np.isnan(damping[live]), first_damping, damping[live]), 1e-13 * steepest)
+        damping[live] = np.maximum(
+            np.where(np.isnan(damping[live]), first_damping, damping[live]), 1e-13 * steepest
+        )
         tried = damping[live, None] * _DAMPINGS
         matrices = curvature[:, None] + tried[:, :, None, None] * np.eye(size)
         steps = -np.linalg.solve(matrices, gradient[:, None, :, None])[..., 0]

@@ -81,6 +81,6 @@ def _notes(problem: Problem) -> list[str]:
     if held and problem.data.time_unit != "year":
         notes.append(
             f"The model file holds {', '.join(held)}, in the data's unit of time. "
-"Check that this suits your species."
+            "Check that this suits your species."
         )
     return notes

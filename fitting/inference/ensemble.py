@@ -14,8 +14,8 @@ from fitting.inference.tasks import generator
 from fitting.inference.warp import Warp, fit_warp
 
 LogDensity = Callable[[Floats], Floats]  # [batch, free] -> [batch]; NaN where it cannot be computed
-_MOST_FITTED = 3000  # points that a mixture is fitted to
-_MOST_COMPONENTS = 8
+_MOST_FITTED = 5000  # points that a mixture is fitted to
+_MOST_COMPONENTS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +81,8 @@ def advance(log_density: LogDensity, guide: Mixture, stage: Stage) -> Progress:
         coords = _first_walkers(log_prob, proposal.mixture, stage.walkers, rng)
     else:
         coords = warp.forward(stage.coords)
-    hop, hop_share = IndependenceMove(proposal.mixture), float(np.clip(0.3 + 1.5 * stage.hop_rate, 0.3, 0.85))
+    hop_share = float(np.clip(0.3 + 1.25 * stage.hop_rate, 0.3, 0.95))
+    hop = IndependenceMove(proposal.mixture, steps_ahead=int(np.clip(stage.steps // 4, 1, 8)))
     moves = [(hop, hop_share), (DifferenceMove(), 1 - hop_share)]
     sampler = BatchSampler(*coords.shape, log_prob, moves=moves, vectorize=True)
     state = emcee.State(coords, random_state=np.random.RandomState(rng.integers(2**32)).get_state())
@@ -118,4 +119,4 @@ def _learn(points: Floats, guide: Mixture, rng: np.random.Generator) -> Proposal
     components = min(_MOST_COMPONENTS, 1 + len(points) // (30 * points.shape[1]))
     fitted = fit_mixture(warp.forward(points), components, rng)
     # The wide copy reaches into the tails, and the guide keeps every mode within reach.
-    return Proposal(warp, fitted.joined(fitted.widened(1.6), 0.2).joined(warp.carry(guide), 0.03))
+    return Proposal(warp, fitted.joined(fitted.widened(1.6), 0.12).joined(warp.carry(guide), 0.03))

@@ -47,8 +47,16 @@ def fit(problem: Problem, seed: int, map_tasks: Map = map) -> BestFit:
     # Optima with the same nll may still differ, which only their curves show.
     close = ends.u[ends.nll < ends.nll[0] + RIVAL_WITHIN]
     unlike = _rivals(problem, ends.u[0], ends.nll[0], close)
-    kept = np.vstack([ends.u[leaders(ends.nll, 12, 0.01)], *([refine(problem, np.array(unlike)).u] if unlike else [])])
-    return _summarise(problem, kept[np.argsort(problem.nll(kept), kind="stable")], ends.nll, ends.aliased.tolist(), improved=False)
+    kept = np.vstack(
+        [ends.u[leaders(ends.nll, 12, 0.01)], *([refine(problem, np.array(unlike)).u] if unlike else [])]
+    )
+    return _summarise(
+        problem,
+        kept[np.argsort(problem.nll(kept), kind="stable")],
+        ends.nll,
+        ends.aliased.tolist(),
+        improved=False,
+    )
 
 
 def adopt(problem: Problem, old: BestFit, better: Floats) -> BestFit:
@@ -70,7 +78,9 @@ def sum_of_squares(problem: Problem, curves: list[Floats]) -> Floats:
     return ((np.concatenate(curves, axis=1) - problem.y) ** 2).sum(axis=1)
 
 
-def _summarise(problem: Problem, ends: Floats, end_nlls: Floats, aliased: list[float], improved: bool) -> BestFit:
+def _summarise(
+    problem: Problem, ends: Floats, end_nlls: Floats, aliased: list[float], improved: bool
+) -> BestFit:
     edges = polish(problem, ends[0])
     values = best_values(problem, edges.u)
     curves = problem.curves(values, FINE)
@@ -159,5 +169,3 @@ def _describe_rival(problem: Problem, u: Floats) -> Rival:
         parameters={name: value[0] for name, value in problem.space.everything(u[None]).items()},
         curves=fine_curves(problem, problem.space.values(u[None])),
     )
-
-

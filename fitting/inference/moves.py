@@ -33,10 +33,11 @@ class IndependenceMove(emcee.moves.Move):
     Proposals do not depend on the walkers, so those of several steps are solved in one batch.
     """
 
-    def __init__(self, mixture: Mixture, steps_ahead: int = 4) -> None:
+    def __init__(self, mixture: Mixture, steps_ahead: int) -> None:
         self.mixture, self.steps_ahead = mixture, steps_ahead
         self.proposed = self.accepted = 0
         self._ready: list[tuple[Floats, Floats, Floats]] = []
+        self._places, self._log_proposal = np.empty(0), np.empty(0)  # of the walkers, as this move left them
 
     def propose(self, model: Any, state: emcee.State) -> tuple[emcee.State, Bools]:
         walkers = len(state.coords)
@@ -44,10 +45,17 @@ class IndependenceMove(emcee.moves.Move):
             points = self.mixture.draw(model.random, walkers * self.steps_ahead)
             batch = (points, model.compute_log_prob_fn(points)[0], self.mixture.log_density(points))
             self._ready = list(zip(*(np.split(part, self.steps_ahead) for part in batch), strict=True))
+        if not np.array_equal(self._places, state.coords):
+            self._log_proposal = self.mixture.log_density(state.coords)
         points, log_prob, log_proposal = self._ready.pop()
-        correction = self.mixture.log_density(state.coords) - log_proposal
-        accepted = _accept(state, np.arange(walkers), points, log_prob, correction, model.random)
-        self.proposed, self.accepted = self.proposed + walkers, self.accepted + int(accepted.sum())
+        accepted = _accept(
+            state, np.arange(walkers), points, log_prob, self._log_proposal - log_proposal, model.random
+        )
+        self._places, self._log_proposal = (
+            state.coords.copy(),
+            np.where(accepted, log_proposal, self._log_proposal),
+        )
+        self.proposed, self.accepted = self.proposed + walkers, self.accepted + np.count_nonzero(accepted)
         return state, accepted
 
 

@@ -150,8 +150,9 @@ class Problem:
     ) -> tuple[Floats, Floats]:
         """z [batch, observation] and offset [batch], such that nll = sum(z**2) / 2 + offset."""
         parts = self.each("terms", curves, values, y)
-        offset = sum(np.broadcast_to(offset, z.shape).sum(axis=1) for z, offset in parts)
-        return np.concatenate([z for z, _ in parts], axis=1), np.asarray(offset)
+        offset = sum(_row_sums(offset, z.shape[1]) for z, offset in parts)
+        z = np.concatenate([z for z, _ in parts], axis=1)
+        return z, np.zeros(len(z)) + offset
 
     def terms(self, u: Floats, rtol: float = NORMAL, y: Floats | None = None) -> tuple[Floats, Floats]:
         z, offset = np.empty((len(u), len(self.y))), np.empty(len(u))
@@ -178,6 +179,12 @@ class Problem:
             limit = one.channel.detection_limit
             parts.append(np.where(y < limit, 0.0, y) if limit else y)
         return np.concatenate(parts, axis=1)
+
+
+def _row_sums(offset: Any, length: int) -> Any:
+    """As if the offset were first broadcast to [batch, length]."""
+    offset = np.atleast_1d(offset)
+    return offset @ np.full(offset.shape[-1], length / offset.shape[-1])
 
 
 def total(z: Floats, offset: Any, failed: float = np.inf) -> Floats:

@@ -152,7 +152,9 @@ def _next_points(problem: Problem, walks: list[Walk], best_nll: float) -> list[P
     columns = np.array([axes.index(walk.axis) for walk in walks])
     starts, owners = [], []
     for index, walk in enumerate(walks):
-        guesses = np.unique([_predict(walk, targets[index]), walk.inner.u, space.pulled_in(walk.inner.u)], axis=0)
+        guesses = np.unique(
+            [_predict(walk, targets[index]), walk.inner.u, space.pulled_in(walk.inner.u)], axis=0
+        )
         starts += list(guesses)
         owners += [index] * len(guesses)
 

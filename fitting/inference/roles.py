@@ -120,7 +120,7 @@ def _range(own: Parameter, spec: ParameterSpec, key: str, declared: bool) -> tup
         if value is not None and not low <= value <= high:
             raise InputError(
                 f"{key}: its {word} {value:g} is outside its bounds, {low:g} to {high:g}. "
-"Move it, or set min and max."
+                "Move it, or set min and max."
             )
     return low, high
 
@@ -160,6 +160,6 @@ def _free(
     if not (first < last and first < free.prior.quantile(np.array(0.5), first, last) < last):
         raise InputError(
             f"{key}.prior: {free.prior} has no weight between {low:g} and {high:g}. "
-"Change it, or set min and max."
+            "Change it, or set min and max."
         )
     return free

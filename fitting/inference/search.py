@@ -19,7 +19,6 @@ _GROUPS_A_ROUND = 2
 _MOST_ROUNDS = 8
 
 
-
 @dataclass(frozen=True, eq=False)
 class Ends:
     """Where each start ended, best first."""
@@ -68,7 +67,9 @@ def _sorted(problem: Problem, u: Floats, nll: Floats) -> Ends:
             f"{problem.model.name} could not be solved from any of {len(nll)} starts. Check its "
             "equations and fixed values with `lynxfit simulate`, or give its parameters a start."
         )
-    aliased = np.concatenate([too_fast(problem, u[first : first + _GROUP]) for first in range(0, len(u), _GROUP)])
+    aliased = np.concatenate(
+        [too_fast(problem, u[first : first + _GROUP]) for first in range(0, len(u), _GROUP)]
+    )
     aside = aliased & np.isfinite(nll) & ~aliased[np.argmin(nll)]
     nll = nll - handicap(problem) * aliased
     order = np.flatnonzero(~aside)[np.argsort(nll[~aside], kind="stable")]
@@ -147,5 +148,3 @@ def _shake_leaders(
     for parent, end, cost in zip(parents, ends, costs, strict=True):
         if cost < nll[parent]:
             u[parent], nll[parent] = end, cost
-
-

@@ -39,8 +39,12 @@ def tuned_starts(problem: Problem, count: int, variant: int, rng: np.random.Gene
     u = _draw(problem, 24 * count, variant + 1, 1.0, rng)
     times = np.linspace(first, first + 6 * problem.period, 61)
     solved = problem.solve(space.values(u), times, ROUGH).series
-    roots = {one.name: np.nan_to_num(np.sqrt(np.abs(solved[one.name])), posinf=0) for one in problem.data.series}
-    levels = {one.name: typical(one) / (roots[one.name].mean(axis=1) ** 2 + 1e-300) for one in problem.data.series}
+    roots = {
+        one.name: np.nan_to_num(np.sqrt(np.abs(solved[one.name])), posinf=0) for one in problem.data.series
+    }
+    levels = {
+        one.name: typical(one) / (roots[one.name].mean(axis=1) ** 2 + 1e-300) for one in problem.data.series
+    }
     own_periods = Periodogram([times]).main_cycle([roots[problem.data.series[0].name]])[0]
     factors = [likely_periods(problem.data, len(u), rng) / own_periods]
     factors += [levels.get(name, np.ones(len(u))) for name in problem.model.observe]
@@ -60,7 +64,9 @@ def given_start(problem: Problem) -> Floats:
     return np.clip(u, *problem.space.box)
 
 
-def _draw(problem: Problem, count: int, variant: int, initial_spread: float, rng: np.random.Generator) -> Floats:
+def _draw(
+    problem: Problem, count: int, variant: int, initial_spread: float, rng: np.random.Generator
+) -> Floats:
     space = problem.space
     observed = [name in problem.quantities and problem.quantities[name].first_value for name in space.names]
     u = space.scatter(rng, count, np.where(observed, initial_spread, _SPREADS[variant % len(_SPREADS)]))
@@ -83,8 +89,14 @@ class _Window:
 
     def __init__(self, problem: Problem, horizon: float) -> None:
         self.problem = problem
-        ends = [s.times.searchsorted(problem.times[0] + horizon * (1 + 1e-9), "right") for s in problem.data.series]
-        pairs = [(s, slice(0, end, max(1, end // _ROUGH_POINTS))) for s, end in zip(problem.data.series, ends, strict=True)]
+        ends = [
+            s.times.searchsorted(problem.times[0] + horizon * (1 + 1e-9), "right")
+            for s in problem.data.series
+        ]
+        pairs = [
+            (s, slice(0, end, max(1, end // _ROUGH_POINTS)))
+            for s, end in zip(problem.data.series, ends, strict=True)
+        ]
         self.times = np.unique(np.concatenate([problem.times[:1], *(s.times[rows] for s, rows in pairs)]))
         self.parts = []
         for series, rows in pairs:
@@ -112,5 +124,7 @@ class _Window:
             full[:, shape] = points
             return self.terms(full)
 
-        u[:, shape] = descend(terms, u[:, shape], space.box[:, shape], space.noise_only[shape], iterations, 1e-2).u
+        u[:, shape] = descend(
+            terms, u[:, shape], space.box[:, shape], space.noise_only[shape], iterations, 1e-2
+        ).u
         return u

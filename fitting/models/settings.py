@@ -8,7 +8,9 @@ from fitting.models.model import TIME, Model
 from fitting.models.parser import check_names, expand_all, parse
 
 
-def apply_settings(model: Model, settings: Mapping[str, float | str], symbolic: Sequence[str] = ()) -> tuple[Model, dict[str, float]]:
+def apply_settings(
+    model: Model, settings: Mapping[str, float | str], symbolic: Sequence[str] = ()
+) -> tuple[Model, dict[str, float]]:
     """The model and its values, defaults included.
 
     A setting is a number or an expression, even of states. Names in `symbolic` stay

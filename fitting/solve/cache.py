@@ -59,5 +59,10 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 
 # For the parts of a kernel. They allocate nothing, so reference counting is switched off.
-_PART_OPTIONS: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_PART_OPTIONS: dict[str, Any] = {
+    "forceinline": True,
+    "_nrt": False,
+    "no_cpython_wrapper": True,
+    "no_cfunc_wrapper": True,
+}
 part: Any = numba.njit(error_model="numpy", **_PART_OPTIONS)

@@ -6,10 +6,34 @@ import numpy as np
 
 from fitting.arrays import Floats, Ints
 from fitting.solve.cache import kernel, part
-from fitting.solve.explicit import estimate_stiffness, explicit_step
-from fitting.solve.lanes import WIDTH, call, if_at_most, larger, load, magnitude, smaller, sqrt, store
+from fitting.solve.explicit import explicit_step
+from fitting.solve.lanes import (
+    WIDTH,
+    call,
+    ceiling,
+    if_at_most,
+    larger,
+    load,
+    magnitude,
+    smaller,
+    sqrt,
+    store,
+)
 from fitting.solve.rosenbrock import rosenbrock_step
-from fitting.solve.workspace import ERROR, NEXT_OUTPUT, NOW, STEP, STIFFNESS, WANTED_STEP, Rows
+from fitting.solve.workspace import (
+    END,
+    ERROR,
+    EVIDENCE,
+    NEXT_OUTPUT,
+    NOW,
+    STEP,
+    STEPS_LEFT,
+    STIFFNESS,
+    TROUBLE,
+    WANTED_STEP,
+    Rows,
+    lay_out,
+)
 
 
 class Status(IntEnum):
@@ -20,132 +44,161 @@ class Status(IntEnum):
     STIFF = 4  # the explicit method gave way
 
 
-_RUNNING = -1
 _EXTINCT = 1e-270  # below this a state is near underflow, and is only kept from turning negative
+_BUSY, _STATE, _TIME, _LAST_TIME = range(4)  # a lane's cursors into the flattened states and times
 _STIFF_STEP = 2.0  # step x eigenvalue above which decay, not accuracy, sets the explicit step
-_STIFF_EVIDENCE = 12  # such steps, net of others, before giving way
+_STIFF_EVIDENCE = 12  # such steps, net of others, before giving way ...
 _STIFF_STEPS_AHEAD = 400  # ... and only if at least this many more would be needed
-# The columns of the table that holds each lane's bookkeeping.
-_JOB, _OUTPUT, _STEPS, _EVIDENCE = range(4)
 
 
 @part
-def _begin(w: Floats, rows: Rows, lane: int, start: Floats, parameters: Floats, atol: float) -> bool:
-    """Put a solve in a lane, and say whether its numbers are finite."""
+def _begin(w: Floats, rows: Rows, lane: int, given: Floats, times: Floats, atol: float, budget: int) -> None:
+    """Put a solve in a lane. `given` holds its states and then its parameters."""
     finite, largest = True, 0.0
-    for j in range(len(parameters)):
-        w[rows.parameters + j, lane] = parameters[j]
-        finite &= np.isfinite(parameters[j])
+    for j in range(len(given)):
+        finite &= np.isfinite(given[j])
     for i in range(rows.n):
-        w[rows.y + i, lane] = start[i]
-        finite &= np.isfinite(start[i])
-        largest = max(largest, abs(start[i]))
+        w[rows.y + i, lane] = given[i]
+        largest = max(largest, abs(given[i]))
     for i in range(rows.n):
         # Errors are relative however low a population dips. A state at zero has no size of its own.
-        w[rows.floor + i, lane] = atol + 1e-280 + (0.0 if start[i] > 0 else 1e-12 * (largest or 1.0))
-    return finite
+        w[rows.floor + i, lane] = atol + 1e-280 + (0.0 if given[i] > 0 else 1e-12 * (largest or 1.0))
+    for j in range(len(given) - rows.n):
+        w[rows.constants + j, lane] = given[rows.n + j]
+    w[NOW, lane], w[END, lane] = times[0], times[len(times) - 1]
+    w[WANTED_STEP, lane] = (w[END, lane] - times[0]) / 50
+    w[STEPS_LEFT, lane] = budget + len(times)
+    w[EVIDENCE, lane] = -2  # the first estimate compares with the lane's previous solve, and must not count
+    w[TROUBLE, lane] = 0 if finite else Status.BAD_INPUT.value
+
+
+@part
+def _record(w: Floats, rows: Rows, times: Floats, states: Floats, cursors: Ints) -> bool:
+    """Write every lane's state to its next output, which is final once reached. True if that is all.
+
+    Writing always is quicker than a branch that cannot be predicted.
+    """
+    for i in range(rows.n):
+        source, target = w[rows.y + i], states[i]
+        for lane in range(WIDTH):
+            if cursors[_BUSY, lane]:
+                target[cursors[_STATE, lane]] = source[lane]
+    usual = True
+    for lane in range(WIDTH):
+        if cursors[_BUSY, lane]:
+            reached = np.uintp(w[NOW, lane] >= w[NEXT_OUTPUT, lane])
+            cursors[_STATE, lane] += reached
+            cursors[_TIME, lane] += reached
+            w[NEXT_OUTPUT, lane] = times[min(cursors[_TIME, lane], cursors[_LAST_TIME, lane])]
+            usual &= (w[NEXT_OUTPUT, lane] > w[NOW, lane]) & (w[TROUBLE, lane] == 0)
+    return usual
 
 
 @part
 def _control(w: Floats, rows: Rows, stiff: bool) -> None:
     """Accept the step where its error allows, and choose the next."""
-    error, h, now = load(w, ERROR), load(w, STEP), load(w, NOW)
+    error, h, now, target = load(w, ERROR), load(w, STEP), load(w, NOW), load(w, NEXT_OUTPUT)
     for i in range(rows.n):
         y = if_at_most(error, 1.0, load(w, rows.trial + i), load(w, rows.y + i))
         store(w, rows.y + i, if_at_most(magnitude(y), _EXTINCT, magnitude(y), y))
-    target = load(w, NEXT_OUTPUT)
     store(w, NOW, if_at_most(error, 1.0, if_at_most(target - now, h, target, now + h), now))
     root = sqrt(sqrt(sqrt(error)))
     if stiff:
         root = root * sqrt(root)  # the power 3/16, for 1/5
     proposed = h * smaller(larger(0.85 / root, 0.2), 6.0)
     # A step cut short by an output time is no reason to go slowly afterwards.
-    after_success = if_at_most(target - now, h, larger(proposed, load(w, WANTED_STEP)), proposed)
+    after_success = if_at_most(
+        h, 0.2 * load(w, WANTED_STEP), larger(proposed, load(w, WANTED_STEP)), proposed
+    )
     store(w, WANTED_STEP, if_at_most(error, 1.0, after_success, proposed))
+
+
+@part
+def _look_for_trouble(w: Floats, outputs: int, give_way: bool) -> None:
+    now, step, left = load(w, NOW), load(w, WANTED_STEP), load(w, STEPS_LEFT) - 1.0
+    ahead = load(w, END) - now
+    trouble = if_at_most(0.0, left, 0.0, Status.TOO_MANY_STEPS.value)
+    trouble = if_at_most(1e-16 * (magnitude(now) + ahead), step, trouble, Status.DIVERGED.value)
+    if give_way:
+        change = if_at_most(_STIFF_STEP, load(w, STIFFNESS), 1.0, -0.5)
+        evidence = larger(load(w, EVIDENCE) + change, 0.0)
+        slow = if_at_most(step * (_STIFF_STEPS_AHEAD + 2 * outputs), ahead, Status.STIFF.value, trouble)
+        trouble = if_at_most(evidence, _STIFF_EVIDENCE, trouble, slow)
+        store(w, EVIDENCE, evidence)
+    store(w, STEPS_LEFT, left)
+    store(w, TROUBLE, trouble)
 
 
 @kernel
 def integrate(
+    prepare: int,  # fills in the constants that follow from the parameters
+    constants: int,  # how many there are, the parameters included
     rates: int,
     jacobian: int,  # 0 selects the explicit method
-    rows: Rows,
-    jobs: Ints,  # which rows of the batch to solve
-    starts: Floats,  # [batch, state]
-    parameters: Floats,  # [batch, parameter]
+    given: Floats,  # [batch, state and parameter]
     times: Floats,  # [batch or 1, time]
     rtol: float,
     atol: float,
     budget: int,
     give_way: bool,
     states: Floats,  # out: [state, batch, time]
-    status: Ints,  # out: [batch]
-) -> None:
+    status: Ints,  # [batch]. Solves marked DIVERGED or worse are done, and get their new status
+) -> int:
+    """Returns how many solves are still so marked."""
+    n, batch, count = states.shape
+    stiff = jacobian != 0
+    rows = lay_out(n, constants, stiff)
     memory = np.ones(rows.end * WIDTH + 8)
     skip = -(np.intp(memory.ctypes.data) // 8) % 8  # to a cache line's start
     w = memory[skip : skip + rows.end * WIDTH].reshape(rows.end, WIDTH)
-    lanes = np.full((WIDTH, 4), -1)
-    count, taken, stiff = times.shape[1], 0, jacobian != 0
+    jobs, cursors = np.full(WIDTH, -1), np.zeros((4, WIDTH), np.uintp)
+    flat_times, flat_states = times.reshape(times.size), states.reshape(n, batch * count)
+    waiting, running, unsolved, own_times = 0, 0, 0, len(times) > 1
     while True:
-        running = 0
-        for lane in range(WIDTH):
-            job = lanes[lane, _JOB]
-            while job >= 0 or taken < len(jobs):
-                outcome = _RUNNING
-                fresh = job < 0
-                if fresh:
-                    job, taken = jobs[taken], taken + 1
-                row = job if len(times) > 1 else 0
-                if fresh:
-                    lanes[lane, _OUTPUT] = lanes[lane, _STEPS] = lanes[lane, _EVIDENCE] = 0
-                    w[NOW, lane], w[STIFFNESS, lane] = times[row, 0], 0.0
-                    w[WANTED_STEP, lane] = (times[row, count - 1] - times[row, 0]) / 200
-                    if not _begin(w, rows, lane, starts[job], parameters[job], atol):
-                        outcome = Status.BAD_INPUT.value
-                now, step, output = w[NOW, lane], w[WANTED_STEP, lane], lanes[lane, _OUTPUT]
-                while outcome == _RUNNING and times[row, output] <= now:
-                    for i in range(rows.n):
+        fresh = False
+        usual = running > 0 and _record(w, rows, flat_times, flat_states, cursors)
+        for lane in range(0 if usual else WIDTH):
+            job = jobs[lane]
+            if job >= 0 and w[NEXT_OUTPUT, lane] > w[NOW, lane] and w[TROUBLE, lane] == 0:
+                continue
+            output = np.intp(cursors[_STATE, lane]) - job * count
+            while job >= 0 or waiting < batch:
+                if job < 0:
+                    waiting += 1
+                    if status[waiting - 1] < Status.DIVERGED.value:
+                        continue
+                    job, output, running, fresh = waiting - 1, 0, running + 1, True
+                    _begin(w, rows, lane, given[job], times[job * own_times], atol, budget)
+                bad_input = w[TROUBLE, lane] == Status.BAD_INPUT.value
+                while output < count and times[job * own_times, output] <= w[NOW, lane] and not bad_input:
+                    for i in range(n):
                         states[i, job, output] = w[rows.y + i, lane]
                     output += 1
-                    if output == count:
-                        outcome = Status.OK.value
-                if outcome == _RUNNING:
-                    evidence = lanes[lane, _EVIDENCE] + (1 if w[STIFFNESS, lane] > _STIFF_STEP else -1)
-                    lanes[lane, _OUTPUT], lanes[lane, _EVIDENCE] = output, max(evidence, 0)
-                    lanes[lane, _STEPS] += 1
-                    ahead = times[row, count - 1] - now
-                    if (
-                        give_way
-                        and evidence > _STIFF_EVIDENCE
-                        and ahead > step * (_STIFF_STEPS_AHEAD + 2 * count)
-                    ):
-                        outcome = Status.STIFF.value
-                    elif not step > 1e-16 * (abs(now) + ahead):
-                        outcome = Status.DIVERGED.value
-                    elif lanes[lane, _STEPS] > budget + count:
-                        outcome = Status.TOO_MANY_STEPS.value
-                    else:
-                        w[NEXT_OUTPUT, lane] = times[row, output]
-                        running += 1
-                        break
-                status[job], job = outcome, -1
-                _idle(w, rows, lane)
-            lanes[lane, _JOB] = job
+                if output < count and w[TROUBLE, lane] == 0:
+                    w[NEXT_OUTPUT, lane] = times[job * own_times, output]
+                    break
+                status[job] = 0 if output == count else int(w[TROUBLE, lane])
+                unsolved += status[job] >= Status.DIVERGED.value
+                for i in range(n):
+                    w[rows.y + i, lane] = np.nan  # an empty lane still computes, and NaN is quick
+                    for unreached in range(output, count):
+                        states[i, job, unreached] = np.nan
+                job, running = -1, running - 1
+            jobs[lane], cursors[_STATE, lane] = job, job * count + output
+            cursors[_TIME, lane], cursors[_BUSY, lane] = job * own_times * count + output, job >= 0
+            cursors[_LAST_TIME, lane] = (job * own_times + 1) * count - 1
         if running == 0:
-            return
-        store(w, STEP, smaller(load(w, WANTED_STEP), load(w, NEXT_OUTPUT) - load(w, NOW)))
+            return unsolved
+        if fresh:
+            call(prepare, w, rows.constants, rows.constants + given.shape[1] - n)
+        gap = load(w, NEXT_OUTPUT) - load(w, NOW)  # crossed in equal steps, so that none is a sliver
+        store(w, STEP, gap / larger(ceiling(gap / load(w, WANTED_STEP) - 0.1), 1.0))
         if stiff:
             rosenbrock_step(rates, jacobian, w, rows, rtol)
         else:
             explicit_step(rates, w, rows, rtol)
-            estimate_stiffness(rates, w, rows)
         _control(w, rows, stiff)
-
-
-@part
-def _idle(w: Floats, rows: Rows, lane: int) -> None:
-    """An empty lane still computes, so give it numbers that are quick to compute with."""
-    for i in range(rows.n):
-        w[rows.y + i, lane] = np.nan
+        _look_for_trouble(w, count, give_way)
 
 
 @kernel
@@ -162,3 +215,12 @@ def apply_rows(function: int, inputs: Floats, outputs: Floats) -> None:
         for lane in range(lanes):
             for i in range(outputs.shape[1]):
                 outputs[first + lane, i] = w[count + i, lane]
+
+
+@kernel
+def is_sorted(times: Floats) -> bool:
+    for row in times:
+        for i in range(len(row)):
+            if not np.isfinite(row[i]) or (i > 0 and row[i] < row[i - 1]):
+                return False
+    return True

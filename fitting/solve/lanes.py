@@ -5,7 +5,7 @@ willingness to vectorise a loop, and a solve's result does not depend on the lan
 """
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from llvmlite import ir
@@ -124,6 +124,7 @@ _overload_operator((operator.truediv,), "fdiv")
 
 spread = _unary(lambda builder, a: a)
 sqrt = _unary(lambda builder, a: call_math(builder, "sqrt", a))
+ceiling = _unary(lambda builder, a: call_math(builder, "ceil", a))
 magnitude = _unary(lambda builder, a: call_math(builder, "fabs", a))
 # Both give their second argument when the first is NaN.
 larger = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
@@ -138,3 +139,35 @@ def if_at_most(_typing: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
         return builder.select(builder.fcmp_ordered("<=", a, b), then, otherwise)
 
     return LANES(a, b, then, otherwise), _emitter(build)
+
+
+def weighted_sum(table: Sequence[Sequence[float]]) -> Any:
+    """Make `f(array, which, first, stride)`: the sum over j of table[which][j] * array[first + j * stride].
+
+    Each row of the table becomes straight-line code, without its zeros.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, args[0]).data
+        which, first, stride = args[1:]
+        origin, done = builder.block, builder.append_basic_block()
+        switch, sums = builder.switch(which, done), []
+        for index, weights in enumerate(table):
+            switch.add_case(which.type(index), block := builder.append_basic_block())
+            builder.position_at_end(block)
+            total = VECTOR([-0.0] * WIDTH)
+            for j, weight in enumerate(weights):
+                if weight:
+                    row = builder.add(first, builder.mul(stride, stride.type(j)))
+                    value = builder.load(row_pointer(builder, data, row), align=8)
+                    term = builder.fmul(VECTOR([float(weight)] * WIDTH), value, flags=["contract"])
+                    total = builder.fadd(total, term, flags=["contract"])
+            sums.append((total, block))
+            builder.branch(done)
+        builder.position_at_end(done)
+        result = builder.phi(VECTOR)
+        for total, block in [*sums, (VECTOR(None), origin)]:
+            result.add_incoming(total, block)
+        return result
+
+    return intrinsic(lambda _typing, array, which, first, stride: (LANES(array, *[types.intp] * 3), emit))

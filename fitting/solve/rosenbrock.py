@@ -118,7 +118,9 @@ def rosenbrock_step(rates: int, jacobian: int, w: Floats, rows: Rows, rtol: floa
     for i in range(n):
         new = load(w, rows.trial + i) + load(w, last + i)
         size = larger(magnitude(load(w, rows.y + i)), magnitude(new)) + load(w, rows.floor + i)
-        error = larger(magnitude(load(w, lasting + i)), _PASSING * magnitude(load(w, last + i))) / (rtol * size)
+        error = larger(magnitude(load(w, lasting + i)), _PASSING * magnitude(load(w, last + i))) / (
+            rtol * size
+        )
         total += error * error
         store(w, rows.trial + i, new)
     store(w, ERROR, sqrt(total))

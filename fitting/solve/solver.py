@@ -1,7 +1,7 @@
 """Many solves of one system at once."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any, Literal
 
@@ -11,12 +11,12 @@ import sympy
 from fitting.arrays import Floats, Ints
 from fitting.models import TIME, Model
 from fitting.solve.codegen import compile_rows
-from fitting.solve.driver import Status, apply_rows, integrate
-from fitting.solve.symbolic import System, derivative
-from fitting.solve.workspace import lay_out
+from fitting.solve.driver import Status, apply_rows, integrate, is_sorted
+from fitting.solve.symbolic import System, derivative, hoist_constants
 
 RTOL = 1e-9
 MAX_STEPS = 100_000
+_TO_DO = np.int64(Status.STIFF)
 Method = Literal["auto", "explicit", "stiff"]
 
 
@@ -29,19 +29,29 @@ class Solution:
 class Solver:
     def __init__(self, system: System) -> None:
         self.system = system
-        self._inputs = (*system.states, system.time, *system.parameters)
-        self._rates = compile_rows(self._inputs, system.rates)
-        self._rows = [lay_out(len(system.states), len(system.parameters), stiff) for stiff in (False, True)]
+        self.parameter_names = [parameter.name for parameter in system.parameters]
+        rates, constants = hoist_constants(system)
+        self._inputs = (*system.states, system.time, *system.parameters, *constants)
+        self._constants = len(system.parameters) + len(constants)
+        self._prepare = compile_rows(system.parameters, tuple(constants.values()))
+        self._rates = compile_rows(self._inputs, rates)
+        self._hoisted = replace(system, rates=rates)
 
     @cached_property
     def _jacobian(self) -> Any:
-        by_time = tuple(derivative(rate, self.system.time) for rate in self.system.rates)
-        return compile_rows(self._inputs, self.system.jacobian() + by_time)
+        by_time = tuple(derivative(rate, self.system.time) for rate in self._hoisted.rates)
+        return compile_rows(self._inputs, self._hoisted.jacobian() + by_time)
 
-    def solve(
+    def solve(self, starts: Floats, parameters: Floats, times: Floats, **options: Any) -> Solution:
+        """Solve from `starts` [batch, state] with `parameters` [batch, parameter]. See `solve_rows`."""
+        starts, parameters = np.atleast_2d(starts, parameters)
+        if (starts.shape[1], parameters.shape[1]) != (len(self.system.states), len(self.system.parameters)):
+            raise ValueError("starts and parameters must be as wide as the system")
+        return self.solve_rows(np.ascontiguousarray(np.hstack([starts, parameters]), float), times, **options)
+
+    def solve_rows(
         self,
-        starts: Floats,
-        parameters: Floats,
+        given: Floats,
         times: Floats,
         *,
         rtol: float = RTOL,
@@ -49,38 +59,20 @@ class Solver:
         max_steps: int = MAX_STEPS,
         method: Method = "auto",
     ) -> Solution:
-        """Solve from `starts` [batch, state] with `parameters` [batch, parameter].
+        """`given` is [batch, state and parameter]; `times`, [time] or [batch, time], begins at the start.
 
-        `times` is [time] or [batch, time], sorted, and begins at the start. Each solve tries the
-        explicit method, and is done again with the stiff one if it needs that.
+        Each solve tries the explicit method, and is done again with the stiff one if it needs that.
         """
-        starts, parameters, times = (
-            np.array(a, float, order="C", ndmin=2) for a in (starts, parameters, times)
-        )
-        batch, n = starts.shape
-        if (n, *parameters.shape) != (len(self.system.states), batch, len(self.system.parameters)):
-            raise ValueError("starts and parameters must have a row for each solve, as wide as the system")
-        if len(times) not in (1, batch) or times.shape[1] == 0 or (times[:, 1:] < times[:, :-1]).any():
-            raise ValueError("times must be sorted, and one row for all solves or one for each")
-        states = np.full((n, batch, times.shape[1]), np.nan)
-        status = np.full(batch, Status.STIFF.value, dtype=np.int64)
-        jobs = np.arange(batch, dtype=np.int64)
-        given = (starts, parameters, times, float(rtol), atol / rtol, int(max_steps))
-        if method != "stiff":
-            integrate(self._rates.address, 0, self._rows[0], jobs, *given, method == "auto", states, status)
-            jobs = jobs[status >= Status.DIVERGED.value] if method == "auto" else jobs[:0]
-        if len(jobs):
-            states[:, jobs] = np.nan
-            integrate(
-                self._rates.address,
-                self._jacobian.address,
-                self._rows[1],
-                jobs,
-                *given,
-                False,
-                states,
-                status,
-            )
+        times = np.array(times, float, order="C", ndmin=2)
+        if len(times) not in (1, len(given)) or not times.shape[1] or not is_sorted(times):
+            raise ValueError("times must be finite and sorted, in one row for all solves or one for each")
+        states = np.empty((len(self.system.states), len(given), times.shape[1]))
+        status = np.full(len(given), _TO_DO)
+        model = (self._prepare.address, self._constants, self._rates.address)
+        task = (given, times, float(rtol), atol / rtol, int(max_steps))
+        unsolved = method == "stiff" or integrate(*model, 0, *task, method == "auto", states, status)
+        if unsolved and method != "explicit":
+            integrate(*model, self._jacobian.address, *task, False, states, status)
         return Solution(states, status)
 
 
@@ -122,24 +114,23 @@ def solver_for(model: Model) -> Solver:
 
 
 def solve_model(model: Model, values: Mapping[str, Any], times: Floats, **options: Any) -> Trajectories:
-    """Solve for parameter values that are numbers or arrays [batch]. Options are those of Solver.solve."""
+    """Solve for parameter values that are numbers or arrays [batch]. Options: see Solver.solve_rows."""
     solver = solver_for(model)
     columns = [start.evaluate(values) for start in model.initial.values()]
-    columns += [values[parameter.name] for parameter in solver.system.parameters]
-    batch = max(getattr(value, "size", 1) for value in values.values()) if values else 1
-    table = np.empty((batch, len(columns)))
+    columns += [values[name] for name in solver.parameter_names]
+    table = np.empty((max([getattr(value, "size", 1) for value in values.values()], default=1), len(columns)))
     for index, column in enumerate(columns):
         table[:, index] = column
-    n = len(model.initial)
-    solution = solver.solve(table[:, :n], table[:, n:], times, **options)
-    states = dict(zip(model.equations, solution.states, strict=True))
+    solution = solver.solve_rows(table, times, **options)
+    states = {name: solution.states[index] for index, name in enumerate(model.equations)}
     series = {}
     for name, expression in model.observe.items():
+        if expression.name in states:
+            series[name] = states[expression.name]
+            continue
         known = states | {TIME: times}
         known |= {key: np.reshape(values[key], (-1, 1)) for key in expression.names if key not in known}
-        value = expression.evaluate(known)
-        shape = solution.states.shape[1:]
-        series[name] = value if np.shape(value) == shape else np.broadcast_to(value, shape)
+        series[name] = np.broadcast_to(expression.evaluate(known), solution.states.shape[1:])
     return Trajectories(states, series, solution.status)
 
 

@@ -75,3 +75,23 @@ class System:
     def jacobian(self) -> tuple[sympy.Expr, ...]:
         """d rates / d states, row after row."""
         return tuple(derivative(rate, state) for rate in self.rates for state in self.states)
+
+
+def hoist_constants(system: System) -> tuple[tuple[sympy.Expr, ...], dict[sympy.Symbol, sympy.Expr]]:
+    """The rates with a symbol for each part that holds only parameters, such as 1/K, and those parts."""
+    names: dict[sympy.Expr, sympy.Symbol] = {}
+    parameters = set(system.parameters)
+
+    def hoisted(node: sympy.Expr) -> sympy.Expr:
+        if node.is_Atom or not node.free_symbols:
+            return node
+        if node.free_symbols <= parameters:
+            return names.setdefault(node, sympy.Symbol(f"constant {len(names)}"))
+        args = list(node.args)
+        steady = [arg for arg in args if arg.free_symbols and arg.free_symbols <= parameters]
+        if (node.is_Mul or node.is_Add) and len(steady) > 1:
+            args = [node.func(*steady), *(arg for arg in args if arg not in steady)]
+        return node.func(*map(hoisted, args))
+
+    rates = tuple(hoisted(sympy.S(rate)) for rate in system.rates)
+    return rates, {symbol: part for part, symbol in names.items()}

@@ -2,25 +2,38 @@
 
 from typing import NamedTuple
 
-# One row each, for every lane's time, step, error (1 is the tolerance) and stiffness (step x eigenvalue).
-NOW, STEP, ERROR, STIFFNESS, WANTED_STEP, NEXT_OUTPUT, CONTROL_ROWS = range(7)
-STAGES = 13
+from fitting.solve.cache import part
+
+# One row each.
+NOW, STEP, WANTED_STEP, NEXT_OUTPUT, END = range(5)
+ERROR = 5  # of the last step; 1 is the tolerance
+STIFFNESS = 6  # the step times the fastest rate of decay
+EVIDENCE = 7  # how many steps showed stiffness, net of those that did not
+STEPS_LEFT = 8
+TROUBLE = 9  # 0, or the status with which the solve must stop
+_CONTROL_ROWS = 10
+_STAGES = 13
 
 
 class Rows(NamedTuple):
-    """The first row of each block. A model's function reads `trial`, `clock` and `parameters`."""
+    """The first row of each block. A model's functions read from `trial` up to `y`."""
 
     n: int  # states
     trial: int  # [n] where the rates are evaluated; after a step, its result
     clock: int
-    parameters: int
+    constants: int  # what the rates need that stays the same throughout a solve
     y: int  # [n] the accepted state
     floor: int  # [n] the size below which a state's error counts as absolute
-    stages: int  # [STAGES * n]
+    stages: int  # [_STAGES * n]
     jacobian: int  # [n * n + n] by states, then by time
     end: int
 
 
-def lay_out(states: int, parameters: int, stiff: bool) -> Rows:
-    sizes = (states, 1, parameters, states, states, STAGES * states, stiff * states * (states + 1))
-    return Rows(states, *(CONTROL_ROWS + sum(sizes[:block]) for block in range(len(sizes) + 1)))
+@part
+def lay_out(n: int, constants: int, stiff: bool) -> Rows:
+    clock = _CONTROL_ROWS + n
+    y = clock + 1 + constants
+    jacobian = y + (2 + _STAGES) * n
+    return Rows(
+        n, _CONTROL_ROWS, clock, clock + 1, y, y + n, y + 2 * n, jacobian, jacobian + stiff * n * (n + 1)
+    )

@@ -66,5 +66,3 @@ def encode(kind: type[T], value: T) -> np.ndarray:
 
 def decode(kind: type[T], array: np.ndarray) -> T:
     return TypeAdapter(kind).validate_json(array.tobytes())
-
-

@@ -51,7 +51,7 @@ def _fit_lines(name: str, fit: Fit) -> list[str]:
     if posterior:
         lines.append(
             f"  Posterior {posterior.verdict}; effective size {posterior.min_ess:.0f}, "
-f"R-hat {posterior.max_rhat:.3f}"
+            f"R-hat {posterior.max_rhat:.3f}"
         )
     return [*lines, ""]
 

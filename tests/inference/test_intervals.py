@@ -18,7 +18,9 @@ def test_profiles_of_a_line_are_the_likelihood_ratio_intervals():
     data = line_data()
     one = problem(LINE, data, noise="normal", parameters={"inverse": {"expr": "1/slope"}})
     found, line, n = profile(one, fit(one, 1)).profiles, regression(data), len(data.times)
-    ends = line.slope + np.array([-1, 1]) * line.stderr * np.sqrt((n - 2) * np.expm1(stats.chi2(1).ppf(0.95) / n))
+    ends = line.slope + np.array([-1, 1]) * line.stderr * np.sqrt(
+        (n - 2) * np.expm1(stats.chi2(1).ppf(0.95) / n)
+    )
     assert [found["slope"].lower, found["slope"].upper] == pytest.approx(ends, abs=0.005 * line.stderr)
     assert [found["inverse"].upper, found["inverse"].lower] == pytest.approx(1 / ends, rel=2e-4)
 
@@ -64,8 +66,12 @@ def test_autocorrelation_is_detected_estimated_and_widens_the_block_bootstrap():
     one = problem(LINE, data, noise="normal", starts=16)
     best, with_ar1 = fit(one, 1), fit(problem(LINE, data, noise="normal", ar1=True, starts=16), 1).summary
     assert best.summary.autocorrelated and not with_ar1.autocorrelated
-    assert with_ar1.parameters["ar1_x"].value == pytest.approx(np.corrcoef(errors[1:], errors[:-1])[0, 1], abs=0.04)
-    widths = {k: b.intervals["slope"].upper - b.intervals["slope"].lower for k, b in bootstrap(one, best, 1).items()}
+    assert with_ar1.parameters["ar1_x"].value == pytest.approx(
+        np.corrcoef(errors[1:], errors[:-1])[0, 1], abs=0.04
+    )
+    widths = {
+        k: b.intervals["slope"].upper - b.intervals["slope"].lower for k, b in bootstrap(one, best, 1).items()
+    }
     assert widths["block"] > 1.5 * widths["parametric"]
 
 

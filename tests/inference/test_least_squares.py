@@ -28,9 +28,13 @@ def test_estimates_and_errors_are_those_of_regression():
     best = fit(problem(LINE, data, noise="normal", parameters=entries), 1).summary
     slope, start, doubled = (best.parameters[name] for name in ("slope", "x0", "doubled"))
     assert [slope.value, start.value] == pytest.approx([expected.slope, expected.intercept], rel=1e-6)
-    assert [slope.stderr, start.stderr] == pytest.approx([expected.stderr, expected.intercept_stderr], rel=1e-4)
+    assert [slope.stderr, start.stderr] == pytest.approx(
+        [expected.stderr, expected.intercept_stderr], rel=1e-4
+    )
     assert doubled.stderr == pytest.approx(2 * expected.stderr, rel=1e-4)
-    assert best.correlations["slope"]["x0"] == pytest.approx(-data.times.mean() / np.sqrt(np.mean(data.times**2)))
+    assert best.correlations["slope"]["x0"] == pytest.approx(
+        -data.times.mean() / np.sqrt(np.mean(data.times**2))
+    )
 
 
 @pytest.mark.parametrize(
@@ -69,21 +73,72 @@ def test_units_and_origin_change_the_answer_only_by_conversion(model):
     assert converted.parameters[rate].value * 365 == pytest.approx(plain.parameters[rate].value, rel=1e-2)
 
 
-HANDLING = {"beta_N": 1.8, "delta": 0.004, "kappa": 0.04, "rho": 0.8, "gamma": 6, "beta_P": 1.5, "eta": 3.5, "N0": 30, "P0": 4}
+HANDLING = {
+    "beta_N": 1.8,
+    "delta": 0.004,
+    "kappa": 0.04,
+    "rho": 0.8,
+    "gamma": 6,
+    "beta_P": 1.5,
+    "eta": 3.5,
+    "N0": 30,
+    "P0": 4,
+}
 TRUTHS = {
     "limit": TABLE_2 | {"N0": 3e4, "P0": 4e3},
     "epsilon": TABLE_2 | {"N0": 3e4, "P0": 4e3},
-    "limit_power": {"r": 0.7, "K": 200, "kappa": 0.02, "chi": 0.3, "d": 0.8, "c": 0.8, "l": 1.1, "m": 1.2, "N0": 30, "P0": 4},
+    "limit_power": {
+        "r": 0.7,
+        "K": 200,
+        "kappa": 0.02,
+        "chi": 0.3,
+        "d": 0.8,
+        "c": 0.8,
+        "l": 1.1,
+        "m": 1.2,
+        "N0": 30,
+        "P0": 4,
+    },
     "handling": HANDLING,
     "handling_power": HANDLING | {"l": 0.9, "m": 1.1},
     "rosenzweig_macarthur": {"r": 1, "K": 100, "m": 2, "a": 25, "e": 0.5, "d": 0.5, "N0": 40, "P0": 9},
     "lotka_volterra": LOTKA,
-    "lotka_volterra_logistic": {"a1": 1, "b1": 0.002, "c1": 0.05, "a2": -0.7, "b2": 0.02, "c2": 0.004, "N0": 80, "P0": 5},
+    "lotka_volterra_logistic": {
+        "a1": 1,
+        "b1": 0.002,
+        "c1": 0.05,
+        "a2": -0.7,
+        "b2": 0.02,
+        "c2": 0.004,
+        "N0": 80,
+        "P0": 5,
+    },
     "chang_shim": {"alpha": 4, "beta": 1, "gamma": -0.5, "N0": 2, "P0": 0.5},
-    "liu": {"r": 1, "K": 150, "alpha": 1.5, "p": 40, "mu": 0.1, "d": 0.5, "beta": 1.5, "phi": 200, "N0": 60, "P0": 10},
+    "liu": {
+        "r": 1,
+        "K": 150,
+        "alpha": 1.5,
+        "p": 40,
+        "mu": 0.1,
+        "d": 0.5,
+        "beta": 1.5,
+        "phi": 200,
+        "N0": 60,
+        "P0": 10,
+    },
     "falcone": {"r": 0.6, "alpha": 0.03, "d": 0.8, "beta": 0.025, "f": 0.004, "N0": 34, "P0": 4},
     "dalziel": {"r": 1, "K": 12, "a": 1, "h": 1, "g": 0.7, "e": 1.5, "m": 0.8, "N0": 4, "P0": 1},
-    "holling_tanner": {"r1": 1, "b1": 1, "a1": 1.1, "k1": 0.08, "r2": 0.2, "a2": 0.2, "k2": 0.01, "N0": 0.5, "P0": 0.1},
+    "holling_tanner": {
+        "r1": 1,
+        "b1": 1,
+        "a1": 1.1,
+        "k1": 0.08,
+        "r2": 0.2,
+        "a2": 0.2,
+        "k2": 0.01,
+        "N0": 0.5,
+        "P0": 0.1,
+    },
 }
 
 
@@ -114,7 +169,17 @@ grass = "lambda*grass*(1 + s*sin(2*pi*t/5))*(1 - grass/K) - a*grass*E"
 E = "b*grass*E - gamma*E - c*E*I"
 I = "beta*E*I - m*I"
 """
-    truth = {"lambda": 1.2, "s": 0.4, "K": 900, "a": 0.02, "b": 0.003, "gamma": 0.3, "c": 0.08, "beta": 0.01, "m": 0.3}
+    truth = {
+        "lambda": 1.2,
+        "s": 0.4,
+        "K": 900,
+        "a": 0.02,
+        "b": 0.003,
+        "gamma": 0.3,
+        "c": 0.08,
+        "beta": 0.01,
+        "m": 0.3,
+    }
     model = parse_model(text, "chain")
     data = simulated(model, truth | {"grass0": 300, "E0": 10, "I0": 4}, np.linspace(2, 32, 61), 0.01)
     found = fit(problem(model, data), 1).summary.parameters
@@ -125,7 +190,10 @@ def test_noise_alone_is_called_hardly_better_than_flat():
     rng = np.random.default_rng(0)
     data = observations(range(40), prey=rng.lognormal(3, 0.3, 40), predator=rng.lognormal(1, 0.3, 40))
     best = fit(problem("lotka_volterra", data, starts=32), 1).summary
-    flat = -sum(stats.lognorm(np.log(s.values).std(), scale=stats.gmean(s.values)).logpdf(s.values).sum() for s in data.series)
+    flat = -sum(
+        stats.lognorm(np.log(s.values).std(), scale=stats.gmean(s.values)).logpdf(s.values).sum()
+        for s in data.series
+    )
     assert best.hardly_better_than_flat and best.flat_nll == pytest.approx(flat, abs=1e-4)
     assert not fit(problem("lotka_volterra", hare_lynx()), 1).summary.hardly_better_than_flat
 
@@ -154,7 +222,12 @@ def test_best_known_fits_to_real_series(file, nlls):
 
 @needs_real_files
 def test_six_forms_of_the_table_give_one_fit():
-    scales = {"hl_stan_comments.csv": 1, "hl_rethinking_semicolon.csv": 1, "hl_ude_noheader.dat": 1, "hl_blais.xlsx": 1}
+    scales = {
+        "hl_stan_comments.csv": 1,
+        "hl_rethinking_semicolon.csv": 1,
+        "hl_ude_noheader.dat": 1,
+        "hl_blais.xlsx": 1,
+    }
     for file, scale in (scales | {"hl_dsem.csv": 1000, "hl_scipy_populations.txt": 1000}).items():
         best = fit(problem("lotka_volterra", read_observations(REAL_FILES / file), starts=32), 1).summary
         assert best.nll - 42 * np.log(scale) == pytest.approx(122.926, abs=1e-3)

@@ -15,7 +15,9 @@ NOWHERE = np.empty((1, 0))
 
 def fixed(noise, y=Y, ar1=False, **settings):
     entries = {"slope": 2, "x0": 5} | settings
-    return problem(LINE, observations(TIMES, x=y), noise=noise, ar1=ar1, shared_sigma=True, parameters=entries)
+    return problem(
+        LINE, observations(TIMES, x=y), noise=noise, ar1=ar1, shared_sigma=True, parameters=entries
+    )
 
 
 @pytest.mark.parametrize(
@@ -45,7 +47,9 @@ def test_a_zero_is_below_the_detection_limit_and_noted(noise, errors):
 def test_a_zero_count_has_its_probability():
     y = np.append(0, Y[1:])
     assert left_out(fixed("poisson", y), NOWHERE)[0, 0] == pytest.approx(-5)
-    assert left_out(fixed("negative_binomial", y, dispersion=2), NOWHERE)[0, 0] == pytest.approx(2 * np.log(2 / 7))
+    assert left_out(fixed("negative_binomial", y, dispersion=2), NOWHERE)[0, 0] == pytest.approx(
+        2 * np.log(2 / 7)
+    )
 
 
 def test_ar1_on_uneven_times_is_the_multivariate_normal():
@@ -65,7 +69,13 @@ def test_ar1_on_uneven_times_is_the_multivariate_normal():
 
 @pytest.mark.parametrize(
     ("noise", "settings"),
-    [("normal", {"sigma": 3}), ("lognormal", {"sigma": 0.3}), ("student_t", {"sigma": 0.3}), ("poisson", {}), ("negative_binomial", {"dispersion": 3.5})],
+    [
+        ("normal", {"sigma": 3}),
+        ("lognormal", {"sigma": 0.3}),
+        ("student_t", {"sigma": 0.3}),
+        ("poisson", {}),
+        ("negative_binomial", {"dispersion": 3.5}),
+    ],
 )
 def test_drawing_from_the_residuals_gives_the_data_back(noise, settings):
     one = fixed(noise, **settings)

@@ -65,5 +65,9 @@ def test_a_prior_is_a_density_on_the_named_parameter(prior, expected):
 
 def test_units_are_given_in_the_words_of_the_data():
     parameters = describe(problem("limit", hare_lynx()), "").parameters
-    assert [parameters[name].unit for name in ("r", "kappa", "c")] == ["1/year", "1/(Lynx·year)", "Lynx/Hares"]
+    assert [parameters[name].unit for name in ("r", "kappa", "c")] == [
+        "1/year",
+        "1/(Lynx·year)",
+        "Lynx/Hares",
+    ]
     assert parameters["K"].default_prior and parameters["K"].prior.startswith("lognormal(")

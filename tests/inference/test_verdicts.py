@@ -30,22 +30,31 @@ def test_psis_loo_agrees_with_exact_refits():
         one = problem(LINE, rest, noise="normal", parameters=entries, starts=8)
         draws = named_draws(one, sample(one, fit(one, 1), 1).draws)
         logs = stats.norm(50 + draws["slope"] * series.times[i], draws["sigma_x"]).logpdf(series.values[i])
-        assert found.elpd[i] == pytest.approx(special.logsumexp(logs) - np.log(logs.size), abs=0.03 + 0.15 * (found.pareto_k[i] > 0.5))
+        assert found.elpd[i] == pytest.approx(
+            special.logsumexp(logs) - np.log(logs.size), abs=0.03 + 0.15 * (found.pareto_k[i] > 0.5)
+        )
 
 
 def test_compare_picks_the_model_that_made_the_data():
     truth = {"r1": 1, "b1": 1, "a1": 1.1, "k1": 0.08, "r2": 0.2, "a2": 0.2, "k2": 0.01, "N0": 0.5, "P0": 0.1}
     data = simulated("holling_tanner", truth, np.linspace(0, 50, 41), 0.1)
-    (ranking,) = compare({name: weigh(problem(name, data, ess=1000)) for name in ("lotka_volterra", "holling_tanner")})
+    (ranking,) = compare(
+        {name: weigh(problem(name, data, ess=1000)) for name in ("lotka_volterra", "holling_tanner")}
+    )
     assert ranking.criterion == "PSIS-LOO"
-    assert [(row.fit, row.tied_with_best) for row in ranking.rows] == [("holling_tanner", True), ("lotka_volterra", False)]
+    assert [(row.fit, row.tied_with_best) for row in ranking.rows] == [
+        ("holling_tanner", True),
+        ("lotka_volterra", False),
+    ]
 
 
 def test_alike_fits_are_tied_and_counts_are_ranked_apart_from_densities():
     times = np.arange(30.0)
     data = observations(times, x=np.random.default_rng(0).poisson(200 + times))
     noises = ("normal", "lognormal", "poisson")
-    densities, counts = compare({noise: weigh(problem(LINE, data, noise=noise), sampled=False) for noise in noises})
+    densities, counts = compare(
+        {noise: weigh(problem(LINE, data, noise=noise), sampled=False) for noise in noises}
+    )
     assert [row.fit for row in counts.rows] == ["poisson"]
     assert densities.criterion == "AICc" and [row.tied_with_best for row in densities.rows] == [True, True]
     row = densities.rows[0]
@@ -80,25 +89,36 @@ def test_period_and_lag_on_uneven_times():
 def test_crps_of_a_normal_in_closed_form():
     z = 0.7
     expected = z * (2 * stats.norm.cdf(z) - 1) + 2 * stats.norm.pdf(z) - 1 / np.sqrt(np.pi)
-    assert crps(np.random.default_rng(0).normal(size=(200_000, 1)), np.array([z]))[0] == pytest.approx(expected, rel=0.01)
+    assert crps(np.random.default_rng(0).normal(size=(200_000, 1)), np.array([z]))[0] == pytest.approx(
+        expected, rel=0.01
+    )
 
 
 def test_the_autoregression_continues_a_sine_exactly():
     times = np.arange(40.0)
     (series,) = observations(times[:30], x=np.exp(np.sin(times[:30]))).series
-    np.testing.assert_allclose(autoregression(series, times[30:], 1, np.random.default_rng(0))[0], np.exp(np.sin(times[30:])))
+    np.testing.assert_allclose(
+        autoregression(series, times[30:], 1, np.random.default_rng(0))[0], np.exp(np.sin(times[30:]))
+    )
 
 
 def test_a_forecast_cannot_see_the_years_held_out():
     data = hare_lynx()
-    changed = tuple(replace(s, values=np.where(s.times > 1915, 50 * s.values[::-1], s.values)) for s in data.series)
-    folds = [run_fold(problem("lotka_volterra", one), 1, (1915, 1918)) for one in (data, replace(data, series=changed))]
+    changed = tuple(
+        replace(s, values=np.where(s.times > 1915, 50 * s.values[::-1], s.values)) for s in data.series
+    )
+    folds = [
+        run_fold(problem("lotka_volterra", one), 1, (1915, 1918))
+        for one in (data, replace(data, series=changed))
+    ]
     first, second = ([(p.lower, p.median, p.upper) for p in fold.points] for fold in folds)
     assert len(first) == 6 and first == second
 
 
 def test_a_baseline_that_wins_is_named():
     times = np.arange(40.0)
-    data = observations(times, x=np.exp(3 + 0.5 * np.sin(times) + 0.01 * np.random.default_rng(0).normal(size=40)))
+    data = observations(
+        times, x=np.exp(3 + 0.5 * np.sin(times) + 0.01 * np.random.default_rng(0).normal(size=40))
+    )
     found = validate(problem(LINE, data, noise="normal", starts=8), 1)
     assert found.winner == "AR(2) on logs" and found.scores[found.winner].relative_crps < 0.5

@@ -18,7 +18,9 @@ def test_a_minimal_file_gets_defaults():
 def test_table_2_follows_from_the_limit_parameters():
     model = load_model("limit")
     found = {name: f.expression.evaluate(model.with_defaults(TABLE_2)) for name, f in model.derived.items()}
-    assert found == pytest.approx({"beta_N": 1.6567, "delta": 2.1673e-6, "eta": 9.24, "beta_P": 8.5127}, rel=2e-5)
+    assert found == pytest.approx(
+        {"beta_N": 1.6567, "delta": 2.1673e-6, "eta": 9.24, "beta_P": 8.5127}, rel=2e-5
+    )
 
 
 @pytest.mark.parametrize(
@@ -35,7 +37,11 @@ def test_table_2_follows_from_the_limit_parameters():
         (GOOD + '[derived]\nx = "r*N"', "changes with time"),
         (GOOD + "[[", "not valid TOML"),
         ("[equations]\n" + "".join(f'x{i}_ = "1"\n' for i in range(51)), "limit of 50 states"),
-        ('[equations]\nx = "a40"\n[define]\na0 = "x"\n' + "".join(f'a{i + 1} = "a{i}*a{i}"\n' for i in range(40)), "limit of 5000"),
+        (
+            '[equations]\nx = "a40"\n[define]\na0 = "x"\n'
+            + "".join(f'a{i + 1} = "a{i}*a{i}"\n' for i in range(40)),
+            "limit of 5000",
+        ),
     ],
     ids=lambda value: value[-30:],
 )

@@ -32,7 +32,11 @@ def epsilon_by_scipy(epsilon, r, K, kappa, chi, d, c, N0, P0):
 
     def rates(_, y):  # in N, P_S and the total P, which keeps the fast flow out of the slow equation
         N, S, P = y
-        return r * N * (1 - N / K) - kappa * N * S, -(1 / 7 + eta) * S + (P - S - chi * kappa * N * S) / epsilon, (birth - 1 / 7) * P - eta * S
+        return (
+            r * N * (1 - N / K) - kappa * N * S,
+            -(1 / 7 + eta) * S + (P - S - chi * kappa * N * S) / epsilon,
+            (birth - 1 / 7) * P - eta * S,
+        )
 
     return scipy_solve(rates, [N0, P0 / (1 + chi * kappa * N0), P0], YEARS, "LSODA", 1e-11)[[0, 2]]
 
@@ -58,22 +62,33 @@ def test_epsilon_agrees_with_scipy(epsilon):
     solved = solve_model(EPSILON, EPSILON.with_defaults(values | {"epsilon": epsilon}), YEARS)
     for i in range(4):
         expected = epsilon_by_scipy(epsilon, **{name: column[i] for name, column in values.items()})
-        np.testing.assert_allclose([solved.series["prey"][i], solved.series["predator"][i]], expected, rtol=1e-6)
+        np.testing.assert_allclose(
+            [solved.series["prey"][i], solved.series["predator"][i]], expected, rtol=1e-6
+        )
 
 
 def test_handling_is_the_epsilon_model_in_other_symbols():
     paper = {"beta_N": 1.6567, "delta": 0.6567 / 303000, "kappa": 3.2e-5, "beta_P": 8.5127, "eta": 9.24}
     for name in ("handling", "handling_power"):
         model = load_model(name)
-        series = solve_model(model, model.with_defaults(paper | START | {"rho": 1100, "gamma": 1e4}), YEARS).series
-        np.testing.assert_allclose(series["prey"][0], epsilon_by_scipy(1e-4, **TABLE_2, **START)[0], rtol=1e-6)
+        series = solve_model(
+            model, model.with_defaults(paper | START | {"rho": 1100, "gamma": 1e4}), YEARS
+        ).series
+        np.testing.assert_allclose(
+            series["prey"][0], epsilon_by_scipy(1e-4, **TABLE_2, **START)[0], rtol=1e-6
+        )
 
 
 @pytest.mark.parametrize("method", ["explicit", "stiff"])
 def test_deep_dips_stay_positive_and_accurate(method):
-    times, values = np.linspace(0, 120, 241), {"alpha": 1, "beta": 1, "gamma": 1, "delta": 1, "N0": 30, "P0": 1}
+    times, values = (
+        np.linspace(0, 120, 241),
+        {"alpha": 1, "beta": 1, "gamma": 1, "delta": 1, "N0": 30, "P0": 1},
+    )
     logs = scipy_solve(lambda _, x: (1 - np.exp(x[1]), np.exp(x[0]) - 1), np.log([30, 1.0001]), times)
-    prey = solve_model(load_model("lotka_volterra"), values | {"P0": 1.0001}, times, method=method).series["prey"][0]
+    prey = solve_model(load_model("lotka_volterra"), values | {"P0": 1.0001}, times, method=method).series[
+        "prey"
+    ][0]
     assert 0 < prey.min() < 1e-10 * prey.max()
     np.testing.assert_allclose(prey, np.exp(logs[0]), rtol=1e-5)
 
@@ -86,7 +101,9 @@ def test_time_and_every_function_in_closed_form(method):
         "c": "abs(t - 1) + min(t, 1) + max(t, 1) + step(t - 1)",
     }
     model = parse_model("[equations]\n" + "".join(f'{k} = "{v}"\n' for k, v in rates.items()), "functions")
-    states = solve_model(model, {"k": 1e6, "a0": 0, "b0": 0, "c0": 0}, np.array([0, 3.0]), method=method).states
+    states = solve_model(
+        model, {"k": 1e6, "a0": 0, "b0": 0, "c0": 0}, np.array([0, 3.0]), method=method
+    ).states
     b = np.log(np.cosh(3)) + 1 - np.exp(-3) + 14 / 3 + 4 * np.log(4) - 3 - 4 * np.log(np.cos(0.75)) + 1
     assert [states[name][0, 1] for name in rates] == pytest.approx([np.sin(3), b, 2.5 + 7.5 + 2], rel=1e-6)
 
@@ -104,7 +121,10 @@ def test_bad_lanes_fail_alone_and_results_do_not_depend_on_the_batch():
 
 
 def test_the_step_budget_holds():
-    assert solve_model(LIMIT, TABLE_2 | START, np.array([0, 1e4]), max_steps=100).status[0] == Status.TOO_MANY_STEPS
+    assert (
+        solve_model(LIMIT, TABLE_2 | START, np.array([0, 1e4]), max_steps=100).status[0]
+        == Status.TOO_MANY_STEPS
+    )
 
 
 def test_repeated_times_and_a_row_of_times_for_each_solve():
@@ -119,7 +139,9 @@ def test_the_cache_is_used_and_is_not_needed(tmp_path):
 
     def hits(cache):
         environment = os.environ | {"LYNXFIT_CACHE": str(cache)}
-        return subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True, check=True).stdout.strip()
+        return subprocess.run(
+            [sys.executable, "-c", script], env=environment, capture_output=True, check=True
+        ).stdout.strip()
 
     assert [hits(tmp_path / "cache"), hits(tmp_path / "cache")] == [b"0", b"1"]
     (tmp_path / "file").touch()

@@ -42,12 +42,21 @@ def test_the_four_fits(results, name, sse, values):
 
 def test_the_free_fit_has_no_handling_time_and_no_error_bar_for_it(results):
     found = results["fits"]["free"]["least_squares"]["parameters"]
-    assert [(found[k]["value"], found[k]["stderr"]) for k in ("chi", "eta", "beta_P")] == [(0, None), *[(None, None)] * 2]
+    assert [(found[k]["value"], found[k]["stderr"]) for k in ("chi", "eta", "beta_P")] == [
+        (0, None),
+        *[(None, None)] * 2,
+    ]
 
 
 def test_the_epsilon_limit(results):
     gaps = {row["epsilon"]: (row["prey_gap"], row["predator_gap"]) for row in results["epsilon_convergence"]}
-    expected = {5e-3: (57340, 57407), 1e-3: (11218, 10249), 1e-4: (1017.7, 914.56), 1e-5: (102.63, 90.344), 1e-6: (10.271, 9.0233)}
+    expected = {
+        5e-3: (57340, 57407),
+        1e-3: (11218, 10249),
+        1e-4: (1017.7, 914.56),
+        1e-5: (102.63, 90.344),
+        1e-6: (10.271, 9.0233),
+    }
     for epsilon, pair in expected.items():
         assert gaps[epsilon] == pytest.approx(pair, rel=1e-3)
     assert (results["epsilon"]["order"], results["epsilon"]["refit_order"]) == pytest.approx((1, 1), abs=0.05)
@@ -92,10 +101,18 @@ def test_every_posterior_converged_as_arviz_sees_it(folder, results):
 
 def test_what_the_data_determine(results):
     free = results["fits"]["free"]
-    assert (free["profiles"]["r"]["lower"], free["profiles"]["r"]["upper"]) == pytest.approx((0.5079, 0.6430), rel=5e-4)
-    assert [free["profiles"][k]["verdict"] for k in ("chi", "K", "beta_P")] == ["upper_only", "lower_only", "lower_only"]
+    assert (free["profiles"]["r"]["lower"], free["profiles"]["r"]["upper"]) == pytest.approx(
+        (0.5079, 0.6430), rel=5e-4
+    )
+    assert [free["profiles"][k]["verdict"] for k in ("chi", "K", "beta_P")] == [
+        "upper_only",
+        "lower_only",
+        "lower_only",
+    ]
     assert {"chi": 1, "eta": 1} in [one["powers"] for one in free["combinations"]]
-    assert free["least_squares"]["autocorrelated"] and results["fits"]["free_ar1"]["independent_twin"] == "free"
+    assert (
+        free["least_squares"]["autocorrelated"] and results["fits"]["free_ar1"]["independent_twin"] == "free"
+    )
 
 
 def test_the_equilibrium_is_unstable_in_22_percent_of_draws(results):
@@ -135,4 +152,6 @@ def test_the_posteriordb_problem():
 def test_every_model_of_the_comparison_is_fitted():
     fits = fitting.run("model-comparison", steps="fit").results.fits
     assert all(fit.least_squares for fit in fits.values())
-    assert (fits["lotka_volterra"].least_squares.nll, fits["limit"].least_squares.nll) == pytest.approx((122.926, 122.351), abs=1e-3)
+    assert (fits["lotka_volterra"].least_squares.nll, fits["limit"].least_squares.nll) == pytest.approx(
+        (122.926, 122.351), abs=1e-3
+    )

@@ -44,7 +44,12 @@ def long_study(tmp_path_factory):
 def start_until_checkpoint(study, out, *more):
     # The checkpoint is written after every stage, so that no machine is too fast to be interrupted.
     command = [*COMMAND[:2], "import fitting.study.fit_steps as w; w.CHECKPOINT_SECONDS = 0; " + COMMAND[2]]
-    process = subprocess.Popen([*command, "run", study, "--out", out, *more], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
+    process = subprocess.Popen(
+        [*command, "run", study, "--out", out, *more],
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
+        text=True,
+    )
     wait_until(lambda: any(out.glob(".lynxfit/steps/*checkpoint*")), process)
     return process
 
@@ -74,7 +79,15 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_numbers(long_study, tmp_pa
 
         def dask(name, *args):
             (tmp_path / name).mkdir()
-            command = [sys.executable, "-m", "dask", *args, "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+            command = [
+                sys.executable,
+                "-m",
+                "dask",
+                *args,
+                "--no-dashboard",
+                "--dashboard-address",
+                "127.0.0.1:0",
+            ]
             process = subprocess.Popen(command, cwd=tmp_path / name, stderr=subprocess.DEVNULL)
             stack.callback(process.wait)
             stack.callback(process.kill)
@@ -114,7 +127,10 @@ def test_steps_are_redone_only_when_their_inputs_change(run_study, tmp_path):
     assert reused('title = "Other words"\n' + STUDY) == {"fit", "profile", "bootstrap", "sample", "checks"}
     prior = STUDY + 'parameters.alpha = { prior = "normal(mean=1, sd=1)" }'
     assert reused(prior) == {"fit", "profile", "bootstrap"}
-    assert reused(prior, "--steps", "fit") == {"fit"} and results_in(tmp_path / "out")["fits"]["mine"]["posterior"]
+    assert (
+        reused(prior, "--steps", "fit") == {"fit"}
+        and results_in(tmp_path / "out")["fits"]["mine"]["posterior"]
+    )
     assert reused(prior, "--steps", "fit", "--seed", 2) == set()
     assert not list((tmp_path / "out" / "posteriors").iterdir())
     assert reused(prior.replace("[fits", "scale = 2\n[fits"), "--steps", "fit", "--seed", 2) == set()

@@ -12,5 +12,7 @@ def test_the_wheel_holds_one_package_with_its_studies(tmp_path):
     zipfile.ZipFile(wheel).extractall(tmp_path / "site")
     assert {path.name.split("-")[0] for path in (tmp_path / "site").iterdir()} == {"fitting", "lynxfit"}
     script = "from fitting.study.loading import *; s = load(read_study('hare-lynx')); print(s.path, len(s.data.times))"
-    done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path / "site", capture_output=True, text=True)
+    done = subprocess.run(
+        [sys.executable, "-c", script], cwd=tmp_path / "site", capture_output=True, text=True
+    )
     assert done.stdout.split() == [str(tmp_path / "site" / "fitting" / "pipelines" / "hare-lynx.toml"), "21"]

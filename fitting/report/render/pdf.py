@@ -3,19 +3,15 @@
 import json
 import re
 import tempfile
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Mapping
 from importlib import resources
 from pathlib import Path
-from typing import Any
 
 import matplotlib
 import typst
 
-from fitting.report.document import Block, Bullets, Document, Equations, Figure, Paragraph, Section, Table
-from fitting.report.render.layout import equation_lines, inline
-from fitting.report.render.numbering import Entry, alignment, cell_text
-from fitting.report.text import plain, spans
+from fitting.report.document import Document
+from fitting.report.render.numbering import Entry
 
 
 def render_pdf(document: Document, entries: Mapping[str, Entry], figures: Mapping[str, bytes]) -> bytes:
@@ -32,4 +28,6 @@ def render_pdf(document: Document, entries: Mapping[str, Entry], figures: Mappin
             Path(folder, path).write_bytes(data)
         # Looking through the system's fonts is slow, and only other scripts, such as Japanese, need them.
         bundled_suffice = not re.search("[\\u0590-\\u1dff\\u2e80-\\U0010ffff]", content)
-        return typst.compile(str(Path(folder, "report.typ")), font_paths=[folder], ignore_system_fonts=bundled_suffice)
+        return typst.compile(
+            str(Path(folder, "report.typ")), font_paths=[folder], ignore_system_fonts=bundled_suffice
+        )
