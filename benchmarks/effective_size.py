@@ -34,9 +34,8 @@ def main() -> None:
                 for key in problem.space.varying
             }
             worst = max(ratios, key=ratios.__getitem__)
-            print(
-                f"| `{study}` | `{name}` | {np.median(list(ratios.values())):.2f} | {ratios[worst]:.2f} (`{worst}`) |"
-            )
+            median = np.median(list(ratios.values()))
+            print(f"| `{study}` | `{name}` | {median:.2f} | {ratios[worst]:.2f} (`{worst}`) |")
 
 
 if __name__ == "__main__":

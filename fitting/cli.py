@@ -165,6 +165,9 @@ def dynamics(
 def main() -> None:
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):  # the work is spread over the cores already
         os.environ.setdefault(variable, "1")
+    # corner imports all of ArviZ if it can, which takes seconds and which the command never needs.
+    modules: dict[str, Any] = sys.modules
+    modules.setdefault("corner.arviz_corner", None)
     try:
         app(prog_name="lynxfit")
     except InputError as error:

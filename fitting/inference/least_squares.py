@@ -93,6 +93,8 @@ def _summarise(
     residuals, autocorrelated = describe_residuals(problem, curves, values)
     shares, flat_nll = explained(problem, curves), flat_line_nll(problem, edges.u)
     extra_parameters = max(int((~problem.space.noise_only).sum()) - len(problem.observed), 1)
+    # BIC's penalty, and as much again as trying every period can gain on pure noise.
+    chance = extra_parameters * math.log(len(problem.y)) + 2 * math.log(len(problem.times) / 2)
     rivals = _rivals(problem, edges.u, nll, ends)
     solved = np.sort(end_nlls[np.isfinite(end_nlls)])
     summary = LeastSquares(
@@ -104,9 +106,8 @@ def _summarise(
         converged=_converged(problem, edges.u),
         correlations=correlations,
         flat_nll=flat_nll,
-        # Either BIC prefers the flat line, or little is explained.
         hardly_better_than_flat=bool(
-            2 * (flat_nll - nll) < extra_parameters * math.log(len(problem.y))
+            2 * (flat_nll - nll) < chance
             or np.mean(np.nan_to_num(list(shares.values()))) < 0.2
         ),
         explained=shares,

@@ -55,7 +55,7 @@ class IndependenceMove(emcee.moves.Move):
             state.coords.copy(),
             np.where(accepted, log_proposal, self._log_proposal),
         )
-        self.proposed, self.accepted = self.proposed + walkers, self.accepted + np.count_nonzero(accepted)
+        self.proposed, self.accepted = self.proposed + walkers, self.accepted + int(accepted.sum())
         return state, accepted
 
 

@@ -99,7 +99,7 @@ class Walk:
         elif abs(point.delta - THRESHOLD) < 0.01:
             self.finish(True)
         elif self.short_falls >= 3:
-            # The outer point misleads, so it was probably a poor local optimum. Try its place again from here.
+            # The outer point misleads, so it may be a poor local optimum. Try its place again from here.
             self.doubts, self.step = self.doubts + 1, abs(self.outer.position - self.inner.position)
             if self.doubts > _MOST_DOUBTS:
                 self.finish(self.inner.delta > THRESHOLD - _NEAR)

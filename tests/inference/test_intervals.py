@@ -60,9 +60,9 @@ def test_the_parametric_bootstrap_matches_theory():
 
 def test_autocorrelation_is_detected_estimated_and_widens_the_block_bootstrap():
     rng, errors = np.random.default_rng(2), [0.0]
-    for _ in range(199):
+    for _ in range(799):
         errors.append(0.7 * errors[-1] + rng.normal())
-    data = observations(range(200), x=50 + 0.1 * np.arange(200) + errors)
+    data = observations(range(800), x=50 + 0.1 * np.arange(800) + errors)
     one = problem(LINE, data, noise="normal", starts=16)
     best, with_ar1 = fit(one, 1), fit(problem(LINE, data, noise="normal", ar1=True, starts=16), 1).summary
     assert best.summary.autocorrelated and not with_ar1.autocorrelated

@@ -186,8 +186,9 @@ I = "beta*E*I - m*I"
     assert {name: found[name].value for name in truth} == pytest.approx(truth, rel=0.1)
 
 
-def test_noise_alone_is_called_hardly_better_than_flat():
-    rng = np.random.default_rng(0)
+@pytest.mark.parametrize("seed", range(3))
+def test_noise_alone_is_called_hardly_better_than_flat(seed):
+    rng = np.random.default_rng(seed)
     data = observations(range(40), prey=rng.lognormal(3, 0.3, 40), predator=rng.lognormal(1, 0.3, 40))
     best = fit(problem("lotka_volterra", data, starts=32), 1).summary
     flat = -sum(

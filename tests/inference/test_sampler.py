@@ -82,7 +82,7 @@ def test_the_diagnostics_are_arviz_own():
         array_stats.ess(chains, method="bulk"), array_stats.ess(chains, method="tail", prob=(0.05, 0.95))
     )
     assert (found.ess, found.rhat) == pytest.approx(
-        (expected, array_stats.rhat(draws.reshape(4, -1), method="rank"))
+        (float(expected), float(array_stats.rhat(draws.reshape(4, -1), method="rank")))
     )
 
 

@@ -135,7 +135,8 @@ def test_repeated_times_and_a_row_of_times_for_each_solve():
 
 
 def test_the_cache_is_used_and_is_not_needed(tmp_path):
-    script = "import fitting.solve as s; s.load_kernels(); print(sum(s.driver.integrate.stats.cache_hits.values()))"
+    script = "import fitting.solve as s; s.load_kernels();"
+    script += "print(sum(s.driver.integrate.stats.cache_hits.values()))"
 
     def hits(cache):
         environment = os.environ | {"LYNXFIT_CACHE": str(cache)}

@@ -130,7 +130,8 @@ def test_a_bad_study_names_its_file_and_key(lynxfit, tmp_path, text, message):
 
 def test_not_converged_is_said_everywhere_and_text_stays_text(lynxfit, tmp_path):
     title = '<script>alert(1)</script> #read("x") $x^$'
-    study = f"title = {json.dumps(title)}\n{STUDY.replace('mine', json.dumps('../=1+1'))}max_steps = 10\ness = 50000"
+    renamed = STUDY.replace("fits.mine", 'fits."../=1+1"')
+    study = f"title = {json.dumps(title)}\n{renamed}max_steps = 10\ness = 50000"
     (tmp_path / "s.toml").write_text(study)
     status, out, _ = lynxfit(
         "run", tmp_path / "s.toml", "--out", tmp_path / "out", "--steps", "sample,report"

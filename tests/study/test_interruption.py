@@ -34,7 +34,7 @@ def wait_until(condition, process):
 
 @pytest.fixture(scope="module")
 def long_study(tmp_path_factory):
-    """A study that samples long enough to be interrupted, and its numbers from an unbroken run on one core."""
+    """A study that samples long enough to be stopped, and its numbers from an unbroken run on one core."""
     folder = tmp_path_factory.mktemp("long")
     (folder / "s.toml").write_text(STUDY + "ess = 150000")
     assert run_process("run", folder / "s.toml", "--out", folder / "out", "--workers", 1).returncode == 0

@@ -3,15 +3,19 @@
 import json
 import re
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
 from importlib import resources
 from pathlib import Path
+from typing import Any
 
 import matplotlib
 import typst
 
-from fitting.report.document import Document
-from fitting.report.render.numbering import Entry
+from fitting.report.document import Block, Bullets, Document, Equations, Figure, Paragraph, Section, Table
+from fitting.report.render.layout import equation_lines, inline
+from fitting.report.render.numbering import Entry, alignment, cell_text
+from fitting.report.text import plain, spans
 
 
 def render_pdf(document: Document, entries: Mapping[str, Entry], figures: Mapping[str, bytes]) -> bytes:
@@ -31,3 +35,53 @@ def render_pdf(document: Document, entries: Mapping[str, Entry], figures: Mappin
         return typst.compile(
             str(Path(folder, "report.typ")), font_paths=[folder], ignore_system_fonts=bundled_suffice
         )
+
+
+@dataclass(frozen=True)
+class _Encoder:
+    entries: Mapping[str, Entry]
+    figures: Mapping[str, bytes]
+
+    def document(self, document: Document) -> dict[str, Any]:
+        return {
+            "plain_title": plain(document.title),
+            "title": self.text(document.title),
+            "subtitle": self.text(document.subtitle),
+            "summary": [(title, [self.text(f.marked) for f in box]) for title, box in document.summary()],
+            "lead": self.blocks(document.lead),
+            "outline": [(mark, self.block(section)) for mark, section in document.outline()],
+        }
+
+    def blocks(self, blocks: Sequence[Block]) -> list[dict[str, Any]]:
+        return [self.block(block) for block in blocks if not isinstance(block, Section) or block.blocks]
+
+    def block(self, block: Block) -> dict[str, Any]:
+        fields: dict[str, Any] = {"kind": type(block).__name__.lower()}
+        if isinstance(block, Table | Figure):
+            fields |= asdict(self.entries[block.name]) | {"caption": self.text(block.caption)}
+        match block:
+            case Paragraph(text):
+                fields["text"] = self.text(text)
+            case Bullets(items):
+                fields["items"] = [self.text(item) for item in items]
+            case Equations(rows):
+                fields["lines"] = [list(map(asdict, line)) for row in rows for line in equation_lines(row)]
+            case Table():
+                fields["align"] = alignment(block)
+                fields["header"] = [self.text(text) for text in block.header]
+                fields["rows"] = [[self.text(cell_text(cell)) for cell in row] for row in block.rows]
+            case Figure(name) if name not in self.figures:
+                fields["path"] = None
+            case Section(title, blocks):
+                fields |= {"title": self.text(title), "blocks": self.blocks(blocks)}
+        return fields
+
+    def text(self, text: str) -> list[tuple[str, Any]]:
+        return [self.span(kind, content) for kind, content in spans(text)]
+
+    def span(self, kind: str, content: str) -> tuple[str, Any]:
+        if kind == "maths":
+            return kind, asdict(inline(content))
+        if kind == "reference":
+            return (kind, asdict(self.entries[content])) if content in self.entries else ("text", content)
+        return kind, content
