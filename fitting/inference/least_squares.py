@@ -107,8 +107,7 @@ def _summarise(
         correlations=correlations,
         flat_nll=flat_nll,
         hardly_better_than_flat=bool(
-            2 * (flat_nll - nll) < chance
-            or np.mean(np.nan_to_num(list(shares.values()))) < 0.2
+            2 * (flat_nll - nll) < chance or np.mean(np.nan_to_num(list(shares.values()))) < 0.2
         ),
         explained=shares,
         autocorrelated=autocorrelated,

@@ -14,6 +14,7 @@ from fitting.models.dimensions import dimensions, exponent_parameters, is_dimens
 from fitting.tables import Observations, Series
 
 WIDE = 2.0  # the sigma of a default lognormal prior: a factor of 50 either way
+_COUNTING_WORDS = {"": "", "animals": "", "individuals": "", "thousands": "10³ ", "millions": "10⁶ "}
 
 
 @dataclass(frozen=True)
@@ -109,7 +110,9 @@ def noise_quantity(short_name: str, noise: Noise, series: list[Series]) -> Quant
 
 def _word(series: Series) -> str:
     name = series.label or series.name
-    return f"{name} [{series.unit}]" if series.unit else name
+    if (prefix := _COUNTING_WORDS.get(series.unit.lower())) is not None:
+        return prefix + name
+    return f"{name} [{series.unit}]"
 
 
 def _unit_text(exponents: Floats, words: list[str]) -> str:

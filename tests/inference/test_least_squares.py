@@ -199,6 +199,17 @@ def test_noise_alone_is_called_hardly_better_than_flat(seed):
     assert not fit(problem("lotka_volterra", hare_lynx()), 1).summary.hardly_better_than_flat
 
 
+def test_a_cycle_between_the_observations_is_set_aside():
+    # At whole times, cos(w t) is the same for w = 1 and w = 2 pi - 1; the shifted times favour the second.
+    model, times = parse_model('[equations]\nx = "-w*sin(w*t)"', "wave"), np.arange(14.0)
+    times[1::2] += 0.01
+    counts = 3 + np.cos((2 * np.pi - 1) * times) + 0.05 * np.random.default_rng(0).normal(size=14)
+    entries = {"w": {"max": 6, "start": 5.3}}
+    best = fit(problem(model, observations(times, x=counts), noise="normal", parameters=entries), 1)
+    assert best.summary.parameters["w"].value == pytest.approx(1, abs=0.02)
+    assert best.aliased and not best.warnings and not best.summary.search.rivals
+
+
 def test_a_model_that_cannot_be_solved_says_so():
     model = parse_model('[equations]\nx = "log(-k*x)"', "hopeless")
     with pytest.raises(RunError, match="could not be solved from any"):

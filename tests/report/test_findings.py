@@ -4,10 +4,9 @@ import sys
 import pytest
 
 from fitting.report.findings import findings
-from fitting.report.statements.estimates import is_alias, shown_value
+from fitting.report.statements.estimates import shown_value
 from fitting.report.statements.uncertainty import disagreements, prior_influence, widenings
 from fitting.report.text import plain
-from fitting.results.base import Curves
 from tests.report import synthetic as made
 
 
@@ -74,12 +73,6 @@ def test_zeros_are_a_warning_only_under_log_scale_noise():
     (warning,) = said(made.results({"plain": made.fit(), "logs": lognormal}, data=data), True)
     assert "3 zeros in Hares" in warning
     assert "fit 'logs', a zero counts as below the detection limit" in warning
-
-
-def test_a_rival_that_cycles_between_the_observations_is_called_so():
-    data = made.results().data
-    assert is_alias(data, Curves(**made.curves(period=0.9)))
-    assert not is_alias(data, Curves(**made.curves(period=3)))
 
 
 def test_the_prior_is_not_called_harmless_when_the_posterior_is_against_its_limit():

@@ -119,6 +119,11 @@ def test_the_equilibrium_is_unstable_in_22_percent_of_draws(results):
     assert results["fits"]["free"]["dynamics"]["posterior"]["unstable"] == pytest.approx(0.22, abs=0.02)
 
 
+def test_the_range_of_epsilon_in_which_assumption_2_2_holds(results):
+    conditions = {one["name"]: one for one in results["fits"]["published_epsilon"]["dynamics"]["conditions"]}
+    assert conditions["Assumption 2.2"]["epsilon"][0]["upper"] == pytest.approx(0.011080, rel=1e-4)
+
+
 def test_the_reports_are_rebuilt_from_the_folder(folder):
     before = (folder / "report.html").read_text("utf-8")
     assert not re.search(r'(src|href)="https?:', before)

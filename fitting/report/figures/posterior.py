@@ -37,7 +37,7 @@ def _density(sample: Floats, low: float, high: float, log: bool) -> tuple[Floats
 
 def draw_corner(samples: Mapping[str, Floats]) -> Figure:
     """The keys are the axis labels. Only the lower triangle gets axes, which halves the time."""
-    import corner  # it imports ArviZ, which takes seconds
+    import corner  # here, since outside the command it brings all of ArviZ, which takes seconds
 
     labels, columns = list(samples), list(samples.values())
     extents = [_extent([column]) for column in columns]

@@ -5,7 +5,7 @@ from functools import partial
 
 from fitting.report.document import Block, Cell, Figure, Paragraph, Section, Table
 from fitting.report.figures.curves import Panel, draw_alternatives, draw_fits, draw_phase_plane
-from fitting.report.statements.estimates import fitted, free_names, is_alias, main_fit
+from fitting.report.statements.estimates import fitted, free_names, main_fit
 from fitting.report.text import (
     MISSING,
     code,
@@ -154,8 +154,6 @@ def _rivals(results: Results, name: str) -> list[Block]:
     rivals = {f"rival {n}": rival for n, rival in enumerate(best.search.rivals[:MOST_RIVALS], 1)}
     caption = f"Fit {code(name)} has {count(len(best.search.rivals), 'rival optimum', 'rival optima')}"
     caption += f", of which the first {MOST_RIVALS} are shown." if best.search.rivals[MOST_RIVALS:] else "."
-    if aliases := [label for label, rival in rivals.items() if is_alias(results.data, rival.curves)]:
-        caption += f" Cycles too fast for these observations to show: {listing(aliases)}."
     names = [parameter for parameter in free_names(fit) if parameter in best.parameters]
     rows: list[list[Cell]] = [["nll above the best", 0, *(rival.nll - best.nll for rival in rivals.values())]]
     if fit.posterior and len(shares := fit.posterior.optimum_shares) > len(rivals):

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 from fitting.report.finding import Finding, Rank
 from fitting.report.names import fit_names, symbols
-from fitting.report.statements.estimates import bound_phrases, free_names, is_alias, with_status
+from fitting.report.statements.estimates import bound_phrases, free_names, with_status
 from fitting.report.statements.uncertainty import feature_name, pressed_phrases, surprising_checks, widenings
 from fitting.report.statements.verdicts import baseline_wins, forecast_verdict
 from fitting.report.text import code, count, listing, percent, sentence, strong
@@ -106,21 +106,10 @@ def _censored_zeros(results: Results) -> Iterator[str]:
 
 def _rivals(results: Results) -> Iterator[str]:
     if fits := _where(results, lambda fit: fit.least_squares and fit.least_squares.search.rivals):
-        text = (
+        yield (
             f"In {fits}, {strong('rival optima')} with visibly different curves fit about as well as the "
-            "best. "
+            "best. Linearised and bootstrap intervals describe the best one only."
         )
-        searches = [fit.least_squares.search for fit in results.fits.values() if fit.least_squares]
-        if all(is_alias(results.data, rival.curves) for search in searches for rival in search.rivals):
-            yield (
-                text
-                + (
-                    "They cycle faster than the observations could show, so only outside knowledge rules "
-                    "them out."
-                )
-            )
-        else:
-            yield text + "Linearised and bootstrap intervals describe the best one only."
 
 
 def _lucky_searches(results: Results) -> Iterator[str]:

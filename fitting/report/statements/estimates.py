@@ -4,12 +4,9 @@ import math
 import re
 from collections.abc import Sequence
 
-import numpy as np
-
 from fitting.models import parse
 from fitting.report.names import symbols
 from fitting.report.text import MISSING, interval, known, listing, maths, number, percent
-from fitting.results.base import Curves
 from fitting.results.run import Data, Fit, Results
 from fitting.results.uncertainty import Combination
 
@@ -109,17 +106,6 @@ def intervals(fit: Fit, name: str) -> dict[str, Ends]:
 
 def _end(value: float | None) -> float | None:
     return value if known(value) else None
-
-
-def is_alias(data: Data, curves: Curves) -> bool:
-    """Whether a curve turns more often than its series was observed: under two observations a cycle."""
-    for name, series in data.series.items():
-        values = np.array(curves.series.get(name, []))
-        steps = np.diff(values)
-        rising = steps[np.abs(steps) > 1e-3 * np.abs(values[1:])] > 0  # a level curve's jitter is no turn
-        if np.count_nonzero(rising[1:] != rising[:-1]) > len(set(series.times)):
-            return True
-    return False
 
 
 def explained(data: Data, fit: Fit) -> str:
