@@ -50,6 +50,8 @@ def fit(
     from fitting.study.drafts import draft_for, parameter_entries
     from fitting.terminal.running import run_and_print
 
+    more = [str(file) for file in files[1:] if settings and "=" in str(file) and not file.exists()]
+    files, settings = [file for file in files if str(file) not in more], (settings or []) + more
     fit_settings = {"noise": noise, "ar1": ar1, "parameters": parameter_entries(o.pairs("--set", settings))}
     draft = draft_for(files[0], model or ["limit"], o.reading(reading), fit_settings).changed(title=title)
     out = out or Path("reports") / (files[0].stem if len(files) == 1 else "batch")

@@ -77,7 +77,7 @@ def _priors(problem: Problem, u: Floats, rng: np.random.Generator) -> dict[str, 
     checks = {}
     for name in space.varying:
         x, x0 = posterior[name], prior[name][np.isfinite(prior[name])]
-        if not np.ptp(x) > 0:
+        if not 0 < np.ptp(x) < np.inf:
             continue
         is_free, (low, high) = name in space.names, np.quantile(x0, [0.05, 0.95])
         log_scale = bool((x > 0).all() and high > 10 * low and ((x0 > 0).all() if is_free else high > 0))

@@ -71,6 +71,11 @@ def _notes(problem: Problem) -> list[str]:
             )
             counted = "The zero in" if zeros == 1 else f"Each of the {zeros} zeros in"
             notes.append(f"{counted} {label} counts as below a detection limit of {limit:.4g}, {origin}.")
+    if coupled := [p.name for p in problem.space.free if p.powers]:
+        notes.append(
+            f"The default priors of {', '.join(coupled)} are listed for exponents of 1. They move with the "
+            "exponents, so that each term keeps its size at typical counts."
+        )
     if not problem.model.autonomous:
         notes.append(f"In the equations, t is the data's own time, which starts at {problem.times[0]:g}.")
     held = [

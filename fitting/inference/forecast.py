@@ -66,14 +66,15 @@ def validate(problem: Problem, seed: int, map_tasks: Map = map) -> Validation | 
         values = np.array([row[method][0] for row in rows])
         return {name: float(values[series == name].mean()) for name in dict.fromkeys(series.tolist())}
 
+    def relative(method: str) -> float:
+        own = by_series(MODEL)  # 0 for a series that is extinct and forecast to be, which says nothing
+        ratios = [(score + 1e-300) / own[name] for name, score in by_series(method).items() if own[name] > 0]
+        return float(np.exp(np.mean(np.log(ratios or [1.0]))))
+
     scores = {
         method: ForecastScore(
             crps=by_series(method),
-            relative_crps=np.exp(
-                np.mean(
-                    [np.log((x + 1e-300) / by_series(MODEL)[name]) for name, x in by_series(method).items()]
-                )
-            ),
+            relative_crps=relative(method),
             coverage=np.mean([row[method][1] for row in rows]),
         )
         for method in (MODEL, *BASELINES)

@@ -75,6 +75,7 @@ def _information_root(problem: Problem, u: Floats) -> Floats:
     root = np.nan_to_num(_slopes(problem.terms(points, FINE)[0], widths), posinf=0, neginf=0)
     noise = np.flatnonzero(problem.space.noise_only)
     root[:, noise] = 0
+    root *= math.sqrt(problem.noise.information(problem.observed[0].settings(problem.space.values(u[None]))))
     if any("sigma" in problem.space.names[i] for i in noise):
         # The best sigma is too small by the usual degrees of freedom.
         root *= math.sqrt(1 - (len(u) - len(noise)) / len(problem.y))

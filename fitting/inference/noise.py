@@ -52,6 +52,10 @@ class Noise(ABC):
     def scores(self, channel: Channel, y: Floats, curve: Floats, settings: Settings) -> Floats:
         """The inverse of `draw`."""
 
+    def information(self, settings: Settings) -> float:
+        """The Fisher information about the curve, over the mean squared slope of z."""
+        return 1.0
+
     def left_out(self, channel: Channel, y: Floats, curve: Floats, settings: Settings) -> Floats:
         """The log density of each observation given all the others."""
         z, offset = self.terms(channel, y, curve, settings)
@@ -158,6 +162,12 @@ class StudentT(_Continuous):
         df = settings["student_df"]
         z = np.sign(errors) * np.sqrt((df + 1) * np.log1p(errors * errors / df))
         return z, special.betaln(df / 2, 0.5) + 0.5 * np.log(df)
+
+    def information(self, settings: Settings) -> float:
+        df = float(settings["student_df"].item())
+        squares = special.stdtrit(df, np.linspace(0.5, 1, 402)[1:-1]) ** 2
+        slopes_squared = (df + 1) * squares / (df + squares) ** 2 / np.log1p(squares / df)
+        return float((df + 1) / (df + 3) / slopes_squared.mean())
 
     def _log_cdf(self, errors: Floats, settings: Settings) -> Floats:
         return np.log(special.stdtr(settings["student_df"], errors))

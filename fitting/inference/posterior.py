@@ -101,15 +101,17 @@ def named_draws(problem: Problem, draws: Floats) -> dict[str, Floats]:
 
 
 def _marginal(chains: Floats, diagnosis: Diagnosis | None) -> Marginal:
+    """A quantity that is undefined in some draws has an undefined summary."""
+    constant = (chains == chains[0, 0]).all()
     with np.errstate(all="ignore"):
-        quantiles = np.quantile(chains, [0.025, 0.05, 0.5, 0.95, 0.975]) if diagnosis else [chains[0, 0]] * 5
+        quantiles = np.quantile(chains, [0.025, 0.05, 0.5, 0.95, 0.975])
         return Marginal(
-            mean=chains.mean() if diagnosis else chains[0, 0],
-            sd=chains.std(ddof=1) if diagnosis else 0.0,
+            mean=chains[0, 0] if constant else chains.mean(),
+            sd=0.0 if constant else chains.std(ddof=1),
             **dict(zip(("q025", "q05", "q50", "q95", "q975"), quantiles, strict=True)),
             ess=diagnosis.ess if diagnosis else np.nan,
             rhat=diagnosis.rhat if diagnosis else np.nan,
-            mcse=error_of_mean(chains) if diagnosis else 0.0,
+            mcse=error_of_mean(chains) if diagnosis else 0.0 if constant else np.nan,
         )
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -54,7 +55,7 @@ def build_space(model: Model, quantities: dict[str, Quantity], specs: Specs, pla
     in_likelihood = roots([name for name in needed if name not in _reporting_only(model)])
     free, fixed, limits = [], {}, {}
     for name in dict.fromkeys([*needed, *specs]):
-        quantity = quantities.get(name) or Quantity(Parameter())
+        quantity = quantities.get(name) or _own_quantity(name, quantities, specs, formulas)
         spec, key = specs.get(name), f"{place}.{name}"
         if spec is None:
             spec = ParameterSpec(value=quantity.declared.default if quantity.declared.fixed else None)
@@ -67,8 +68,7 @@ def build_space(model: Model, quantities: dict[str, Quantity], specs: Specs, pla
         elif name not in in_likelihood:
             raise InputError(f"{key}: no equation uses it, so it cannot be fitted. Give it a number.")
         else:
-            if not set(quantity.powers).isdisjoint(formulas):
-                quantity = replace(quantity, powers={})
+            quantity = _with_known_powers(quantity, model, specs)
             free.append(_free(name, quantity, spec, low, high, key, noise_only=name not in of_model))
     for name, (low, high) in limits.items():
         if (
@@ -83,6 +83,38 @@ def build_space(model: Model, quantities: dict[str, Quantity], specs: Specs, pla
         name: formula for name, formula in formulas.items() if name not in needed
     }
     return Space(free, fixed, tied, reported, limits)
+
+
+def _own_quantity(
+    name: str, known: dict[str, Quantity], specs: Specs, formulas: dict[str, Expression]
+) -> Quantity:
+    """A name that only an `expr` uses, sized so that what it feeds has its natural size."""
+    if start := specs[name].start:
+        return Quantity(Parameter(), size=abs(start))
+    sizes = 10 ** np.linspace(-30, 30, 601)
+    values: dict[str, Any] = dict.fromkeys(specs, 1.0) | {key: one.size for key, one in known.items()}
+    values |= {key: spec.value for key, spec in specs.items() if spec.value is not None} | {name: sizes}
+    misfit = 1e-3 * np.abs(np.log(sizes))  # 1, where nothing says otherwise
+    for key, formula in formulas.items():
+        if key in specs and key in known and name in formula.names:
+            with np.errstate(all="ignore"):
+                misfit += np.nan_to_num(
+                    np.abs(np.log(formula.evaluate(values) / known[key].size)), nan=1e3, posinf=1e3
+                )
+    return Quantity(Parameter(), size=float(sizes[np.argmin(misfit)]))
+
+
+def _with_known_powers(quantity: Quantity, model: Model, specs: Specs) -> Quantity:
+    """Fold fixed exponents into the size, and keep only the dependence on free ones."""
+    size, free = quantity.size, {}
+    for name, slope in quantity.powers.items():
+        declared, spec = model.parameters[name], specs.get(name)
+        value = spec.value if spec else declared.default if declared.fixed else None
+        if value is not None:
+            size *= math.exp(slope * (value - 1))
+        elif not (spec and spec.expr):
+            free[name] = slope
+    return replace(quantity, size=size, powers=free)
 
 
 def _reporting_only(model: Model) -> set[str]:

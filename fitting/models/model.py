@@ -98,7 +98,11 @@ class Model:
         }
         used |= {n for f in (*self.derived.values(), *self.conditions.values()) for n in f.expression.names}
         parameters = {name: p for name, p in self.parameters.items() if name in used}
-        return replace(self, initial=initial, parameters=parameters | {f"{state}0": start_parameter(state)})
+        parameters[f"{state}0"] = start_parameter(state)
+        formulas = {key: text for key, text in self.written["initial"].items() if key != state}
+        return replace(
+            self, initial=initial, parameters=parameters, written=self.written | {"initial": formulas}
+        )
 
 
 def start_parameter(state: str) -> Parameter:

@@ -12,6 +12,7 @@ from fitting.arrays import Floats, Ints
 from fitting.models import TIME, Model
 from fitting.solve.codegen import compile_rows
 from fitting.solve.driver import Status, apply_rows, integrate, is_sorted
+from fitting.solve.switches import switches, with_switch_times
 from fitting.solve.symbolic import System, derivative, hoist_constants
 
 RTOL = 1e-9
@@ -121,7 +122,12 @@ def solve_model(model: Model, values: Mapping[str, Any], times: Floats, **option
     table = np.empty((max([getattr(value, "size", 1) for value in values.values()], default=1), len(columns)))
     for index, column in enumerate(columns):
         table[:, index] = column
-    solution = solver.solve_rows(table, times, **options)
+    if switches(model):
+        stops, asked = with_switch_times(model, values, times, len(table))
+        solution = solver.solve_rows(table, stops, **options)
+        solution = Solution(np.take_along_axis(solution.states, asked[None], axis=2), solution.status)
+    else:
+        solution = solver.solve_rows(table, times, **options)
     states = {name: solution.states[index] for index, name in enumerate(model.equations)}
     series = {}
     for name, expression in model.observe.items():

@@ -48,10 +48,12 @@ def run_batch(
         name, part = job
         if isinstance(part, str):
             return part
+
+        def named_progress(what: str, done: float | None, outcome: str) -> None:
+            progress(f"{name}: {what}", done, outcome)
+
         try:
-            return run_study(
-                load(part), out / name, executor, lambda what, *rest: progress(f"{name}: {what}", *rest)
-            ).results
+            return run_study(load(part), out / name, executor, named_progress, alone=False).results
         except InputError as error:
             return str(error)
 

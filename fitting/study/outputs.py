@@ -3,8 +3,9 @@
 import importlib
 import json
 import threading
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
+from typing import Any
 
 from pydantic import ValidationError
 
@@ -70,8 +71,11 @@ def read_posteriors(path: Path, results: Results) -> dict[str, dict[str, Floats]
     return draws
 
 
-def write_report(folder: RunFolder, executor: Executor, reuse: bool) -> bool:
-    """Build the reports from what the folder holds. False if they were up to date and `reuse` allows that."""
+def write_report(folder: RunFolder, executor: Executor, reuse: bool, last_work: bool) -> bool:
+    """Build the reports from what the folder holds. False if they were up to date and `reuse` allows that.
+
+    If this is the executor's `last_work`, its processes give back their memory before the PDF is set.
+    """
     from fitting.report.build import build_report
 
     key = key_of((folder.path / RESULTS).read_bytes()).encode()
@@ -82,8 +86,15 @@ def write_report(folder: RunFolder, executor: Executor, reuse: bool) -> bool:
     folder.remove_private("report")
     results = read_results(folder.path)
     draws = read_posteriors(folder.path, results)
+
+    def draw(function: Callable[[Any], Any], jobs: Iterable[Any]) -> list[Any]:
+        figures = executor.map(function, jobs)
+        if last_work:
+            executor.close()
+        return figures
+
     if executor.isolated:
-        files = build_report(results, draws, executor.map)
+        files = build_report(results, draws, draw)
     else:
         with _DRAWING:
             files = build_report(results, draws)
@@ -97,7 +108,7 @@ def rebuild_report(path: Path, workers: int | None, may_fork: bool) -> None:
     read_results(path)  # before anything is created in a folder that may be the wrong one
     load_drawing()
     with open_executor(None, workers, may_fork) as executor, open_folder(path) as folder:
-        write_report(folder, executor, reuse=False)
+        write_report(folder, executor, reuse=False, last_work=True)
 
 
 def load_drawing() -> None:

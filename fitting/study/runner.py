@@ -33,8 +33,10 @@ class Finished:
     outcomes: dict[str, Outcome]
 
 
-def run_study(study: Study, out: Path | None, executor: Executor, progress: Progress) -> Finished:
-    """With no `out`, nothing is stored and no report is written."""
+def run_study(
+    study: Study, out: Path | None, executor: Executor, progress: Progress, alone: bool = True
+) -> Finished:
+    """With no `out`, nothing is stored or reported. If not `alone`, other studies share the executor."""
     steps = [step for step in with_needs(study.spec.steps) if out or step != "report"]
     with open_folder(out) if out else nullcontext() as folder:
         if folder:
@@ -43,9 +45,11 @@ def run_study(study: Study, out: Path | None, executor: Executor, progress: Prog
 
         def one_fit(name: str) -> Outcome:
             fit = study.spec.fits[name]
-            allowed = NEEDS if fit.steps is None else ["fit", *fit.steps]
-            alone = len(study.problems) == 1
-            wanted = [step for step in steps if step in allowed and not (step == "compare" and alone)]
+            allowed = (
+                NEEDS if fit.steps is None else ["fit", *fit.steps, *["sample"] * ("forecast" in fit.steps)]
+            )
+            only_fit = len(study.problems) == 1
+            wanted = [step for step in steps if step in allowed and not (step == "compare" and only_fit)]
             work = Work(name, wanted, store, progress, list(allowed))
             return run_fit(study.problems[name], fit.about, study.spec.seed, work, executor)
 
@@ -61,9 +65,8 @@ def run_study(study: Study, out: Path | None, executor: Executor, progress: Prog
             outputs.write_results(folder, results, posteriors)
             if "report" in steps:
                 progress("report", 0.0, "")
-                progress(
-                    "report", None, "done" if outputs.write_report(folder, executor, reuse=True) else "reused"
-                )
+                built = outputs.write_report(folder, executor, reuse=True, last_work=alone)
+                progress("report", None, "done" if built else "reused")
     return Finished(study, results, outcomes)
 
 

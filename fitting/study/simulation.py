@@ -35,5 +35,9 @@ def simulate(
         cause = _CAUSES[Status(solved.status[0])]
         raise RunError(f"{model.name} could not be solved past t = {reached:g}: {cause}. Check the values.")
     shown = {expression.name for expression in model.observe.values()}
-    hidden = {name: x for name, x in solved.states.items() if name not in shown}
+    hidden = {
+        f"{name} (state)" if name in solved.series else name: x
+        for name, x in solved.states.items()
+        if name not in shown
+    }
     return {"time": times} | {name: x[0] for name, x in (solved.series | hidden).items()}

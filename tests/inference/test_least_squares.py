@@ -50,6 +50,13 @@ def test_reference_fits(model, entries, sse, birth):
     assert best.parameters["beta_P"].value == pytest.approx(birth, rel=1e-4)
 
 
+def test_student_t_errors_follow_the_fisher_information():
+    level = parse_model('[equations]\nx = "0"', "level")
+    data = observations(range(2000), x=np.exp(0.3 * np.random.default_rng(0).standard_t(4, 2000)))
+    found = fit(problem(level, data, noise="student_t", parameters={"sigma_x": 0.3}, starts=4), 1).summary
+    assert found.parameters["x0"].stderr == pytest.approx(0.3 * np.sqrt(7 / 5 / 2000), rel=0.03)
+
+
 def test_a_users_bound_is_reported_without_an_error_bar():
     best = fit(problem(LINE, line_data(), noise="normal", parameters={"slope": {"max": 1}}), 1).summary
     slope = best.parameters["slope"]

@@ -63,6 +63,17 @@ def test_a_prior_is_a_density_on_the_named_parameter(prior, expected):
     np.testing.assert_allclose(space.values(space.prior_quantiles(shares))["r"], expected.ppf(shares[:, 0]))
 
 
+def test_natural_sizes_follow_new_names_and_fixed_exponents():
+    def size(one, name):
+        return one.space.natural_size(name)
+
+    plain = paper_problem()
+    halved = paper_problem(K={"expr": "2*half"}, half={})
+    assert size(halved, "half") == pytest.approx(size(plain, "K") / 2, rel=0.15)
+    squared = paper_problem("limit_power", l=2, m=2)
+    assert size(squared, "kappa") == pytest.approx(size(plain, "kappa") / size(plain, "K"), rel=1e-6)
+
+
 def test_units_are_given_in_the_words_of_the_data():
     parameters = describe(problem("limit", hare_lynx()), "").parameters
     assert [parameters[name].unit for name in ("r", "kappa", "c")] == [

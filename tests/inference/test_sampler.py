@@ -110,6 +110,12 @@ def test_the_posterior_of_a_line_is_the_conjugate_one():
     assert band.upper[0] - band.lower[0] == pytest.approx(2 * 1.645 * np.sqrt(4 + covariance[1, 1]), rel=0.1)
 
 
+def test_a_quantity_that_is_undefined_in_some_draws_has_no_summary():
+    one = problem(LINE, line_data(), noise="normal", parameters={"root": {"expr": "sqrt(slope - 1.45)"}})
+    root = sample(one, fit(one, 1), 1).summary.parameters["root"]
+    assert np.isnan([root.mean, root.sd, root.q50]).all()
+
+
 def test_a_spent_budget_is_called_not_converged():
     one = line_problem(ess=50_000, max_steps=30)
     posterior = sample(one, fit(one, 1), 1).summary

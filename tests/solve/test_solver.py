@@ -108,6 +108,12 @@ def test_time_and_every_function_in_closed_form(method):
     assert [states[name][0, 1] for name in rates] == pytest.approx([np.sin(3), b, 2.5 + 7.5 + 2], rel=1e-6)
 
 
+def test_a_short_pulse_is_not_passed_over():
+    model = parse_model('[equations]\nx = "-100*x*step(t - when)*step(when + 0.01 - t)"', "cull")
+    x = solve_model(model, {"x0": 1, "when": np.array([5.41, 12.77, 99])}, YEARS, rtol=1e-7).states["x"]
+    np.testing.assert_allclose(x, np.where(YEARS > [[5.41], [12.77], [99]], np.exp(-1), 1), rtol=1e-4)
+
+
 def test_bad_lanes_fail_alone_and_results_do_not_depend_on_the_batch():
     values = scattered(70, seed=3)
     alone = solve_model(LIMIT, {name: column[40] for name, column in values.items()}, YEARS)

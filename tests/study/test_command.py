@@ -62,6 +62,15 @@ def test_a_simulation_can_be_fitted_back(lynxfit, tmp_path):
     assert {name: found[name]["value"] for name in LOTKA} == pytest.approx(LOTKA, rel=1e-4)
 
 
+def test_several_values_may_follow_one_set(lynxfit, tmp_path):
+    assert lynxfit("fit", TABLE, *QUICK, "--set", "N0=30", "P0=8/2", "--out", tmp_path)[0] == 0
+    found = results_in(tmp_path)["fits"]["lotka_volterra"]["least_squares"]["parameters"]
+    assert [(found[name]["value"], found[name]["status"]) for name in ("N0", "P0")] == [
+        (30, "fixed"),
+        (4, "fixed"),
+    ]
+
+
 def test_dynamics_as_json(lynxfit):
     status, out, _ = lynxfit(
         "dynamics",
