@@ -85,7 +85,7 @@ class Walk:
             if self.outer is not None:
                 self.finish(min(THRESHOLD - self.inner.delta, self.outer.delta - THRESHOLD) < _NEAR)
             elif self.stalls > 4:  # at the end of its range, or else stopped by solves that fail
-                self.finish(bool((self.inner.u <= box[0]).any() or (self.inner.u >= box[1]).any()))
+                self.finish(math.isfinite(point.delta) and bool((np.abs(point.u - box) < 1e-6).any()))
             return
         self.points.append(point)
         if point.delta > THRESHOLD:

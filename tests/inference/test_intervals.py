@@ -40,6 +40,16 @@ def test_a_product_of_three_is_named():
     assert combination.value == pytest.approx(regression(line_data()).slope, rel=1e-4)
 
 
+def test_a_profile_that_reaches_a_bound_is_open_there_and_complete():
+    line = regression(line_data())
+    for margin in np.array([0.3, 0.8, 1.0, 1.5]) * line.stderr:
+        one = problem(
+            LINE, line_data(), noise="normal", parameters={"slope": {"max": line.slope + margin}}, starts=8
+        )
+        found = profile(one, fit(one, 1)).profiles["slope"]
+        assert (found.verdict, found.complete) == ("lower_only", True)
+
+
 def test_a_better_optimum_is_adopted():
     one = problem(LINE, line_data(), noise="normal")
     best = fit(one, 1)
