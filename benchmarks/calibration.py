@@ -1,9 +1,9 @@
-"""Do the intervals cover the truth as often as they claim? `python -m benchmarks.calibration [SETS]`
+"""Do the intervals cover the truth as often as they claim? `python -m benchmarks.calibration`
 
 Lotka-Volterra parameters are drawn from a prior, and 21 yearly counts of each species from them.
 """
 
-import sys
+import argparse
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -84,23 +84,24 @@ def uniformity(ranks: Floats) -> float:
 
 
 def main() -> None:
-    sets = int(sys.argv[1]) if len(sys.argv) > 1 else 400
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--sets", type=int, default=200)
+    parser.add_argument("--posterior-only", action="store_true")
+    options = parser.parse_args()
+    sets = options.sets
     with open_executor(may_fork=True) as executor:
-        trials = calibrate(sets, 1, True, executor.map)
+        trials = calibrate(sets, 1, not options.posterior_only, executor.map)
     low, high = np.array(stats.binom(sets, 0.9).interval(0.95)) / sets
     print(f"{sets} data sets, {sum(one.converged for one in trials)} posteriors converged.")
     print(f"An exact 90 % interval covers between {low:.1%} and {high:.1%} of that many, 19 times in 20.\n")
     methods = list(trials[0].covered)
-    print("| Parameter | posterior 90 % | uniform ranks, p |", " | ".join(f"{m} 95 %" for m in methods), "|")
+    print("| Parameter | posterior 90 % | uniform ranks, p |", *(f"{m} 95 % |" for m in methods))
     print("|---" * (3 + len(methods)) + "|")
     for name in PRIORS:
         ranks = np.array([one.ranks[name] for one in trials])
-        shares = [f"{np.mean([one.covered[method][name] for one in trials]):.1%}" for method in methods]
-        print(
-            f"| `{name}` | {np.mean(np.abs(ranks - 0.5) <= 0.45):.1%} | {uniformity(ranks):.2f} |",
-            " | ".join(shares),
-            "|",
-        )
+        shares = [np.mean([one.covered[method][name] for one in trials]) for method in methods]
+        inside = np.mean(np.abs(ranks - 0.5) <= 0.45)
+        print(f"| `{name}` | {inside:.1%} | {uniformity(ranks):.2f} |", *(f"{x:.1%} |" for x in shares))
 
 
 if __name__ == "__main__":

@@ -43,7 +43,7 @@ class Periodogram:
 
 def _standardise(values: Floats) -> Floats:
     centred = values - values.mean(axis=1, keepdims=True)
-    return centred / (centred.std(axis=1, keepdims=True) + 1e-300)
+    return centred / (centred.std(axis=1, keepdims=True) + 1e-9 * np.abs(values[:, :1]) + 1e-300)
 
 
 def _orthonormal(wave: np.ndarray) -> tuple[Floats, Floats]:

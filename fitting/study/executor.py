@@ -204,7 +204,9 @@ def open_executor(
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     workers = workers or min(cores, 16)
     executor: Executor
-    with threadpool_limits(1):  # the matrices are small, and the cores are taken
+    # One BLAS thread, as the cores are taken. And tasks that mute warnings in several threads at once
+    # can leave them muted, so the caller's filters are put back afterwards.
+    with threadpool_limits(1), warnings.catch_warnings():
         if scheduler:
             executor = Cluster(scheduler)
         elif may_fork and workers > 1 and _can_fork():

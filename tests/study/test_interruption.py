@@ -6,11 +6,13 @@ import socket
 import subprocess
 import sys
 import time
+import warnings
 from contextlib import ExitStack
 
 import psutil
 import pytest
 
+from fitting.study.executor import open_executor
 from fitting.study.folder import open_folder
 from tests.support import COMMAND, TABLE, numbers_in, results_in, run_process
 
@@ -167,6 +169,13 @@ def test_the_folders_own_study_may_be_edited_and_run(run_study, lynxfit, tmp_pat
     path.write_text(edited := path.read_text().replace("lognormal", "normal") + "# my note\n")
     assert lynxfit("run", path, "--out", path.parent)[0] == 0
     assert path.read_text() == edited and results_in(path.parent)["fits"]["mine"]["noise"]["name"] == "normal"
+
+
+def test_tasks_cannot_leave_the_users_warnings_muted():
+    before = list(warnings.filters)
+    with open_executor(workers=2) as executor:
+        executor.map(warnings.simplefilter, ["ignore"])
+    assert warnings.filters == before
 
 
 def test_two_runs_cannot_share_a_folder(run_study, tmp_path):
