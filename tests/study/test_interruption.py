@@ -45,7 +45,10 @@ def long_study(tmp_path_factory):
 
 def start_until_checkpoint(study, out, *more):
     # The checkpoint is written after every stage, so that no machine is too fast to be interrupted.
-    command = [*COMMAND[:2], "import fitting.study.fit_steps as w; w.CHECKPOINT_SECONDS = 0; " + COMMAND[2]]
+    setup = "import fitting.study.fit_steps as w; w.CHECKPOINT_SECONDS = 0; "
+    # Background jobs inherit a Ctrl-C that is ignored.
+    setup += "import signal; signal.signal(signal.SIGINT, signal.default_int_handler); "
+    command = [*COMMAND[:2], setup + COMMAND[2]]
     process = subprocess.Popen(
         [*command, "run", study, "--out", out, *more],
         stdout=subprocess.DEVNULL,
