@@ -95,17 +95,20 @@ def _changes(found: Equilibria, count: int) -> list[int]:
 
 def _narrow(line: _Line, low: float, high: float, starts: Floats, width: float) -> list[tuple[float, Floats]]:
     """The values within a step at which the equilibria change, each with the equilibria beside it."""
-    brackets = [(low, high, starts)]
+    brackets, finest = [(low, high, starts)], []
     while brackets and brackets[0][1] - brackets[0][0] > width:
         finer = []
         for left, right, near in brackets:
             values = np.linspace(left, right, 17)
             found = line.solve(values, np.vstack([near, starts]))
-            for i in _changes(found, len(values)):
+            changes = _changes(found, len(values))
+            if not changes:  # the change is now below rounding, so this is as close as it gets
+                finest.append((left, right, near))
+            for i in changes:
                 finer.append((values[i], values[i + 1], found.x[(found.owner == i) | (found.owner == i + 1)]))
         # Rounding makes a change flicker once the bracket is tiny, so close ones count as one.
         brackets = [b for i, b in enumerate(finer) if i == 0 or b[0] - finer[i - 1][0] > 1e4 * width][:8]
-    return [((left + right) / 2, near) for left, right, near in brackets]
+    return [((left + right) / 2, near) for left, right, near in finest + brackets]
 
 
 def _classify(line: _Line, value: float, side: float, starts: Floats) -> Iterator[Bifurcation]:
