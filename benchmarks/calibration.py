@@ -19,8 +19,8 @@ from fitting.inference.least_squares import fit
 from fitting.inference.sampling.posterior import sample
 from fitting.inference.tasks import Map, generator
 from fitting.models import Model, load_model, parse_model
+from fitting.problem.builder import ProblemBuilder
 from fitting.problem.experiment import Experiment
-from fitting.problem.setting import Setting
 from fitting.problem.spec import FitSpec
 from fitting.solve import solve_model
 from fitting.study.executor import open_executor
@@ -103,7 +103,7 @@ CASES = {"table": one_table, "sites": pooled_sites, "wandering": wandering_cycle
 
 def trial(case: str, seed: int, intervals: bool, number: int) -> Trial:
     model, data, spec, truth = CASES[case](generator(seed, "calibration", number))
-    problem = Setting(model, data, FitSpec.model_validate({"ess": 1000} | spec)).problem
+    problem = ProblemBuilder(model, data, FitSpec.model_validate({"ess": 1000} | spec)).problem
     best = fit(problem, number)
     posterior = sample(problem, best, number)
     draws = problem.space.named(posterior.draws)

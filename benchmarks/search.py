@@ -16,7 +16,7 @@ from fitting import read_data
 from fitting.inference.least_squares import fit
 from fitting.models import load_model
 from fitting.problem import Problem
-from fitting.problem.setting import Setting
+from fitting.problem.builder import ProblemBuilder
 from fitting.problem.spec import FitSpec
 from fitting.study.executor import open_executor
 
@@ -48,7 +48,7 @@ class Attempt:
 
 
 def _problem(model: str, path: Path) -> Problem:
-    return Setting(
+    return ProblemBuilder(
         load_model(model), read_data(path, model=model), FitSpec.model_validate({"model": model})
     ).problem
 

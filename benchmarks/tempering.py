@@ -18,7 +18,7 @@ from fitting.inference.sampling.posterior import sample
 from fitting.inference.search.rounds import too_fast
 from fitting.models import load_model, parse_model
 from fitting.problem import Problem
-from fitting.problem.setting import Setting
+from fitting.problem.builder import ProblemBuilder
 from fitting.problem.spec import FitSpec
 from fitting.tables import ReadOptions, read_observations
 
@@ -56,7 +56,7 @@ def problem_of(folder: Path, name: str) -> Problem:
     model = (
         parse_model(_GROWTH, "growth") if "N" in options.get("columns", {}) else load_model("lotka_volterra")
     )
-    return Setting(
+    return ProblemBuilder(
         model, read_observations(folder / file, ReadOptions(**options), list(model.observe)), FitSpec()
     ).problem
 

@@ -67,7 +67,7 @@ def read_data(
     Negative values are read only under normal `noise`. Several experiments come as a dict, by name.
     """
     options = _given(locals(), "noise")
-    from fitting.study.drafts import draft_for, read_draft
+    from fitting.study.implicit_study import draft_for, read_draft
 
     found = read_draft(draft_for(data, _model_list(model), _reading(options), {"noise": noise}))
     return {one.name: one for one in found} if found[1:] else found[0]
@@ -75,7 +75,7 @@ def read_data(
 
 def _draft(data: Any, model: Models, options: Mapping[str, Any]) -> Draft:
     from fitting.problem.spec import FitSpec
-    from fitting.study.drafts import draft_for
+    from fitting.study.implicit_study import draft_for
 
     known = [*FitSpec.model_fields, *ReadOptions.model_fields, "files", "prey", "predator", "title"]
     for key in options:
@@ -187,8 +187,8 @@ def fit_batch(
     """As `fit`, for each file or each group of rows. Gives each subfolder's results, or its error message."""
     options = _given(locals(), "by")
     from fitting.study.batch import run_batch
-    from fitting.study.drafts import with_run_options
     from fitting.study.executor import open_executor
+    from fitting.study.implicit_study import with_run_options
     from fitting.study.notebook import notebook_progress
 
     files = [Path(file) for file in data] if isinstance(data, list | tuple) else []

@@ -70,7 +70,7 @@ def fit(
 ) -> None:
     """Fit models to a file of counts, with no starting guesses."""
     import_lightly()
-    from fitting.study.drafts import parameter_entries
+    from fitting.study.implicit_study import parameter_entries
     from fitting.terminal.running import run_and_print
 
     more = [str(file) for file in files[1:] if settings and "=" in str(file) and not user_path(file).exists()]
@@ -105,7 +105,7 @@ def _draft(
     settings: dict[str, Any],
 ) -> Any:
     from fitting.models.files import observed_by
-    from fitting.study.drafts import draft_for, with_experiments_found
+    from fitting.study.implicit_study import draft_for, with_experiments_found
 
     models, table = model or ["limit"], o.reading(reading) | ({"experiments": by} if joint and by else {})
     family = o.noise(noise, lambda: (s for name in models for s in observed_by(name)))
@@ -132,7 +132,7 @@ def run(
 ) -> None:
     """Run a study file. Run it again to resume, or to reuse what is finished."""
     import_lightly()
-    from fitting.study.drafts import with_process_noise
+    from fitting.study.implicit_study import with_process_noise
     from fitting.study.loading import read_study
     from fitting.terminal.running import run_and_print
 
@@ -154,7 +154,7 @@ def data(
     **reading: Any,
 ) -> None:
     """Show how a file is read, as CSV. Notes go to standard error."""
-    from fitting.study.drafts import read_draft
+    from fitting.study.implicit_study import read_draft
     from fitting.tables import observations_csv
 
     found = read_draft(_draft([file], model, noise, joint or bool(by), by, reading, {}))

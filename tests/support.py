@@ -10,8 +10,8 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from fitting.models import load_model, parse_model
+from fitting.problem.builder import ProblemBuilder
 from fitting.problem.describe import describe
-from fitting.problem.setting import Setting
 from fitting.problem.spec import FitSpec
 from fitting.solve import solve_model
 from fitting.tables import Observations, ReadOptions, Series, read_observations
@@ -34,7 +34,7 @@ def hare_lynx(**options):
 
 
 def setting(model, data, **spec):
-    return Setting(load_model(model) if isinstance(model, str) else model, data, FitSpec(**spec))
+    return ProblemBuilder(load_model(model) if isinstance(model, str) else model, data, FitSpec(**spec))
 
 
 def problem(model, data, **spec):

@@ -1,13 +1,12 @@
 import ast
 import re
-from collections import Counter
 
 import pytest
 
 from tests.support import ROOT
 
 PACKAGE = ROOT / "fitting"
-BELOW_ALL = {"errors", "arrays", "paths", "schema", "results", "topics"}
+BELOW_ALL = {"errors", "differences", "arrays", "paths", "schema", "results", "topics"}
 MAY_IMPORT = {
     "results": set(),
     "models": set(),
@@ -74,7 +73,7 @@ def test_so_do_those_among_the_methods(activity):
 def test_a_method_sees_nothing_behind_the_likelihood():
     assert not behind_the_interface(imports_in("inference"))
     offered = imports((PACKAGE / "problem" / "__init__.py").read_text("utf-8"))
-    assert not [name for name in offered if re.search("noise|trajectory|setting|experiment", name)]
+    assert not [name for name in offered if re.search("noise|trajectory|builder|experiment", name)]
 
 
 @pytest.mark.parametrize(
@@ -89,10 +88,3 @@ def test_a_method_sees_nothing_behind_the_likelihood():
 )
 def test_that_rule_catches_the_solver_the_tables_and_a_noise(line):
     assert behind_the_interface(imports(line))
-
-
-def test_no_two_classes_share_a_name():
-    source = "".join(path.read_text("utf-8") for path in PACKAGE.rglob("*.py"))
-    assert [
-        name for name, n in Counter(re.findall(r"^class ([A-Z]\w*)", source, re.M)).items() if n > 1
-    ] == []

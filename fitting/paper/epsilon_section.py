@@ -5,7 +5,7 @@ from functools import partial
 from fitting.paper.figures import draw_convergence, draw_states
 from fitting.paper.records import EpsilonStudy, StudyResults
 from fitting.paper.statements import best_fit, epsilon_order
-from fitting.report import asides
+from fitting.report import appendices
 from fitting.report.document import Aside, Block, Cell, Figure, Paragraph, Section, Table
 from fitting.report.fits.figures import draw_alternatives
 from fitting.report.names import series_axis, series_label, with_unit
@@ -30,7 +30,8 @@ def section(results: StudyResults, _: Draws) -> Section:
         "The limit of fast handling", [*gaps[1:], *_curves(results, study), *_refits(results, study)]
     )
     return Section(
-        detail.title, [Paragraph(" ".join(filter(None, sentences))), *gaps[:1], Aside(asides.PAPER, [detail])]
+        detail.title,
+        [Paragraph(" ".join(filter(None, sentences))), *gaps[:1], Aside(appendices.PAPER, [detail])],
     )
 
 

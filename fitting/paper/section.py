@@ -6,7 +6,7 @@ from functools import partial
 from fitting.paper.records import Paper, StudyResults
 from fitting.paper.statements import best_fit, optimality, outside_profiles, recovery
 from fitting.paper.tables import interval_table
-from fitting.report import asides
+from fitting.report import appendices
 from fitting.report.document import (
     Aside,
     Block,
@@ -65,7 +65,7 @@ def section(results: StudyResults, draws: Draws) -> Section:
         if set(overlay.fits) <= results.compared_first:
             blocks += overlay_section(results, draws, position, overlay, paper.parameters).blocks
     detail.append(Section("Misprints", _misprints(results, paper)))
-    return Section("The published fit", [*blocks, Aside(asides.PAPER, detail)])
+    return Section("The published fit", [*blocks, Aside(appendices.PAPER, detail)])
 
 
 def _equations(results: StudyResults, paper: Paper) -> list[Block]:

@@ -6,7 +6,7 @@ from typing import Annotated
 from pydantic import Field, FiniteFloat
 
 from fitting.errors import InputError, did_you_mean
-from fitting.problem.setting import Setting
+from fitting.problem.builder import ProblemBuilder
 from fitting.schema import Schema
 
 Epsilons = list[Annotated[FiniteFloat, Field(gt=0)]]
@@ -64,7 +64,7 @@ class PaperTables(Schema):
     def named_models(self) -> list[str]:
         return [one.model for one in (self.paper.misprints if self.paper else []) if one.model]
 
-    def check(self, fits: Mapping[str, Setting], place: str) -> None:
+    def check(self, fits: Mapping[str, ProblemBuilder], place: str) -> None:
         for table, name in self.named_fits():
             if name is not None and (fits[name].experiments[1:] or fits[name].model.inputs):
                 raise InputError(

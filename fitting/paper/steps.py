@@ -15,7 +15,7 @@ from fitting.models import Model, apply_settings, load_model, require_values
 from fitting.paper.records import EpsilonCurves, EpsilonGap, EpsilonRefit, EpsilonStudy, Misprint, Paper
 from fitting.paper.spec import EpsilonSpec, MisprintSpec, PaperSpec, PaperTables
 from fitting.problem import FINE, Problem
-from fitting.problem.setting import Setting
+from fitting.problem.builder import ProblemBuilder
 from fitting.problem.spec import ParameterSpec
 from fitting.results.base import Curves, Record
 from fitting.solve import solve_model
@@ -25,7 +25,7 @@ _SATURATED = 0.25  # a gap above this share of the prey's peak has stopped growi
 
 
 class Fitted(NamedTuple):
-    setting: Setting
+    setting: ProblemBuilder
     problem: Problem
     best: BestFit
     key: str  # of all that went into it
@@ -143,7 +143,9 @@ def _refits(model: Model, fit: Fitted, epsilons: list[float]) -> list[EpsilonRef
     refits, start = [], target
     for epsilon in sorted(epsilons):
         entries = limit.spec.parameters | {"epsilon": ParameterSpec(value=epsilon)}
-        problem = Setting(model, limit.given, limit.spec.model_copy(update={"parameters": entries})).problem
+        problem = ProblemBuilder(
+            model, limit.given, limit.spec.model_copy(update={"parameters": entries})
+        ).problem
         u = problem.space.coordinates(np.column_stack([start[name] for name in problem.space.names]))
         u = polish(problem, refine(problem, u).u[0]).u[None]
         start = problem.space.everything(u)

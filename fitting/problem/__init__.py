@@ -14,8 +14,8 @@ from fitting.problem.likelihoods.interface import (
 from fitting.problem.parameters.blocks import SHARED, Blocks, gathered, members
 from fitting.problem.parameters.free import Free
 from fitting.problem.parameters.space import Space, Values
+from fitting.problem.periodogram import Periodogram, all_times, least, main_period, padded, softened
 from fitting.problem.problem import SMALL_NOISE, Problem, total
-from fitting.problem.rhythm import Periodogram, all_times, least, main_period, padded, softened
 
 __all__ = [
     "FINE",

@@ -4,20 +4,20 @@ import math
 from collections.abc import Iterator
 
 from fitting.models import Parameter
+from fitting.problem.builder import ProblemBuilder
+from fitting.problem.notes import notes, warnings
 from fitting.problem.observed import Observed
 from fitting.problem.parameters.copies import copy_name
 from fitting.problem.parameters.scales import Quantity
 from fitting.problem.parameters.space import Space
 from fitting.problem.problem import Problem
-from fitting.problem.remarks import notes, warnings
-from fitting.problem.setting import Setting
 from fitting.results.fits import ModelInfo, NoiseInfo, ParameterInfo
 from fitting.results.run import Fit
 
 _NOISE_WORDS = {"student_t": "Student-t noise on the log scale", "poisson": "Poisson noise"}
 
 
-def describe(setting: Setting, problem: Problem) -> Fit:
+def describe(setting: ProblemBuilder, problem: Problem) -> Fit:
     """The record of a fit on which no step has run. `problem` is the setting's, perhaps `around` a fit."""
     model, experiments = setting.model, setting.experiments
     return Fit(
@@ -37,7 +37,7 @@ def describe(setting: Setting, problem: Problem) -> Fit:
     )
 
 
-def _noise(setting: Setting) -> NoiseInfo:
+def _noise(setting: ProblemBuilder) -> NoiseInfo:
     spec, observed = setting.spec, setting.observed
 
     def words(one: Observed) -> str:
@@ -70,13 +70,13 @@ def _noise(setting: Setting) -> NoiseInfo:
     )
 
 
-def _trade_off(setting: Setting, one: Observed) -> list[str]:
+def _trade_off(setting: ProblemBuilder, one: Observed) -> list[str]:
     seen = set(setting.model.observe[one.series.name].names)
     taus = [name for name, states in setting.model.noise_sources.items() if seen.intersection(states)]
     return [*(name for short, name in one.names.items() if short != "student_df"), *taus]
 
 
-def _parameters(setting: Setting, space: Space) -> Iterator[tuple[str, ParameterInfo]]:
+def _parameters(setting: ProblemBuilder, space: Space) -> Iterator[tuple[str, ParameterInfo]]:
     free, copies = {p.name: p for p in (*space.free, *space.integrated) if not p.pool}, setting.copies
     every = {*free, *space.fixed, *space.tied, *space.reported} - set(space.following_integrated)
     for stem in dict.fromkeys([*setting.quantities, *copies.owners]):

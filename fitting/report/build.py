@@ -58,12 +58,12 @@ def compose(results: Results, draws: Draws, troubles: Sequence[Finding] = ()) ->
         for topic in TOPICS
         if topic.section
     }
-    asides: dict[str, list[Block]] = {}
+    appendices: dict[str, list[Block]] = {}
     for block in walk(list(parts.values())):
         if isinstance(block, Aside):
-            asides.setdefault(block.title, []).extend(block.blocks)
+            appendices.setdefault(block.title, []).extend(block.blocks)
     main = [section for topic, section in parts.items() if not topic.appendix]
-    appendix = [in_full(found), *(Section(title, blocks, title) for title, blocks in asides.items())]
+    appendix = [in_full(found), *(Section(title, blocks, title) for title, blocks in appendices.items())]
     appendix += [section for topic, section in parts.items() if topic.appendix]
     front = front_page(results, found)
     return Document(

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 
-from fitting.report.asides import FITS, IN_FULL
+from fitting.report.appendices import FITS, IN_FULL
 from fitting.report.estimates.agreement import widenings
 from fitting.report.estimates.statements import bound_phrases, free_names, main_fit, with_status
 from fitting.report.finding import Finding, Rank

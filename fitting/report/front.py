@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from fitting.report.advice import next_step
-from fitting.report.asides import IN_FULL
+from fitting.report.appendices import IN_FULL
 from fitting.report.data.section import subtitle
 from fitting.report.document import Block, Bullets, Figure, Front, Section, Table
 from fitting.report.estimates.tables import headline_table

@@ -4,6 +4,7 @@ import math
 from typing import Literal
 
 from fitting.results.base import Bands, Curves, Interval, Number, Record
+from fitting.results.diagnostics import Diagnostic
 
 
 class ModelInfo(Record):
@@ -160,6 +161,7 @@ class Correction(Record):
 class Posterior(Record):
     converged: bool
     verdict: str  # "converged", or "not converged: " and why
+    shortfalls: list[Diagnostic] = []  # each test of convergence that it fails
     min_ess: Number
     max_rhat: Number
     seconds: float

@@ -5,6 +5,7 @@ from datetime import datetime
 from pydantic import ConfigDict
 
 from fitting.results.base import Number, Record
+from fitting.results.diagnostics import Diagnostic
 from fitting.results.dynamics import FitDynamics
 from fitting.results.fits import LeastSquares, ModelInfo, NoiseInfo, ParameterInfo, Posterior, Variation
 from fitting.results.uncertainty import Bootstrap, Checks, Combination, Forecast, Profile, Ranking, Risk
@@ -39,6 +40,7 @@ class Data(Record):
     inputs: dict[str, SeriesData] = {}  # of a single experiment
     experiments: dict[str, ExperimentData] = {}  # if there are several; `series` then holds all their counts
     origin: datetime | None = None  # the date of time 0, if times are days since one
+    diagnostics: list[Diagnostic] = []  # raised while reading; `warnings` holds their sentences
 
 
 class Fit(Record):
@@ -55,6 +57,7 @@ class Fit(Record):
     start: float | None = None  # when the initial values hold; None for the first observation's time
     exact: list[str] = []  # series that show no noise, so that their sigma is held at the least it can be
     warnings: list[str] = []  # whole sentences for the findings, beyond what the other fields show
+    diagnostics: list[Diagnostic] = []  # the records behind `warnings`
     errors: dict[str, str] = {}  # step -> what went wrong
     independent_twin: str | None = None  # of an AR(1) fit: the same fit with independent errors
     least_squares: LeastSquares | None = None

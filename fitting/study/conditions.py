@@ -10,7 +10,7 @@ from fitting.dynamics import fit_dynamics
 from fitting.inference.sampling.predictive import some_draws
 from fitting.inference.search.edges import values_at
 from fitting.models import Model
-from fitting.problem.setting import Setting
+from fitting.problem.builder import ProblemBuilder
 from fitting.results.dynamics import FitDynamics
 from fitting.study.job import Job
 
@@ -78,7 +78,7 @@ def _at_a_moment(model: Model) -> Model:
     return replace(model, observe=observe)
 
 
-def _conditions(setting: Setting, at_best: dict[str, float]) -> dict[str, int]:
+def _conditions(setting: ProblemBuilder, at_best: dict[str, float]) -> dict[str, int]:
     """Each one's label, and the experiment from whose start it is followed: that with the most series."""
     copies, experiments, groups = setting.copies, setting.experiments, dict[Any, list[int]]()
     rates = {name: [at_best[key] for key in copies.names(name)] for name in setting.model.rate_parameters}

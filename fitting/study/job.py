@@ -10,8 +10,8 @@ from fitting.inference.least_squares import BestFit
 from fitting.inference.sampling.posterior import Sample
 from fitting.inference.tasks import Map
 from fitting.problem import Problem
+from fitting.problem.builder import ProblemBuilder
 from fitting.problem.describe import describe
-from fitting.problem.setting import Setting
 from fitting.results.run import Fit
 from fitting.study.work import T, Work
 from fitting.topics import TOPICS, find
@@ -19,7 +19,7 @@ from fitting.topics import TOPICS, find
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    setting: Setting
+    setting: ProblemBuilder
     problem: Problem  # around the best fit, if there is one
     record: Fit
     best: BestFit | None
@@ -32,7 +32,7 @@ class Outcome:
 class Job:
     """What a step reads, and adds to."""
 
-    setting: Setting
+    setting: ProblemBuilder
     problem: Problem
     seed: int
     work: Work

@@ -12,8 +12,8 @@ from fitting.errors import InputError, did_you_mean
 from fitting.models import Model, catalogue_names, load_model
 from fitting.models.parser import NAME
 from fitting.paths import user_path
+from fitting.problem.builder import ProblemBuilder
 from fitting.problem.experiment import Experiment
-from fitting.problem.setting import Setting
 from fitting.schema import parse_toml, read_text, validate
 from fitting.study.confinement import unshared
 from fitting.study.folder import PRIVATE
@@ -63,7 +63,7 @@ class Study:
     data: list[Observations]
     contents: dict[str, bytes]  # of each data file, by the text that names it in the study
     models: dict[str, Model]  # by the text that names them in the study
-    fits: dict[str, Setting]
+    fits: dict[str, ProblemBuilder]
 
     @property
     def data_name(self) -> str:
@@ -182,7 +182,7 @@ def load(draft: Draft) -> Study:
         experiments = [
             Experiment(one, {k: x for k, x in one.held.items() if k not in others}) for one in data
         ]
-        fits[name] = Setting(model, experiments, fit, f"{draft.path or sources.names[0]}: fits.{name}")
+        fits[name] = ProblemBuilder(model, experiments, fit, f"{draft.path or sources.names[0]}: fits.{name}")
     spec.check(fits, draft.place)
     return Study(
         spec, draft.path, data, {name: sources.content(name) for name in sources.names}, models, fits

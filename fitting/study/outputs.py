@@ -15,10 +15,10 @@ from fitting.paper.records import StudyResults
 from fitting.results.run import FORMAT
 from fitting.study.confinement import inside, read_inside, unshared
 from fitting.study.executor import open_executor
+from fitting.study.figure_cache import FigureCache
 from fitting.study.folder import RunFolder, open_folder
 from fitting.study.names import file_names
 from fitting.study.posteriors import read_draws
-from fitting.study.sketches import Sketches
 from fitting.study.store import key_of
 from fitting.study.versions import DRAWING, versions
 from fitting.topics import TOPICS, find
@@ -80,7 +80,7 @@ def read_posteriors(path: Path, results: StudyResults) -> dict[str, dict[str, Fl
     return draws
 
 
-def write_report(folder: RunFolder, sketches: Sketches, reuse: bool, last_work: bool) -> bool:
+def write_report(folder: RunFolder, sketches: FigureCache, reuse: bool, last_work: bool) -> bool:
     """Build the reports from what the folder holds. False if they were up to date and `reuse` allows that.
 
     If this is the executor's `last_work`, its processes give back their memory before the PDF is set.
@@ -117,7 +117,7 @@ def rebuild_report(path: Path, workers: int | None, may_fork: bool) -> None:
     read_results(path)  # before anything is created in a folder that may be the wrong one
     load_drawing()
     with open_executor(None, workers, may_fork) as executor, open_folder(path) as folder:
-        write_report(folder, Sketches(executor), reuse=False, last_work=True)
+        write_report(folder, FigureCache(executor), reuse=False, last_work=True)
 
 
 def load_drawing() -> None:

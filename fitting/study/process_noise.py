@@ -4,8 +4,8 @@ import numpy as np
 
 from fitting.errors import InputError
 from fitting.inference.checks.process_noise import need, risks
+from fitting.problem.builder import ProblemBuilder
 from fitting.problem.parameters.copies import split_name
-from fitting.problem.setting import Setting
 from fitting.results.uncertainty import Checks, ProcessNoiseCheck, Risk
 from fitting.study.job import Job
 from fitting.study.store import key_of
@@ -34,7 +34,7 @@ def _test(job: Job) -> None:
     memories = {one.names.get("ar1") for one in setting.observed}
     entries = {name: one for name, one in spec.parameters.items() if split_name(name)[0] not in memories}
     try:
-        noisy = Setting(
+        noisy = ProblemBuilder(
             setting.source, setting.given, spec.model_copy(update={"parameters": entries}), trial=True
         )
     except InputError:

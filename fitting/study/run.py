@@ -15,9 +15,9 @@ from fitting.paths import user_path
 from fitting.problem import Problem
 from fitting.report.findings import findings
 from fitting.study.confinement import unshared
-from fitting.study.drafts import with_run_options
 from fitting.study.executor import open_executor
 from fitting.study.fit_result import FitResult
+from fitting.study.implicit_study import with_run_options
 from fitting.study.job import Outcome
 from fitting.study.loading import Draft, load
 from fitting.study.notebook import notebook_progress

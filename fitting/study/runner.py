@@ -10,15 +10,15 @@ from fitting.inference.checks.compare import compare
 from fitting.paper.records import StudyResults
 from fitting.paper.steps import Fitted, check_paper
 from fitting.problem.observed import joined
-from fitting.problem.rhythm import main_period
+from fitting.problem.periodogram import main_period
 from fitting.results.run import Data, ExperimentData, Overlay, SeriesData
 from fitting.study import outputs
 from fitting.study.executor import Executor
+from fitting.study.figure_cache import FigureCache
 from fitting.study.folder import RunFolder, open_folder
 from fitting.study.job import Job, Outcome, run_fit
 from fitting.study.loading import Study
 from fitting.study.posteriors import to_netcdf
-from fitting.study.sketches import Sketches
 from fitting.study.store import Store, key_of
 from fitting.study.versions import NUMERICAL, versions
 from fitting.study.work import Progress, Work
@@ -43,7 +43,7 @@ def run_study(
     with open_folder(out) if out else nullcontext() as folder:
         if folder:
             _prepare(folder, study, steps)
-        store, given, sketches = Store(folder), set[str](), Sketches(executor)
+        store, given, sketches = Store(folder), set[str](), FigureCache(executor)
         fresh = not (folder and folder.read_private("report"))
         by_the_past = any(
             study.fits[name].problem.likelihood.remembers and "compare" in (fit.steps or ["compare"])

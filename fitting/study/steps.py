@@ -12,7 +12,7 @@ from fitting.inference.checks.posterior_checks import check
 from fitting.inference.intervals import bootstrap as resampling
 from fitting.inference.intervals import profiles
 from fitting.inference.sampling import posterior
-from fitting.problem.setting import Setting
+from fitting.problem.builder import ProblemBuilder
 from fitting.results.fits import Posterior
 from fitting.results.uncertainty import Bootstrap, Checks, Forecast
 from fitting.study.folder import digest
@@ -31,7 +31,7 @@ def fit(job: Job) -> None:
         job.best, job.problem = best, job.problem.around(np.array(best.anchor))
 
 
-def _fit_inputs(setting: Setting) -> object:
+def _fit_inputs(setting: ProblemBuilder) -> object:
     """All that a best fit depends on.
 
     That is no setting of a later step, and no prior but those that it integrates.

@@ -9,8 +9,8 @@ from scipy import special
 from fitting.inference.intervals.linearised import Z_95
 from fitting.inference.search.rounds import search, settle_blocks
 from fitting.inference.tasks import generator
+from fitting.problem.builder import ProblemBuilder
 from fitting.problem.parameters.copies import split_name
-from fitting.problem.setting import Setting
 from fitting.results.base import Interval
 from fitting.results.fits import Variation
 from fitting.study.job import Job
@@ -50,7 +50,7 @@ def _gain(job: Job, name: str) -> float:
     }
     kept[name] = entries[name].model_copy(update={"per": "study", "spread": None})
     spec = setting.spec.model_copy(update={"parameters": kept, "starts": setting.spec.starts or 64})
-    shared = Setting(setting.source, setting.given, spec).problem
+    shared = ProblemBuilder(setting.source, setting.given, spec).problem
     near = shared.space.converted(np.array([job.best.u]), job.problem.space)[0]
     u = np.vstack(
         [search(shared, job.seed, job.map_tasks).u[:1], settle_blocks(shared, job.seed, (0, near)).u]

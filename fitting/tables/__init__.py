@@ -1,5 +1,6 @@
 """A user's file or DataFrame in, `Observations` out. Knows no models."""
 
+from fitting.tables.cells import listed, quoted
 from fitting.tables.experiments import Sources
 from fitting.tables.observations import Observations, Series
 from fitting.tables.options import DataSpec, ExperimentSpec, ReadOptions
@@ -17,6 +18,8 @@ __all__ = [
     "Sources",
     "csv_text",
     "frame_to_csv",
+    "listed",
     "observations_csv",
+    "quoted",
     "read_observations",
 ]

@@ -5,8 +5,8 @@ from pathlib import Path
 from fitting.paths import user_path
 from fitting.results.run import Results
 from fitting.solve import load_kernels
-from fitting.study.drafts import with_run_options
 from fitting.study.executor import open_executor
+from fitting.study.implicit_study import with_run_options
 from fitting.study.loading import Draft, load
 from fitting.study.outputs import load_drawing
 from fitting.study.runner import run_study

@@ -10,7 +10,7 @@ from fitting.inference.checks.forecast import run_fold, validate
 from fitting.inference.checks.posterior_checks import check
 from fitting.inference.least_squares import fit
 from fitting.inference.sampling.posterior import sample
-from fitting.problem.rhythm import Periodogram
+from fitting.problem.periodogram import Periodogram
 from tests.support import LINE, LOTKA, hare_lynx, line_data, observations, problem, simulated
 
 pytestmark = pytest.mark.slow

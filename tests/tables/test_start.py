@@ -4,7 +4,7 @@ import tomllib
 import pytest
 
 from fitting.errors import InputError
-from fitting.study.drafts import draft_for
+from fitting.study.implicit_study import draft_for
 from fitting.study.loading import Draft, load
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from fitting.arrays import Bools, Floats
 from fitting.problem.likelihoods.interface import ROUGH, Approach, Stand
 from fitting.problem.parameters.space import Space, Values
-from fitting.problem.rhythm import Periodogram, all_times, least, likely_periods, padded, typical
+from fitting.problem.periodogram import Periodogram, all_times, least, likely_periods, padded, typical
 
 if TYPE_CHECKING:
     from fitting.problem.likelihoods.trajectory import Trajectory

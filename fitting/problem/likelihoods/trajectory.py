@@ -20,7 +20,7 @@ from fitting.problem.likelihoods.interface import (
 )
 from fitting.problem.likelihoods.measurement import Means, Measurement, Names, across
 from fitting.problem.parameters.space import Space, Values
-from fitting.problem.rhythm import padded
+from fitting.problem.periodogram import padded
 from fitting.solve import Plan, Status
 
 

@@ -18,7 +18,7 @@ from fitting.problem.experiment import Experiment
 from fitting.problem.noise import Noise
 from fitting.problem.parameters.free import WIDE, Scale
 from fitting.problem.parameters.priors import Prior
-from fitting.problem.rhythm import least, typical
+from fitting.problem.periodogram import least, typical
 from fitting.solve import to_sympy, usual_gap
 from fitting.tables import Observations, Series
 

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from fitting.report import asides
+from fitting.report import appendices
 from fitting.report.document import Aside, Block, Cell, Figure, Paragraph, Section, Table
 from fitting.report.estimates.statements import fitted, main_fit, shown_value
 from fitting.report.experiments.figures import Row, draw_forest
@@ -34,10 +34,11 @@ def section(results: Results, _: Draws) -> Section:
                 Paragraph(f"Fit {called(name)}: " * (len(fits) > 1) + verdict(fit, parameter)),
                 _forest(name, fit, parameter),
             ]
-            blocks += [Aside(asides.EXPERIMENTS, own)] if parameter in shown or len(shown) > 2 else own
+            blocks += [Aside(appendices.EXPERIMENTS, own)] if parameter in shown or len(shown) > 2 else own
             shown.add(parameter)
     return Section(
-        "Experiments", [*blocks, Aside(asides.EXPERIMENTS, [_table(results, fits[main]), *_every(results)])]
+        "Experiments",
+        [*blocks, Aside(appendices.EXPERIMENTS, [_table(results, fits[main]), *_every(results)])],
     )
 
 

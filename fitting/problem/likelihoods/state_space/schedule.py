@@ -7,7 +7,7 @@ import numpy as np
 
 from fitting.arrays import Floats, Ints
 from fitting.problem.likelihoods.interface import Track
-from fitting.problem.rhythm import padded
+from fitting.problem.periodogram import padded
 from fitting.solve import Plan
 
 NO_COUNT = -1

@@ -13,7 +13,7 @@ from fitting.results.run import Results
 from fitting.study.executor import Executor
 
 
-class Sketches:
+class FigureCache:
     """A figure is reused only if it is asked for again with the very same arguments."""
 
     def __init__(self, executor: Executor) -> None:

@@ -4,14 +4,14 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from fitting.problem.builder import ProblemBuilder
 from fitting.problem.experiment import zero_makers
 from fitting.problem.observed import Observed, joined
 from fitting.problem.problem import Problem
-from fitting.problem.setting import Setting
-from fitting.tables.cells import listed, quoted
+from fitting.tables import listed, quoted
 
 
-def notes(setting: Setting, problem: Problem) -> Iterator[str]:
+def notes(setting: ProblemBuilder, problem: Problem) -> Iterator[str]:
     model, experiments, space = setting.model, setting.experiments, problem.space
     for one in setting.observed:
         yield from _censoring(setting, one)
@@ -64,7 +64,7 @@ def _names(experiments: Iterable[str]) -> str:
     return listed(map(quoted, experiments), 6)
 
 
-def _censoring(setting: Setting, one: Observed) -> Iterator[str]:
+def _censoring(setting: ProblemBuilder, one: Observed) -> Iterator[str]:
     given = joined([s for e in setting.experiments for s in e.data.series if s.name == one.series.name])
     limits, label = one.limits, given.label or given.name
     if limits.detection:
@@ -77,7 +77,7 @@ def _censoring(setting: Setting, one: Observed) -> Iterator[str]:
             yield f"In {label}, that also censors what was recorded below the limit: {others} more."
 
 
-def _starts(setting: Setting) -> Iterator[str]:
+def _starts(setting: ProblemBuilder) -> Iterator[str]:
     model, experiments = setting.model, setting.experiments
     early = [one for one in experiments if one.data.start is None and one.start < one.data.times[0]]
     if changes := [name for name, body in model.observe.items() if body.changes]:
@@ -104,7 +104,7 @@ def _starts(setting: Setting) -> Iterator[str]:
         )
 
 
-def _forces(setting: Setting) -> Iterator[str]:
+def _forces(setting: ProblemBuilder) -> Iterator[str]:
     inputs = setting.source.inputs | setting.model.inputs
     for name, one in inputs.items():
         if one.implied and name not in setting.spec.parameters:
@@ -126,7 +126,7 @@ def _forces(setting: Setting) -> Iterator[str]:
         yield "A count at an event's time is taken just before the event."
 
 
-def warnings(setting: Setting) -> Iterator[str]:
+def warnings(setting: ProblemBuilder) -> Iterator[str]:
     model, experiments = setting.model, setting.experiments
     for name in model.inputs:
         spans = [(one, found[0]) for one in experiments if (found := one.input(name)) and len(found[0]) > 1]

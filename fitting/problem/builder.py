@@ -19,15 +19,15 @@ from fitting.problem.observed import Observed, observe
 from fitting.problem.parameters.copies import own_entries
 from fitting.problem.parameters.layout import Layout
 from fitting.problem.parameters.roles import specialise
+from fitting.problem.periodogram import time_scale
 from fitting.problem.problem import Problem
-from fitting.problem.rhythm import time_scale
 from fitting.problem.spec import FitSpec
 from fitting.tables import Observations
 
 _PILOT_EXPERIMENTS, _PILOT_COUNTS = 5, 120  # the fewest that a search is tried on
 
 
-class Setting:
+class ProblemBuilder:
     """What a study knows of a fit. A method is given only its `problem`."""
 
     def __init__(
@@ -130,7 +130,7 @@ def _period(experiments: Sequence[Experiment]) -> float:
 
 
 def _part(model: Model, spec: FitSpec, place: str, experiments: Sequence[Experiment]) -> Problem:
-    return Setting(model, experiments, spec, place, whole=False).problem
+    return ProblemBuilder(model, experiments, spec, place, whole=False).problem
 
 
 def _until(part: partial[Problem], experiments: Sequence[Experiment], time: float) -> Problem:
