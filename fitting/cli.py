@@ -14,7 +14,7 @@ import fitting
 from fitting.errors import InputError, RunError
 from fitting.paths import user_path
 from fitting.terminal import options as o
-from fitting.terminal.process import import_lightly
+from fitting.terminal.light_imports import import_lightly
 from fitting.terminal.text import say
 
 app = typer.Typer(

@@ -6,7 +6,7 @@ from fitting.paper.figures import draw_convergence, draw_states
 from fitting.paper.records import EpsilonStudy, StudyResults
 from fitting.paper.statements import best_fit, epsilon_order
 from fitting.report import appendices
-from fitting.report.document import Aside, Block, Cell, Figure, Paragraph, Section, Table
+from fitting.report.document import AppendixPart, Block, Cell, Figure, Paragraph, Section, Table
 from fitting.report.fits.figures import draw_alternatives
 from fitting.report.names import series_axis, series_label, with_unit
 from fitting.report.samples import Draws
@@ -31,7 +31,7 @@ def section(results: StudyResults, _: Draws) -> Section:
     )
     return Section(
         detail.title,
-        [Paragraph(" ".join(filter(None, sentences))), *gaps[:1], Aside(appendices.PAPER, [detail])],
+        [Paragraph(" ".join(filter(None, sentences))), *gaps[:1], AppendixPart(appendices.PAPER, [detail])],
     )
 
 

@@ -8,7 +8,7 @@ from fitting.paper.statements import best_fit, optimality, outside_profiles, rec
 from fitting.paper.tables import interval_table
 from fitting.report import appendices
 from fitting.report.document import (
-    Aside,
+    AppendixPart,
     Block,
     Bullets,
     Cell,
@@ -65,7 +65,7 @@ def section(results: StudyResults, draws: Draws) -> Section:
         if set(overlay.fits) <= results.compared_first:
             blocks += overlay_section(results, draws, position, overlay, paper.parameters).blocks
     detail.append(Section("Misprints", _misprints(results, paper)))
-    return Section("The published fit", [*blocks, Aside(appendices.PAPER, detail)])
+    return Section("The published fit", [*blocks, AppendixPart(appendices.PAPER, detail)])
 
 
 def _equations(results: StudyResults, paper: Paper) -> list[Block]:

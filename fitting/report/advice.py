@@ -1,51 +1,61 @@
 """What to do next: one sentence, for the gravest thing that stands between the reader and a conclusion."""
 
+from fitting.report.diagnostics.rules import diagnose
 from fitting.report.estimates.statements import free_names, main_fit
 from fitting.report.names import symbols
-from fitting.report.process_noise.statements import needs_noise, noisy_twin
+from fitting.report.process_noise.statements import noisy_twin
 from fitting.report.text import called, code
-from fitting.results.run import Results
+from fitting.results.run import Fit, Results
+
+_MOST_NAMED = 3  # parameters, so that the advice stays on one line
 
 
 def next_step(results: Results) -> str:
+    """The answer to the main fit's gravest diagnostic, or else the next analysis that would add something."""
     name = main_fit(results)
     if name is None:
         return "Mend the cause of the failure, and run the same command."
     fit = results.fits[name]
-    best, posterior = fit.least_squares, fit.posterior
-    assert best
-    loose = [
-        key
-        for key in free_names(fit, noise=False)
-        if (key in fit.profiles and fit.profiles[key].has_open_side)
-        or (key in best.parameters and best.parameters[key].status != "ok")
-    ][:3]
+    records = diagnose(results)
+    codes = {record.code for record in records if record.fit == name}
+    reading_in_doubt = any(record.severity == "set_up" and not record.fit for record in records)
+    undetermined = symbols(_undetermined(fit)[:_MOST_NAMED], "or")
     twin = noisy_twin(results, name)
     cases = [
-        (fit.errors, "Mend the cause of the failed step, and run the same command to resume."),
-        (results.data.warnings, f"Check with {code('lynxfit data')} that the file was read as you meant."),
-        (needs_noise(fit) and not twin, f"Repeat the command with {code('--process-noise')}."),
-        (best.hardly_better_than_flat, f"Check the columns, then try another {code('--model')}."),
+        ("step_failed" in codes, "Mend the cause of the failed step, and run the same command to resume."),
+        (reading_in_doubt, f"Check with {code('lynxfit data')} that the file was read as you meant."),
+        ("process_noise_needed" in codes and not twin, f"Repeat the command with {code('--process-noise')}."),
+        ("flat_line" in codes, f"Check the columns, then try another {code('--model')}."),
         (
-            posterior and not posterior.converged,
-            f"Hold {symbols(loose, 'or') or 'a parameter'} at a known value, or give narrower priors, and "
-            "run again.",
+            "not_converged" in codes,
+            f"Hold {undetermined or 'a parameter'} at a known value, or give narrower priors, and run again.",
         ),
-        (posterior and posterior.conflict, "Revise the prior that conflicts with the data."),
-        (needs_noise(fit), f"For uncertainty, quote fit {called(twin or '')}."),
+        ("prior_conflict" in codes, "Revise the prior that conflicts with the data."),
+        ("process_noise_needed" in codes, f"For uncertainty, quote fit {called(twin or '')}."),
         (
-            loose,
-            f"Measure {symbols(loose, 'or')} apart from these counts, or give a prior from what is known.",
+            undetermined,
+            f"Measure {undetermined} apart from these counts, or give a prior from what is known.",
         ),
         (
-            best.autocorrelated and not (fit.noise.ar1 or fit.noise.process_noise),
+            "autocorrelated" in codes,
             f"See whether {code('--ar1')} or {code('--process-noise')} widens the intervals.",
         ),
         (
-            not (posterior or fit.profiles),
+            not (fit.posterior or fit.profiles),
             f"For intervals to quote, add {code('--steps sample,profile,report')}.",
         ),
         (len(results.fits) == 1, f"Compare it with a rival, by a second {code('--model')}."),
         (not fit.forecast, f"Test its forecasts on held-out data, with {code('--steps all')}."),
     ]
     return next((advice for holds, advice in cases if holds), f"Quote the intervals of fit {called(name)}.")
+
+
+def _undetermined(fit: Fit) -> list[str]:
+    """The free parameters that have an open profile interval, or no standard error."""
+    estimates = fit.least_squares.parameters if fit.least_squares else {}
+    return [
+        name
+        for name in free_names(fit, noise=False)
+        if (name in fit.profiles and fit.profiles[name].has_open_side)
+        or (name in estimates and estimates[name].status != "ok")
+    ]

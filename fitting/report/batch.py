@@ -4,20 +4,26 @@ from collections.abc import Mapping
 from typing import Any
 from urllib.parse import quote
 
+from fitting.report.diagnostics.rules import diagnose
 from fitting.report.estimates.statements import free_names, shown_value
-from fitting.report.findings import findings
+from fitting.report.findings import warnings_of
 from fitting.report.render.html import render_page
 from fitting.report.text import MISSING, count, decimals, digits_for, maths, number, plain, strong
 from fitting.results.run import Fit, Results
 from fitting.tables import csv_text
 
 _COLUMNS = ("run", "fit", "model", "status", "converged", "nll", "sse", "min_ess", "max_rhat")
+_STATUSES = {  # by the code of a diagnostic
+    "not_converged": "not converged",
+    "optimiser_not_converged": "not converged",
+    "flat_line": "hardly better than flat",
+}
 
 
 def build_summary(title: str, runs: Mapping[str, Results | str]) -> dict[str, bytes]:
     """summary.csv and summary.html. A key of `runs` is a subfolder; a string is that run's error."""
     finished = {run: results for run, results in runs.items() if isinstance(results, Results)}
-    warnings = {run: [f.marked for f in findings(results) if f.warning] for run, results in finished.items()}
+    warnings = {run: [one.marked for one in warnings_of(results)] for run, results in finished.items()}
     failures = {run: message for run, message in runs.items() if isinstance(message, str)}
     anchors = {run: f"run-{index}" for index, run in enumerate(finished, 1)}
     names = dict.fromkeys(name for results in finished.values() for name in results.fits)
@@ -34,13 +40,22 @@ def build_summary(title: str, runs: Mapping[str, Results | str]) -> dict[str, by
     return {"summary.csv": _csv(runs, warnings), "summary.html": page}
 
 
-def _status(fit: Fit) -> str:
-    problems = [f"{step} failed" for step in fit.errors]
-    if any(step and not step.converged for step in (fit.least_squares, fit.posterior)):
-        problems.append("not converged")
-    if fit.least_squares and fit.least_squares.hardly_better_than_flat:
-        problems.append("hardly better than flat")
-    return "; ".join(problems) or ("converged" if fit.least_squares else "not fitted")
+def _status(results: Results, name: str) -> str:
+    problems = []
+    for record in diagnose(results):
+        if record.fit != name:
+            continue
+        if record.code == "step_failed":
+            problems.append(f"{record.names[0]} failed")
+        elif record.code in _STATUSES:
+            problems.append(_STATUSES[record.code])
+    if problems:
+        return "; ".join(dict.fromkeys(problems))
+    return "converged" if results.fits[name].least_squares else "not fitted"
+
+
+def _emphasised(status: str) -> str:
+    return status if status == "converged" else strong(status)
 
 
 def _csv(runs: Mapping[str, Results | str], warnings: Mapping[str, list[str]]) -> bytes:
@@ -51,7 +66,8 @@ def _csv(runs: Mapping[str, Results | str], warnings: Mapping[str, list[str]]) -
         else:
             text = " ".join(map(plain, warnings[run]))
             records += [
-                {"run": run, "fit": n, "warnings": text} | _record(f) for n, f in results.fits.items()
+                {"run": run, "fit": name, "status": _status(results, name), "warnings": text} | _record(fit)
+                for name, fit in results.fits.items()
             ]
     estimates = [key for record in records for key in record if key != "warnings"]
     header = list(dict.fromkeys([*_COLUMNS, *estimates, "warnings"]))
@@ -61,7 +77,7 @@ def _csv(runs: Mapping[str, Results | str], warnings: Mapping[str, list[str]]) -
 
 def _record(fit: Fit) -> dict[str, object]:
     """A parameter's columns have a dot in their names, so none can be taken for a fixed column."""
-    record: dict[str, object] = {"model": fit.model.name, "status": _status(fit)}
+    record: dict[str, object] = {"model": fit.model.name}
     if best := fit.least_squares:
         record |= {"nll": best.nll, "sse": best.sse, "converged": str(best.converged).lower()}
         for name, estimate in best.parameters.items():
@@ -87,7 +103,7 @@ def _page_table(
         {
             "run": run,
             "link": f"./{quote(run, errors='replace')}/report.html",
-            "status": _status(fit) if _status(fit) == "converged" else strong(_status(fit)),
+            "status": _emphasised(_status(runs[run], name)),
             "cells": [
                 decimals(fit.least_squares.nll if fit.least_squares else None, 2),
                 *(_estimate(fit, parameter) for parameter in parameters),

@@ -5,9 +5,8 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from fitting.report.document import Aside, Block, Document, Figure, Section, Table, rewritten, walk
-from fitting.report.finding import Finding, Rank
-from fitting.report.findings import findings
+from fitting.report.document import AppendixPart, Block, Document, Figure, Section, Table, rewritten, walk
+from fitting.report.findings import findings, warnings_of
 from fitting.report.front import front_page, in_full
 from fitting.report.names import titles
 from fitting.report.render.html import render_html
@@ -16,6 +15,7 @@ from fitting.report.render.pdf import render_pdf
 from fitting.report.samples import Draws
 from fitting.report.style import to_svg
 from fitting.report.text import plain, with_titles
+from fitting.results.diagnostics import Diagnostic
 from fitting.results.run import Results
 from fitting.tables import csv_text
 from fitting.topics import TOPICS, find
@@ -35,11 +35,13 @@ def build_report(
         zip((one.name for one in figures), map_tasks(draw_figure, [one.draw for one in figures]), strict=True)
     )
     drawn = {name: svg for name, svg in outcomes.items() if isinstance(svg, bytes)}
-    if failed := {name: why for name, why in outcomes.items() if name not in drawn}:
-        texts = {name: f"{entries[name].title} could not be drawn ({why})." for name, why in failed.items()}
-        document = compose(
-            results, draws, [Finding(text, True, Rank.HIGH, name) for name, text in texts.items()]
-        )
+    failures = [
+        Diagnostic.headed("figure_failed", "warning", f"{entries[name].title} could not be drawn ({cause})")
+        for name, cause in outcomes.items()
+        if name not in drawn
+    ]
+    if failures:
+        document = compose(results, draws, failures)
     return {
         "report.html": render_html(document, entries, drawn),
         "report.pdf": render_pdf(document, entries, drawn),
@@ -48,11 +50,10 @@ def build_report(
     }
 
 
-def compose(results: Results, draws: Draws, troubles: Sequence[Finding] = ()) -> Document:
-    found, named = (
-        sorted([*troubles, *findings(results)], key=lambda one: one.rank),
-        partial(with_titles, titles=titles(results)),
-    )
+def compose(results: Results, draws: Draws, failures: Sequence[Diagnostic] = ()) -> Document:
+    """`failures` are those of making this report, which the results cannot hold."""
+    found = sorted([*warnings_of(results, failures), *findings(results)], key=lambda one: one.rank)
+    named = partial(with_titles, titles=titles(results))
     parts = {
         topic: replace(find(topic.section)(results, draws), name=topic.name)
         for topic in TOPICS
@@ -60,7 +61,7 @@ def compose(results: Results, draws: Draws, troubles: Sequence[Finding] = ()) ->
     }
     appendices: dict[str, list[Block]] = {}
     for block in walk(list(parts.values())):
-        if isinstance(block, Aside):
+        if isinstance(block, AppendixPart):
             appendices.setdefault(block.title, []).extend(block.blocks)
     main = [section for topic, section in parts.items() if not topic.appendix]
     appendix = [in_full(found), *(Section(title, blocks, title) for title, blocks in appendices.items())]

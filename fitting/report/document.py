@@ -65,14 +65,14 @@ class Section:
 
 
 @dataclass(frozen=True)
-class Aside:
+class AppendixPart:
     """Detail that moves to the appendix of this title, wherever in a section it stands."""
 
     title: str
     blocks: Sequence["Block"]
 
 
-Block = Paragraph | Bullets | Equations | Table | Figure | Section | Aside
+Block = Paragraph | Bullets | Equations | Table | Figure | Section | AppendixPart
 
 
 @dataclass(frozen=True)
@@ -115,12 +115,12 @@ class Document:
 def walk(blocks: Sequence[Block]) -> Iterator[Block]:
     for block in blocks:
         yield block
-        if isinstance(block, Section | Aside):
+        if isinstance(block, Section | AppendixPart):
             yield from walk(block.blocks)
 
 
 def rewritten(block: Block, change: Callable[[str], str]) -> Any:
-    """With all its text changed, and without its asides and empty sections."""
+    """With all its text changed, and without its appendix parts and empty sections."""
     match block:
         case Paragraph(text):
             return Paragraph(change(text))
@@ -134,7 +134,7 @@ def rewritten(block: Block, change: Callable[[str], str]) -> Any:
                 block, caption=change(block.caption), header=list(map(change, block.header)), rows=rows
             )
         case Section(title, blocks):
-            kept = [rewritten(one, change) for one in blocks if not isinstance(one, Aside)]
+            kept = [rewritten(one, change) for one in blocks if not isinstance(one, AppendixPart)]
             return replace(
                 block, title=change(title), blocks=[x for x in kept if not isinstance(x, Section) or x.blocks]
             )

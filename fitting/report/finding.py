@@ -20,7 +20,7 @@ class Rank(IntEnum):
 @dataclass(frozen=True)
 class Finding:
     marked: str  # one to three sentences, which may hold the marks of `fitting.report.text`
-    warning: bool = False
+    warning: bool = False  # only `diagnostics.wording` makes these, from Diagnostic records
     rank: Rank = Rank.NORMAL
     evidence: str = ""  # the name of a section, table or figure
     short: str = ""  # for the first page, if its first sentence would not do

@@ -15,9 +15,14 @@ from fitting.results.run import Results
 from fitting.topics import TOPICS, find
 
 MOST_FINDINGS = 5
-MOST_WORDS = 335  # on the page, with room for its headings
-_FEWEST_FINDINGS = 3
-_FIGURE_WORDS, _PANEL_WORDS = 45, 5  # tick labels count too
+MOST_WORDS = 335  # on the page: the manual promises 350, and the headings take the rest
+_FEWEST_FINDINGS = 3  # that are kept ahead of warnings which forbid no result
+# Allowances, in words, for text that is not known before the page is set.
+_FIGURE_WORDS = 45  # tick labels, axis labels and the legend
+_PANEL_WORDS = 5  # more of those for each experiment's panel
+_MOST_PANELS = 8
+_LINK_WORDS = 3  # a statement's bullet and its link, such as "Section 2"
+_TALLY_WORDS = 6  # the line that counts the warnings left out
 
 
 def front_page(results: Results, found: list[Finding]) -> Front:
@@ -27,25 +32,23 @@ def front_page(results: Results, found: list[Finding]) -> Front:
     findings = [one for one in found if not one.warning and one.rank < Rank.LOW][:MOST_FINDINGS]
     warnings = [one for one in found if one.warning and one.rank < Rank.LOW]
     room = MOST_WORDS - sum(map(words_in, (page.title, page.subtitle, page.advice))) - sum(map(_words, lead))
-    room -= _PANEL_WORDS * min(len(results.data.experiments), 8) + 6
+    room -= _PANEL_WORDS * min(len(results.data.experiments), _MOST_PANELS) + _TALLY_WORDS
     # The least important goes first, but never a warning that a result must not be used.
-    while sum(words_in(one.brief) + 3 for one in findings + warnings) > room:
+    while sum(words_in(one.brief) + _LINK_WORDS for one in findings + warnings) > room:
         if warnings and warnings[-1].rank > Rank.HIGH:
             warnings.pop()
         elif len(findings) > _FEWEST_FINDINGS:
             findings.pop()
-        elif warnings[1:] and warnings[-1].rank > Rank.FIRST:
+        elif len(warnings) > 1 and warnings[-1].rank > Rank.FIRST:
             warnings.pop()
-        elif findings[1:]:
+        elif len(findings) > 1:
             findings.pop()
         else:
             break
-    if others := sum(one.warning for one in found) - len(warnings):
-        warnings.append(
-            Finding(
-                f"{count(others, 'more warning' if warnings else 'lesser warning')}.", True, Rank.LOW, IN_FULL
-            )
-        )
+    left_out = len([one for one in found if one.warning]) - len(warnings)
+    if left_out:
+        tally = count(left_out, "more warning" if warnings else "lesser warning")
+        warnings.append(Finding(f"{tally}.", rank=Rank.LOW, evidence=IN_FULL))
     return replace(page, findings=findings, warnings=warnings)
 
 

@@ -1,6 +1,6 @@
 """The record of something that the user must be told."""
 
-from typing import Literal
+from typing import Any, Literal, Self, get_args
 
 from fitting.results.base import Number, Record
 
@@ -11,6 +11,7 @@ from fitting.results.base import Number, Record
 #   caution   a check that the fit did not pass
 #   detail    it concerns one method's result only
 Severity = Literal["error", "set_up", "warning", "caution", "detail"]
+SEVERITIES: tuple[Severity, ...] = get_args(Severity)
 
 
 class Diagnostic(Record):
@@ -23,6 +24,17 @@ class Diagnostic(Record):
     fit: str = ""  # empty if it concerns the data or the whole study
     numbers: dict[str, Number] = {}  # the figures that it rests on
     names: list[str] = []  # the parameters, series or steps that it concerns
+    # The message in two parts, where it has them. Fits with the same headline share one warning.
+    headline: str = ""  # a clause with no full stop, which " in fits a and b" can follow
+    detail: str = ""  # what is particular to this fit
+
+    @classmethod
+    def headed(cls, code: str, severity: Severity, headline: str, detail: str = "", **fields: Any) -> Self:
+        """A record whose message is made of a headline and, after a colon, a detail."""
+        message = f"{headline}: {detail}" if detail else headline
+        if not message.endswith((".", "?", "!")):
+            message += "."
+        return cls(code=code, severity=severity, message=message, headline=headline, detail=detail, **fields)
 
     @property
     def text(self) -> str:

@@ -80,7 +80,7 @@ def read_posteriors(path: Path, results: StudyResults) -> dict[str, dict[str, Fl
     return draws
 
 
-def write_report(folder: RunFolder, sketches: FigureCache, reuse: bool, last_work: bool) -> bool:
+def write_report(folder: RunFolder, figure_cache: FigureCache, reuse: bool, last_work: bool) -> bool:
     """Build the reports from what the folder holds. False if they were up to date and `reuse` allows that.
 
     If this is the executor's `last_work`, its processes give back their memory before the PDF is set.
@@ -97,12 +97,12 @@ def write_report(folder: RunFolder, sketches: FigureCache, reuse: bool, last_wor
     draws = read_posteriors(folder.path, results)
 
     def draw(function: Callable[[Any], Any], jobs: Iterable[Any]) -> list[Any]:
-        figures = sketches.map(function, jobs)
+        figures = figure_cache.map(function, jobs)
         if last_work:
-            sketches.executor.close()
+            figure_cache.executor.close()
         return figures
 
-    if sketches.executor.isolated:
+    if figure_cache.executor.isolated:
         files = build_report(results, draws, draw)
     else:
         with _DRAWING:

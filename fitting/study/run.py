@@ -13,6 +13,7 @@ from fitting.errors import FitWarning
 from fitting.paper.records import StudyResults
 from fitting.paths import user_path
 from fitting.problem import Problem
+from fitting.report.diagnostics.rules import diagnose, in_plain_text
 from fitting.report.findings import findings
 from fitting.study.confinement import unshared
 from fitting.study.executor import open_executor
@@ -34,7 +35,10 @@ class Run:
     """What a study found. In a notebook it shows the report's first page."""
 
     def __init__(self, results: StudyResults, fits: dict[str, FitResult], folder: Path | None) -> None:
-        self.results, self.fits, self.folder = results, fits, folder
+        self.results = results
+        self.fits = fits
+        self.folder = folder
+        self.diagnostics = [in_plain_text(results, record) for record in diagnose(results)]
         found = findings(results)
         self.findings = [one.text for one in found if not one.warning]
         self.warnings = [one.text for one in found if one.warning]
@@ -72,7 +76,8 @@ def start(
     scheduler: str | None,
     workers: int | None,
 ) -> Run:
-    study, folder = load(with_run_options(draft, seed, steps)), None if out is None else user_path(out)
+    study = load(with_run_options(draft, seed, steps))
+    folder = None if out is None else user_path(out)
     with open_executor(scheduler, workers) as executor, notebook_progress() as progress:
         finished = run_study(study, folder, executor, progress)
     results = finished.results
@@ -83,7 +88,8 @@ def start(
 
 
 def _fresh(results: StudyResults, name: str, outcome: Outcome) -> FitResult:
-    problem, draws = outcome.problem, outcome.sample.draws if outcome.sample else np.empty(0)
+    problem = outcome.problem
+    draws = outcome.sample.draws if outcome.sample else np.empty(0)
     fitted = partial(_pair, problem, np.array(outcome.best.u if outcome.best else []))
     return FitResult(
         results.fits[name],
@@ -100,15 +106,17 @@ def _pair(problem: Problem, u: Floats) -> tuple[Problem, Floats]:
 
 def reopen(folder: Path) -> Run:
     """Nothing but results.json is read until it is needed."""
-    results, fits, folder = read_results(folder), {}, folder.absolute()
+    results = read_results(folder)
+    folder = folder.absolute()
+    fits = {}
     for name, file in posterior_files(results.fits).items():
-        record, stored = results.fits[name], (folder, file)
+        record = results.fits[name]
         fits[name] = FitResult(
             record,
             results.seed,
             partial(refitted, folder, name, record),
-            partial(_stored_draws, *stored),
-            partial(_stored_file, *stored),
+            partial(_stored_draws, folder, file),
+            partial(_stored_file, folder, file),
         )
     return Run(results, fits, folder)
 

@@ -3,23 +3,23 @@
 import gc
 import os
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from importlib import import_module
-from typing import Any
+from contextlib import suppress
 
-# Each library, and what it would import for features that the command never uses.
-_SPARED = {"lmfit": ("pandas", "matplotlib"), "arviz_stats": ("xarray",)}
-_own = False
+from fitting.terminal.light_imports import allow_light_imports
+
+# Python collects garbage far more often by default, but the imports make a great many objects and no garbage.
+_GARBAGE_THRESHOLDS = (200_000, 20, 20)
 
 
 def command() -> None:
     """The installed entry point. Taking the interpreter apart at the end would cost a third of a second."""
-    global _own
-    _own, status = True, 0
-    gc.set_threshold(200_000, 20, 20)  # the imports make a great many objects, and no garbage
+    allow_light_imports()
+    gc.set_threshold(*_GARBAGE_THRESHOLDS)
+    from fitting.cli import main
+
+    status = 0
     try:
-        import_module("fitting.cli").main()
+        main()
     except SystemExit as stop:
         if not isinstance(stop.code, int | None):
             raise
@@ -30,21 +30,3 @@ def command() -> None:
         sys.stdout.flush()
         sys.stderr.flush()
     os._exit(status)
-
-
-def import_lightly() -> None:
-    for library, unused in _SPARED.items() if _own else ():
-        with _hidden(unused):
-            import_module(library)
-
-
-@contextmanager
-def _hidden(names: tuple[str, ...]) -> Iterator[None]:
-    modules: dict[str, Any] = sys.modules
-    absent = [name for name in names if name not in modules]
-    modules.update(dict.fromkeys(absent))
-    try:
-        yield
-    finally:
-        for name in absent:
-            del modules[name]

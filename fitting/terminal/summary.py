@@ -9,13 +9,17 @@ from fitting.report.advice import next_step
 from fitting.report.estimates.statements import crowded, free_names, main_fit
 from fitting.report.experiments.statements import sharing
 from fitting.report.finding import Rank
-from fitting.report.findings import findings
+from fitting.report.findings import findings, warnings_of
 from fitting.report.names import dated, titles
 from fitting.report.text import digits_for, plain, shortened, with_titles
 from fitting.results.fits import Estimate
 from fitting.results.run import Results
 
-_SCREEN, _MOST_ROWS = 22, 10  # lines
+_SCREEN_LINES = 22  # of a 24-line terminal, less the closing two
+_SCREEN_COLUMNS = 80
+_MOST_ROWS = 10  # of estimates, which leaves half the screen for warnings
+_NARROWEST = 40  # columns to wrap to
+_UNWRAPPED = 10_000  # columns, where the output is no terminal
 _STATUS = {
     "lower_bound": "on its lower bound",
     "upper_bound": "on its upper bound",
@@ -25,8 +29,8 @@ _STATUS = {
 
 
 def _wrapped(text: str, lead: str) -> str:
-    width = min(shutil.get_terminal_size((10_000, 24)).columns, 10_000)
-    return textwrap.fill(text, max(width, 40), initial_indent=lead, subsequent_indent="  ")
+    width = min(shutil.get_terminal_size((_UNWRAPPED, _SCREEN_LINES)).columns, _UNWRAPPED)
+    return textwrap.fill(text, max(width, _NARROWEST), initial_indent=lead, subsequent_indent="  ")
 
 
 def _estimate(estimate: Estimate) -> str:
@@ -50,10 +54,8 @@ def _fit_lines(results: Results, name: str, most: int | None = None) -> list[str
         return [f"{name}: FAILED", ""]
     search = best.search
     reached = f"; {search.reached_best} of {search.starts} starts reached it" if search.starts > 1 else ""
-    lines = [
-        f"{name}{f', {fit.title}' * bool(fit.title)}: nll {best.nll:.3f}, sum of squares "
-        f"{best.sse:.6g}{reached}"
-    ]
+    label = f"{name}, {fit.title}" if fit.title else name
+    lines = [f"{label}: nll {best.nll:.3f}, sum of squares {best.sse:.6g}{reached}"]
     many = crowded(fit)
     rows = {
         key: _estimate(estimate)
@@ -72,8 +74,9 @@ def _fit_lines(results: Results, name: str, most: int | None = None) -> list[str
                 f"  posterior {marginal.q50:{form}} (90 %: {marginal.q05:{form}} to {marginal.q95:{form}})"
             )
         lines.append(line.rstrip())
-    if most and (left := len(free_names(fit)) - len(rows)):
-        lines.append(f"  and {left} more")
+    left_out = len(free_names(fit)) - len(rows)
+    if most and left_out:
+        lines.append(f"  and {left_out} more")
     if many:
         lines.append(
             "  results.json has the copies of "
@@ -83,37 +86,39 @@ def _fit_lines(results: Results, name: str, most: int | None = None) -> list[str
         lines.append("  Initial values hold at each experiment's own start")
     elif fit.start is not None:
         lines.append(f"  Initial values hold at time {fit.start:.10g}{dated(results.data, fit.start)}")
-    if fit.starts and (shared := plain(sharing(fit))):
+    shared = plain(sharing(fit)) if fit.starts else ""
+    if shared:
         lines.append(f"  {shared[0].upper()}{shared[1:]}")
     if posterior:
+        state = "converged" if posterior.converged else "not converged"
         lines.append(
-            f"  Posterior {posterior.verdict}; effective size {posterior.min_ess:.0f}, "
-            f"R-hat {posterior.max_rhat:.3f}"
+            f"  Posterior {state}; effective size {posterior.min_ess:.0f}, R-hat {posterior.max_rhat:.3f}"
         )
     return [*lines, ""]
 
 
 def summarise(results: Results, out: Path, verbose: bool) -> str:
-    written = ["report.html", "report.pdf"] * ("report" in results.steps) + ["results.json"]
+    reported = "report" in results.steps
     if verbose:
-        return "\n".join([*_everything(results), f"Wrote {', '.join(str(out / name) for name in written)}"])
-    main, warnings = main_fit(results), [one for one in findings(results) if one.warning]
+        files = ["report.html", "report.pdf", "results.json"] if reported else ["results.json"]
+        return "\n".join([*_everything(results), f"Wrote {', '.join(str(out / name) for name in files)}"])
+    main = main_fit(results)
     lines = _fit_lines(results, main, _MOST_ROWS) if main else []
+    lines += _warning_lines(results, room=_SCREEN_LINES - len(lines))
+    lines.append(_wrapped(plain(with_titles(next_step(results), titles(results))), "Next: "))
+    written = f"{out / 'report.html'} and report.pdf" if reported else out / "results.json"
+    return "\n".join([*lines, f"Wrote {written}. --verbose prints more."])
+
+
+def _warning_lines(results: Results, room: int) -> list[str]:
+    """Every warning. If they need more lines than `room`, all but the gravest are as brief as on page one."""
+    warnings = warnings_of(results)
     whole = [_wrapped(one.text, "Warning: ") for one in warnings]
-    if sum(1 + len(text) // 80 for text in whole) + len(lines) > _SCREEN:
-        whole = [
-            _wrapped(one.text if one.rank is Rank.FIRST else plain(one.brief), "Warning: ")
-            for one in warnings
-        ]
-    advice = _wrapped(plain(with_titles(next_step(results), titles(results))), "Next: ")
-    return "\n".join(
-        [
-            *lines,
-            *whole,
-            advice,
-            f"Wrote {out / written[0]}{' and report.pdf' * (len(written) > 1)}. --verbose prints more.",
-        ]
-    )
+    if sum(1 + len(text) // _SCREEN_COLUMNS for text in whole) <= room:
+        return whole
+    return [
+        _wrapped(one.text if one.rank is Rank.FIRST else plain(one.brief), "Warning: ") for one in warnings
+    ]
 
 
 def _everything(results: Results) -> list[str]:
@@ -141,7 +146,7 @@ def summarise_batch(runs: Mapping[str, Results | str], out: Path) -> str:
             for key, f in run.fits.items()
         )
         lines.append(f"{name}: {', '.join(scores)}")
-        lines += [_wrapped(found.text, "  Warning: ") for found in findings(run) if found.warning]
+        lines += [_wrapped(found.text, "  Warning: ") for found in warnings_of(run)]
     return "\n".join(
         [*lines, "", f"Wrote {out / 'summary.html'}, {out / 'summary.csv'} and a folder for each run"]
     )

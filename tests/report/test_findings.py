@@ -100,7 +100,7 @@ def test_zeros_are_a_warning_only_under_log_scale_noise():
     lognormal = made.fit(noise=made.fit().noise.model_dump() | {"name": "lognormal"})
     (warning,) = said(made.results({"plain": made.fit(), "logs": lognormal}, data=data), True)
     assert "3 zeros in Hares" in warning
-    assert "fit 'logs', a zero counts as below the detection limit" in warning
+    assert "below the detection limit, not as absence in fit 'logs'" in warning
 
 
 def test_the_prior_is_not_called_harmless_when_the_posterior_is_against_its_limit():

@@ -5,7 +5,7 @@ from functools import partial
 from fitting.report import appendices
 from fitting.report.comparison.figures import draw_ranking
 from fitting.report.comparison.statements import PREDICTIVE, ranking_verdict
-from fitting.report.document import Aside, Block, Cell, Figure, Paragraph, Section, Table
+from fitting.report.document import AppendixPart, Block, Cell, Figure, Paragraph, Section, Table
 from fitting.report.names import titles
 from fitting.report.samples import Draws
 from fitting.report.text import MISSING, called, decimals, known, listing, strong
@@ -71,7 +71,7 @@ def _ranking(results: Results, ranking: Ranking, name: str) -> list[Block]:
             "How far each fit’s predictive score is below the best, ± one standard error of that difference."
         )
         draw = partial(draw_ranking, rows, "Δelpd (log predictive density)")
-        blocks.append(Aside(appendices.FITS, [Figure(f"{name} plot", caption, draw)]))
+        blocks.append(AppendixPart(appendices.FITS, [Figure(f"{name} plot", caption, draw)]))
     return blocks
 
 

@@ -4,7 +4,7 @@ from functools import partial
 
 from fitting.report import appendices
 from fitting.report.data.figures import draw_inputs
-from fitting.report.document import Aside, Block, Cell, Figure, Paragraph, Section, Table
+from fitting.report.document import AppendixPart, Block, Cell, Figure, Paragraph, Section, Table
 from fitting.report.names import duration, series_axis, time_axis
 from fitting.report.samples import Draws
 from fitting.report.text import code, count, known, listing, moment, number, sentence, shortened
@@ -40,7 +40,7 @@ def section(results: Results, _: Draws) -> Section:
     header = ["Series", "Role", "Observations", "First", "Last", "Lowest", "Highest", "Zeros"]
     blocks: list[Block] = [
         Paragraph(text),
-        Aside(appendices.PRIORS, [Table("series", "The observed series.", header, rows, "ll")]),
+        AppendixPart(appendices.PRIORS, [Table("series", "The observed series.", header, rows, "ll")]),
     ]
     inputs: dict[str, list[SeriesData]] = {}
     for name, one in [

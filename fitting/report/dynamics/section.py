@@ -3,7 +3,7 @@
 from functools import partial
 
 from fitting.report import appendices
-from fitting.report.document import Aside, Block, Cell, Figure, Paragraph, Section, Table
+from fitting.report.document import AppendixPart, Block, Cell, Figure, Paragraph, Section, Table
 from fitting.report.dynamics.figures import fit_figure
 from fitting.report.dynamics.statements import (
     OUTCOMES,
@@ -45,7 +45,7 @@ def section(results: Results, _: Draws) -> Section:
         detail.append(_outcomes(results))
     if any(one.conditions for one in fits.values()):
         detail.append(_conditions(results, name))
-    return Section("Dynamics", [*blocks, Aside(appendices.DYNAMICS, detail)])
+    return Section("Dynamics", [*blocks, AppendixPart(appendices.DYNAMICS, detail)])
 
 
 def _summary(results: Results, name: str) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import partial
 
 from fitting.report import appendices
-from fitting.report.document import Aside, Block, Cell, Figure, Paragraph, Section, Table
+from fitting.report.document import AppendixPart, Block, Cell, Figure, Paragraph, Section, Table
 from fitting.report.estimates.agreement import Widening, error_memory, widenings
 from fitting.report.estimates.statements import fitted, intervals, main_fit
 from fitting.report.estimates.tables import estimate_blocks
@@ -42,7 +42,10 @@ def section(results: Results, draws: Draws) -> Section:
         for n, fit in fits.items()
         if n != main
     ]
-    blocks = [*(block for block in own if not isinstance(block, Figure)), Aside(appendices.FITS, detail)]
+    blocks = [
+        *(block for block in own if not isinstance(block, Figure)),
+        AppendixPart(appendices.FITS, detail),
+    ]
     blocks += [
         overlay_section(results, draws, position, one)
         for position, one in enumerate(results.overlays, 1)
@@ -105,4 +108,4 @@ def _widening(results: Results, widening: Widening) -> list[Block]:
     )
     header = ["", "Unit", "Independent", "AR(1)", "Ratio of widths"]
     table = Table(f"ar1 {widening.fit}", caption, header, rows, "ll", records)
-    return [Paragraph(" ".join(filter(None, sentences))), Aside(appendices.FITS, [table])]
+    return [Paragraph(" ".join(filter(None, sentences))), AppendixPart(appendices.FITS, [table])]

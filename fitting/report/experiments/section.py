@@ -3,7 +3,7 @@
 from functools import partial
 
 from fitting.report import appendices
-from fitting.report.document import Aside, Block, Cell, Figure, Paragraph, Section, Table
+from fitting.report.document import AppendixPart, Block, Cell, Figure, Paragraph, Section, Table
 from fitting.report.estimates.statements import fitted, main_fit, shown_value
 from fitting.report.experiments.figures import Row, draw_forest
 from fitting.report.experiments.panels import FRONT_FEW, small_panels
@@ -34,11 +34,13 @@ def section(results: Results, _: Draws) -> Section:
                 Paragraph(f"Fit {called(name)}: " * (len(fits) > 1) + verdict(fit, parameter)),
                 _forest(name, fit, parameter),
             ]
-            blocks += [Aside(appendices.EXPERIMENTS, own)] if parameter in shown or len(shown) > 2 else own
+            blocks += (
+                [AppendixPart(appendices.EXPERIMENTS, own)] if parameter in shown or len(shown) > 2 else own
+            )
             shown.add(parameter)
     return Section(
         "Experiments",
-        [*blocks, Aside(appendices.EXPERIMENTS, [_table(results, fits[main]), *_every(results)])],
+        [*blocks, AppendixPart(appendices.EXPERIMENTS, [_table(results, fits[main]), *_every(results)])],
     )
 
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from functools import partial
 
 from fitting.report import appendices
-from fitting.report.document import Aside, Block, Cell, Figure, Paragraph, Section, Table
+from fitting.report.document import AppendixPart, Block, Cell, Figure, Paragraph, Section, Table
 from fitting.report.estimates.statements import fitted, free_names, main_fit
 from fitting.report.experiments.panels import FRONT_FEW, small_panels
 from fitting.report.fits.figures import Panel, draw_alternatives, draw_fits, draw_phase_plane
@@ -119,7 +119,7 @@ def section(results: Results, _: Draws) -> Section:
         *_phase_plane(results, main),
     ]
     blocks += [*_rivals(results, main), *_other_fit_figures(results)]
-    return Section("Fits", [Aside(appendices.FITS, [one for one in blocks if one != Paragraph("")])])
+    return Section("Fits", [AppendixPart(appendices.FITS, [one for one in blocks if one != Paragraph("")])])
 
 
 def _summary(results: Results) -> Table:

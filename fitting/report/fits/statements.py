@@ -19,7 +19,6 @@ from fitting.results.run import Results
 def findings(results: Results) -> Iterator[Finding]:
     name = main_fit(results)
     if name is None:
-        yield Finding("No model was fitted to the data.", warning=True, rank=Rank.FIRST)
         return
     fit, data = results.fits[name], results.data
     subject = f"Fit {called(name)}" if fit.title else f"The {code(fit.model.name)} model"

@@ -4,7 +4,7 @@ from functools import partial
 from typing import Any
 
 from fitting.report import appendices
-from fitting.report.document import Aside, Block, Cell, Figure, Paragraph, Section, Table
+from fitting.report.document import AppendixPart, Block, Cell, Figure, Paragraph, Section, Table
 from fitting.report.estimates.statements import main_fit
 from fitting.report.experiments.panels import small_panels
 from fitting.report.fits.figures import Panel, draw_fits
@@ -38,7 +38,7 @@ def section(results: Results, _: Draws) -> Section:
     if not parts:
         return Section("Forecast", [])
     first = parts.pop(list(fits).index(main) if (main := main_fit(results)) in fits and main else 0)
-    return Section("Forecast", [*first.blocks, Aside(appendices.FORECASTS, parts)])
+    return Section("Forecast", [*first.blocks, AppendixPart(appendices.FORECASTS, parts)])
 
 
 def _forecast(data: Data, name: str, fit: Fit) -> list[Block]:
@@ -136,4 +136,4 @@ def _validation(data: Data, name: str, validation: Validation) -> list[Block]:
                 f"{caption} This is experiment {points[0].experiment}.",
             )
         blocks.append(Figure(f"held out {name}", caption, partial(draw_held_out, data, points)))
-    return [blocks[0], Aside(appendices.FORECASTS, blocks[1:])]
+    return [blocks[0], AppendixPart(appendices.FORECASTS, blocks[1:])]

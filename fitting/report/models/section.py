@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from fitting.report import appendices
 from fitting.report.document import (
-    Aside,
+    AppendixPart,
     Block,
     Bullets,
     Cell,
@@ -50,13 +50,15 @@ def section(results: Results, _: Draws) -> Section:
     ]:
         keys = "; ".join(f"{code(name)} is {called(name)}" for name, fit in results.fits.items() if fit.title)
         blocks += [Paragraph(f"The study makes {count(len(results.fits), 'fit')}."), Bullets(described)]
-        blocks += [Aside(appendices.PRIORS, [Paragraph(f"In the run’s files, {keys}.")])] * bool(keys)
+        blocks += [AppendixPart(appendices.PRIORS, [Paragraph(f"In the run’s files, {keys}.")])] * bool(keys)
     main = main_fit(results)
     for fits in groups:  # a paper's own section has given the main model already
         shown = len(groups) <= 2 or main in fits
         section = _model(results.data, fits)
-        blocks.append(section if shown and not results.featured else Aside(appendices.PRIORS, [section]))
-        blocks.append(Aside(appendices.PRIORS, [_parameters(fits)]))
+        blocks.append(
+            section if shown and not results.featured else AppendixPart(appendices.PRIORS, [section])
+        )
+        blocks.append(AppendixPart(appendices.PRIORS, [_parameters(fits)]))
     return Section("The fits" if results.featured else "Models" if groups[1:] else "The model", blocks)
 
 

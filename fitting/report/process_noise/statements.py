@@ -4,12 +4,11 @@ from collections.abc import Iterator
 
 from fitting.report.estimates.statements import fitted, free_names, intervals, main_fit
 from fitting.report.finding import Finding, Rank
-from fitting.report.names import duration, fit_names, series_label, symbols
-from fitting.report.text import called, code, decimals, known, listing, number, percent, strong
+from fitting.report.names import duration, series_label, symbols
+from fitting.report.text import known, listing, number, percent
 from fitting.results.run import Fit, Results
 
-COMMAND = "lynxfit run study.toml --process-noise --out with-noise"
-_ROUGH = 3.0  # in nll: a gap between the Gaussian filter and the particles
+NOTABLE_GAIN = 1.0  # in nll. The test integrates initial values out, so it can fire with less than this.
 
 
 def needs_noise(fit: Fit) -> bool:
@@ -32,7 +31,6 @@ def noisy_twin(results: Results, name: str) -> str | None:
 
 
 def findings(results: Results) -> Iterator[Finding]:
-    yield from _alarm(results)
     if (name := noisy_fit(results)) is None:
         return
     if text := what_holds(results, name):
@@ -41,49 +39,6 @@ def findings(results: Results) -> Iterator[Finding]:
     yield Finding(separation(results, name), rank=Rank.NORMAL)
     given = any(one.given for one in results.fits[name].risks)
     yield Finding(risk(results, name), rank=Rank.HIGH if given else Rank.NORMAL)
-    for key, fit in fitted(results).items():
-        if (best := fit.least_squares) and abs(
-            gap := best.nll - best.approximate_nll
-        ) > _ROUGH + 0.01 * best.observations:
-            text = (
-                f"For {fit_names(results, [key])}, the Gaussian filter is {strong('a rough approximation')}: "
-                f"it misses the exact nll by {decimals(abs(gap))}. The best fit, profiles and bootstrap rest "
-                "on it, so prefer the posterior."
-            )
-            yield Finding(text, True, Rank.HIGH)
-
-
-def _alarm(results: Results) -> Iterator[Finding]:
-    needy = {name: fit for name, fit in results.fits.items() if needs_noise(fit)}
-    if not needy:
-        return
-    name = main if (main := main_fit(results)) in needy and main else next(iter(needy))
-    checks, twin, whose = needy[name].checks, noisy_twin(results, name), fit_names(results, needy)
-    assert checks and checks.process_noise
-    lead = f"The data show {strong('process noise')}"
-    gain = f", which would lower the nll by {decimals(checks.process_noise.gain)}" * (
-        checks.process_noise.gain >= 1
-    )
-    fix = (
-        f"Fit {called(twin)} allows for it."
-        if twin
-        else f"Repeat the command with {code('--process-noise')}, or in the run folder give {code(COMMAND)}"
-    )
-    cycles = known(results.data.period) or any(map(_oscillates, needy.values()))
-    scope = " of a fit without it" if twin else f" of {whose}" * (name != main)
-    yield Finding(
-        f"{lead}{gain}. The intervals{f' of {whose}' * (len(results.fits) > 1)}"
-        f"{', and the verdict on cycles,' * cycles} are not to be trusted. {fix}",
-        True,
-        Rank.FIRST if name == main and not twin else Rank.HIGH,
-        "process noise|residuals",
-        f"{lead}: do not trust the intervals{', or the verdict on cycles' * cycles}"
-        f"{',' * (cycles and bool(scope))}{scope}.",
-    )
-
-
-def _oscillates(fit: Fit) -> bool:
-    return bool(fit.dynamics and (known(fit.dynamics.period) or fit.dynamics.cycle is not None))
 
 
 def what_holds(results: Results, name: str) -> str:

@@ -1,0 +1,1 @@
+"""Everything that the user is warned of: rules make `Diagnostic` records, and `wording` sets them as text."""
