@@ -100,7 +100,7 @@ def examine(
     # The solver takes no infinity, and a capacity of 1e50 acts like one.
     p = np.array([[values[name] for name in model.rate_parameters]], float)
     p = np.nan_to_num(p, posinf=1e50, neginf=-1e50)
-    _check_defined(field, p, sizes)
+    _check_defined(model, field, p, sizes)
     found = survey(field, p, find_equilibria(field, p, sizes, 256 if field.n <= 4 else 64), THOROUGH)
     spread = np.random.default_rng(0).uniform(0.05, 1, (_TRIAL_ORBITS, field.n))
     size = extent(found, starts)
@@ -124,7 +124,7 @@ def examine(
     )
 
 
-def _check_defined(field: Field, p: Floats, sizes: Floats | None) -> None:
+def _check_defined(model: Model, field: Field, p: Floats, sizes: Floats | None) -> None:
     x = (
         np.geomspace(1e-9, 1e9, 37)[:, None]
         * np.linspace(0.73, 1.31, field.n)
@@ -133,7 +133,7 @@ def _check_defined(field: Field, p: Floats, sizes: Floats | None) -> None:
     defined = np.isfinite(field.rates(x, np.tile(p, (len(x), 1)))).any(axis=0)
     if not defined.all():
         raise InputError(
-            f"{field.model.name}: the equation for {field.model.states[defined.argmin()]} is undefined at "
+            f"{model.name}: the equation for {model.states[defined.argmin()]} is undefined at "
             "these values. Check for a parameter at 0 that it divides by."
         )
 

@@ -1,5 +1,6 @@
 """Equations as data: the safe parser, Model and the catalogue."""
 
+from fitting.models.builder import build_model
 from fitting.models.expression import Expression
 from fitting.models.files import catalogue_names, load_model, parse_model
 from fitting.models.model import TIME, Event, Formula, Input, Model, Parameter
@@ -15,6 +16,7 @@ __all__ = [
     "Model",
     "Parameter",
     "apply_settings",
+    "build_model",
     "catalogue_names",
     "load_model",
     "parse",

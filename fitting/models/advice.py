@@ -35,13 +35,15 @@ _MISSING = re.compile("a(rc)?(sin|cos|tan)[h2]?|erfc?|floor|ceil(ing)?|round|mod
 
 def about_call(name: str, args: Sequence[Expression]) -> str:
     """The rest of a sentence about `name(args)`, where `name` is not one of FUNCTIONS."""
-    cause, lower = f"calls '{name}', which is no function.", name.lower()
+    cause = f"calls '{name}', which is no function."
+    lower = name.lower()
     if lower in _FORMULAS:
         return f"{cause} Write it as {_FORMULAS[lower]}."
     if _DELAYS.fullmatch(lower):
         return f"{cause} {_DELAY}"
     # Only the same letters: a near name, as sin is to sinh, is another function.
-    if same := [function for function in (*FUNCTIONS, "ln") if sorted(function) == sorted(lower)]:
+    same = [function for function in (*FUNCTIONS, "ln") if sorted(function) == sorted(lower)]
+    if same:
         return f"{cause} Did you mean '{same[0]}'?"
     if _MISSING.fullmatch(lower) or len(args) != 1:
         return f"{cause} {_KNOWN}"
@@ -74,7 +76,8 @@ def about_syntax(text: str) -> str:
     """What to do about text, in its keyboard form, that is not arithmetic."""
     if re.search(r"\w\s*[\[{]\s*t\s*[-+]|_\(t\s*-", text):
         return _DELAY
-    if found := re.search(rf"\b({'|'.join(FUNCTIONS)}|ln)(\s*(\^|\*\*)|\s+[\w.]|\s*\[)", text):
+    found = re.search(rf"\b({'|'.join(FUNCTIONS)}|ln)(\s*(\^|\*\*)|\s+[\w.]|\s*\[)", text)
+    if found:
         return f"A function's argument goes in round brackets, and any power after them: {found[1]}(x)**2."
     if re.search(r"(?<![<>=!])=(?!=)", text):
         return "Give only the right side of the equation."

@@ -7,12 +7,13 @@ from fitting.errors import InputError
 from fitting.models.expression import Expression
 
 _DERIVATIVE = re.compile(r"d\s*(\w+?)(?:\s*/\s*dt|_?dt)?|(\w+)(?:['′]|_?dot|\(t\))")
+_LONGEST_KEY = 100  # longer than any name, and short enough that the pattern's backtracking stays quick
 
 
 def check_derivatives(
     tables: Mapping[str, Mapping[str, Expression]], declared: Collection[str], place: str
 ) -> None:
-    """`declared` is every name that the file introduces."""
+    """Refuse a derivative as a key or in an expression. `declared` is every name that the file introduces."""
     states = tables["equations"]
     used = {name for rows in tables.values() for body in rows.values() for name in body.names}
     undeclared = used - {*declared, "t"}
@@ -33,7 +34,7 @@ def check_derivatives(
 
 def state_meant_by(text: str) -> str | None:
     """N, for dN/dt, dNdt, dN or N'."""
-    found = _DERIVATIVE.fullmatch(text[:100])
+    found = _DERIVATIVE.fullmatch(text[:_LONGEST_KEY])
     return found and (found[1] or found[2])
 
 

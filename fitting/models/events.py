@@ -10,8 +10,10 @@ from fitting.models.expression import Expression
 from fitting.models.model import Event
 from fitting.schema import Schema
 
+# Each table is compiled and each time stops the solver, so both are limited.
 MAX_EVENTS = 50  # tables
 MAX_TIMES = 5000  # at which events happen in one solve
+_TIMES_SHOWN = 8  # about as many as fit on a line of the report
 
 
 class EventEntry(Schema):
@@ -35,11 +37,9 @@ class EventEntry(Schema):
             return time if isinstance(time, str) else f"{time:.10g}"
 
         if self.at:
-            return (
-                "at "
-                + ", ".join(map(shown, self.at[:8]))
-                + f" and {len(self.at) - 8} more" * bool(self.at[8:])
-            )
+            listed = "at " + ", ".join(map(shown, self.at[:_TIMES_SHOWN]))
+            more = len(self.at) - _TIMES_SHOWN
+            return f"{listed} and {more} more" if more > 0 else listed
         ends = {"from": self.first, "until": self.until}
         return " ".join(
             [f"every {self.every:.10g}", *(f"{k} {shown(x)}" for k, x in ends.items() if x is not None)]

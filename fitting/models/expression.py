@@ -64,8 +64,14 @@ class Expression:
         return 1 + max((arg.depth for arg in self.args), default=0)
 
     @cached_property
+    def non_smooth(self) -> bool:
+        """Whether it holds a function with a corner or a jump."""
+        return self.op in ("abs", "min", "max", "step") or any(arg.non_smooth for arg in self.args)
+
+    @property
     def kinked(self) -> bool:
-        return self.op in ("abs", "min", "max", "step") or any(arg.kinked for arg in self.args)
+        """Another name for `non_smooth`."""
+        return self.non_smooth
 
     @cached_property
     def changes(self) -> tuple["Expression", ...]:

@@ -1,8 +1,10 @@
 """A model: equations, what is observed of them, and their parameters."""
 
+import hashlib
 import math
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, is_dataclass, replace
+from functools import cached_property
 from typing import Any, Literal
 
 from fitting.errors import InputError, did_you_mean
@@ -15,7 +17,7 @@ TIME = "t"
 @dataclass(frozen=True)
 class Parameter:
     unit: str = ""
-    about: str = ""
+    about: str = field(default="", compare=False)
     min: float = 0.0
     max: float = math.inf
     default: float | None = None  # used by simulate and dynamics when no value is set
@@ -27,9 +29,9 @@ class Formula:
     """A derived quantity or a condition, in terms of the parameters alone."""
 
     expression: Expression
-    text: str  # as the file has it
+    text: str = field(compare=False)  # as the file has it
     unit: str = ""
-    about: str = ""
+    about: str = field(default="", compare=False)
 
 
 @dataclass(frozen=True)
@@ -46,10 +48,8 @@ class Event:
     at: tuple[Expression, ...] = ()  # or, if it repeats, when it first happens, unless that is after one gap
     every: float = 0.0
     until: Expression = field(default_factory=lambda: constant(math.inf))
-    written: tuple[str, tuple[tuple[str, str], ...]] = (
-        "",
-        (),
-    )  # its times in words, and its changes as typed
+    # Its times in words, and its changes as typed.
+    written: tuple[str, tuple[tuple[str, str], ...]] = field(default=("", ()), compare=False)
 
     @property
     def times(self) -> tuple[Expression, ...]:
@@ -62,22 +62,42 @@ class Event:
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """Every expression here is written out in states, parameters, inputs and `t`."""
+    """Equations as data. Every expression is written out in states, parameters, inputs and `t`.
 
-    name: str
+    Models are equal, and are one key of a cache, when they have the same structure. Spacing, notation,
+    names under [define] and the fields marked `compare=False`, which are only ever shown, do not count. So
+    a value that is cached by model must not depend on those. The order of states, parameters and terms
+    does count, since it sets the layout of arrays and the rounding.
+
+    Never change a model's dicts: make another with `dataclasses.replace`.
+    """
+
+    name: str = field(compare=False)
     equations: dict[str, Expression]  # state -> time derivative
     observe: dict[str, Expression]  # series -> value
     initial: dict[str, Expression]  # state -> value at the start
     parameters: dict[str, Parameter]  # initial values such as N0 among them
     derived: dict[str, Formula]
     conditions: dict[str, Formula]
-    written: dict[str, dict[str, str]]  # the file's equations, define, initial and observe tables, as typed
-    title: str = ""
-    source: str = ""
-    text: str = ""  # the whole file
+    # The equations, define, initial and observe tables, as typed.
+    written: dict[str, dict[str, str]] = field(compare=False)
+    title: str = field(default="", compare=False)
+    source: str = field(default="", compare=False)
+    text: str = field(default="", compare=False)  # the whole file
     inputs: dict[str, Input] = field(default_factory=dict)
     events: tuple[Event, ...] = ()
     shared_noise: dict[str, list[str]] = field(default_factory=dict)  # states under one process noise
+
+    @cached_property
+    def structural_hash(self) -> str:
+        """A SHA-256 digest of every field that is compared. It is the same in every process."""
+        return hashlib.sha256(repr(_structure(self)).encode()).hexdigest()
+
+    def __hash__(self) -> int:
+        return hash(self.structural_hash)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Model) and self.structural_hash == other.structural_hash
 
     @property
     def noise_sources(self) -> dict[str, list[str]]:
@@ -114,12 +134,13 @@ class Model:
 
     @property
     def outside_forces(self) -> str:
-        """Why it has no fixed equilibria or cycles, if it has none."""
+        """What makes the model non-autonomous, in words; empty if it is autonomous."""
         used = {name for equation in self.equations.values() for name in equation.names}
-        causes = ["the time t"] * (TIME in used) + [
-            f"the input {name}" for name in self.inputs if name in used
-        ]
-        return " and ".join(causes + ["events"] * bool(self.events))
+        causes = ["the time t"] if TIME in used else []
+        causes += [f"the input {name}" for name in self.inputs if name in used]
+        if self.events:
+            causes.append("events")
+        return " and ".join(causes)
 
     def with_parameters(self, names: Iterable[str]) -> "Model":
         """Those of the names that are inputs become parameters, with no value yet."""
@@ -193,3 +214,20 @@ class Model:
 
 def start_parameter(state: str) -> Parameter:
     return Parameter(about=f"{state} at the start")
+
+
+def _structure(value: Any) -> Any:
+    """A part of a model as nested lists, in order, without the fields that are only shown."""
+    if isinstance(value, Expression):
+        if value.op == "number":  # pi has a name, but only for display
+            return float(value.number)
+        return [value.op, value.name, *map(_structure, value.args)]
+    if is_dataclass(value):
+        return [_structure(getattr(value, one.name)) for one in fields(value) if one.compare]
+    if isinstance(value, dict):
+        return [[key, _structure(item)] for key, item in value.items()]
+    if isinstance(value, list | tuple):
+        return [_structure(item) for item in value]
+    if value is None or isinstance(value, str):
+        return value
+    return float(value)  # 1, 1.0 and NumPy's 1.0 are one number

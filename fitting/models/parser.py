@@ -12,10 +12,12 @@ from fitting.models import advice
 from fitting.models.expression import FUNCTIONS, Expression, symbol
 from fitting.models.typography import RAISED_POINT, keyboard_form
 
-MAX_LENGTH = 4000
-MAX_DEPTH = 100
-MAX_SIZE = 5000
+# These limits keep a mistaken expression from exhausting Python's stack, or SymPy's time and memory.
+MAX_LENGTH = 4000  # characters
+MAX_DEPTH = 100  # levels of the tree
+MAX_SIZE = 5000  # nodes, with definitions written out
 MAX_EXPONENT = 1000
+_LONGEST_QUOTE = 70  # characters of an expression in an error, so that it stays on one line
 
 NAME = re.compile(r"(?<![\w.])[^\W\d]\w*")
 _LOGIC = ("and", "or", "not")
@@ -80,14 +82,14 @@ class _Reader:
         self.names: dict[str, str] = {}
 
     def refuse(self, cause: str) -> InputError:
-        shown = self.text if len(self.text) <= 70 else self.text[:67] + "..."
+        shown = self.text if len(self.text) <= _LONGEST_QUOTE else self.text[: _LONGEST_QUOTE - 3] + "..."
         return InputError(f"{self.place}: {shown!r} {cause}")
 
     def tree(self) -> ast.expr:
         if RAISED_POINT.search(self.text):
             raise self.refuse("has a dot between digits. Write . for a decimal point, or * for a product.")
-        # Names are swapped for stand-ins, so that `lambda` or `in` is a name like any other.
-        source = NAME.sub(self._stand_in, self.plain).replace("^", "**")
+        # Names are swapped for placeholders, so that `lambda` or `in` is a name like any other.
+        source = NAME.sub(self._placeholder, self.plain).replace("^", "**")
         try:
             if "#" in source:
                 raise SyntaxError
@@ -98,12 +100,12 @@ class _Reader:
             fix = advice.about_syntax(self.plain)
             raise self.refuse(f"is not arithmetic, or its brackets do not match. {fix}") from None
 
-    def _stand_in(self, match: re.Match[str]) -> str:
+    def _placeholder(self, match: re.Match[str]) -> str:
         if match[0] in _LOGIC:
             return match[0]
-        stand_in = f"_{len(self.names)}"
-        self.names[stand_in] = match[0]
-        return stand_in
+        placeholder = f"_{len(self.names)}"
+        self.names[placeholder] = match[0]
+        return placeholder
 
     def _descend(self, depth: int) -> int:
         if depth >= MAX_DEPTH:
@@ -136,8 +138,8 @@ class _Reader:
         match node:
             case ast.Constant(int() | float() as value):
                 return Expression("number", number=float(value) if value < 1e308 else math.inf)
-            case ast.Name(stand_in) if stand_in in self.names:
-                name = self.names[stand_in]
+            case ast.Name(placeholder) if placeholder in self.names:
+                name = self.names[placeholder]
                 return Expression("number", name="pi", number=math.pi) if name == "pi" else symbol(name)
             case ast.UnaryOp(ast.UAdd(), operand):
                 return self.arithmetic(operand, depth)
@@ -146,8 +148,8 @@ class _Reader:
             case ast.BinOp(left, op, right) if type(op) in _ARITHMETIC:
                 sides = (self.arithmetic(left, depth), self.arithmetic(right, depth))
                 return Expression(_ARITHMETIC[type(op)], sides)
-            case ast.Call(ast.Name(stand_in), args, []) if stand_in in self.names:
-                return self._call(self.names[stand_in], args, depth)
+            case ast.Call(ast.Name(placeholder), args, []) if placeholder in self.names:
+                return self._call(self.names[placeholder], args, depth)
         raise self.refuse(f"is not arithmetic. {advice.about_syntax(self.plain)}")
 
     def _call(self, function: str, args: list[ast.expr], depth: int) -> Expression:

@@ -15,6 +15,8 @@ from fitting.models.model import TIME, Model
 Product = dict[str, float]  # factor -> its power
 Kind = Literal["part", "change", "net change", "argument"]
 
+_ZERO_POWER = 1e-12  # what rounding leaves when fractional powers cancel
+
 
 @dataclass(frozen=True)
 class Relation:
@@ -30,17 +32,17 @@ class Relation:
     state: str = ""
 
 
-def times(*factors: tuple[Product, float]) -> Product:
+def multiply(*factors: tuple[Product, float]) -> Product:
     """Multiply products, each raised to a power."""
     total: Product = defaultdict(float)
     for product, power in factors:
         for name, own in product.items():
             total[name] += own * power
-    return {name: power for name, power in total.items() if abs(power) > 1e-12}
+    return {name: power for name, power in total.items() if abs(power) > _ZERO_POWER}
 
 
-def over(above: Product, below: Product) -> Product:
-    return times((above, 1), (below, -1))
+def divide(above: Product, below: Product) -> Product:
+    return multiply((above, 1), (below, -1))
 
 
 class Relations:
@@ -59,20 +61,25 @@ class Relations:
         for event in model.events:
             pairs = [*event.changes, *((TIME, time) for time in event.times if time.names)]
             for name, body in pairs:
-                if (product := self.product(body)) is not None and not set(body.names) & set(self._origins):
-                    self.found.append(Relation(over(product, {name: 1}), "argument", body.names))
+                product = self.product(body)
+                if product is not None and not set(body.names) & set(self._origins):
+                    self.found.append(Relation(divide(product, {name: 1}), "argument", body.names))
 
     def add_equation(self, state: str, equation: Expression) -> None:
         for term in _terms(equation):
-            if (product := self.product(term)) is not None:
-                ratio = over(product, {state: 1, TIME: -1})
+            product = self.product(term)
+            if product is not None:
+                ratio = divide(product, {state: 1, TIME: -1})
                 net = any(_is_difference(factor) for factor in _factors(term)) and all(
                     factor.op != "name" or factor.name in self._states for factor in _factors(term)
                 )
                 self.found.append(Relation(ratio, "net change" if net else "change", term.names, state))
 
     def product(self, node: Expression) -> Product | None:
-        """None for zero, which matches anything."""
+        """The node as a product of powers, or None for zero, which matches anything.
+
+        The relations that its sums and functions imply are added to `found`.
+        """
         if not node.names:
             return self._number(float(node.evaluate({})))
         if node.op == "name":
@@ -84,14 +91,14 @@ class Relations:
         if node.op in ("neg", "abs", "change"):
             return first
         if node.op in ("*", "/"):
-            return (
-                None if first is None or last is None else times((first, 1), (last, 1 - 2 * (node.op == "/")))
-            )
+            if first is None or last is None:
+                return None
+            return multiply((first, 1), (last, 1 if node.op == "*" else -1))
         if node.op != "sqrt" and node.op != "step" and last is not None and node.args[-1].names:
             self.found.append(Relation(last, "argument", node.args[-1].names))
         if node.op not in ("**", "sqrt"):
             return {}
-        return None if first is None else times((first, self._power(node)))
+        return None if first is None else multiply((first, self._power(node)))
 
     def _power(self, node: Expression) -> float:
         if node.op == "sqrt":
@@ -103,7 +110,8 @@ class Relations:
     def _number(self, value: float) -> Product | None:
         if value == 0 or not math.isfinite(value):
             return None
-        self.numbers[name := f"number {len(self.numbers)}"] = abs(value)
+        name = f"number {len(self.numbers)}"
+        self.numbers[name] = abs(value)
         return {name: 1}
 
     def _sum(self, node: Expression) -> Product | None:
@@ -112,11 +120,14 @@ class Relations:
             terms = [term for term in terms if term.op != "name" or term.name not in self._origins]
             if any(term.name == TIME for term in terms):  # a number beside t is its origin
                 terms = [term for term in terms if term.names]
-            parts = [(term, product) for term in terms if (product := self.product(term)) is not None]
+            products = [(term, self.product(term)) for term in terms]
+            parts = [(term, product) for term, product in products if product is not None]
             if len(parts) < 2:
                 return parts[0][1] if parts else None
             name = self._sums[node] = f"sum {len(self._sums)}"
-            self.found += [Relation(over(product, {name: 1}), "part", term.names) for term, product in parts]
+            self.found += [
+                Relation(divide(product, {name: 1}), "part", term.names) for term, product in parts
+            ]
         return {self._sums[node]: 1}
 
 

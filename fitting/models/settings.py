@@ -46,7 +46,8 @@ def apply_settings(
         if expanded[name].names:
             model = model.with_expression(name, expanded[name], texts[name])
             continue
-        values[name], parameter = float(expanded[name].evaluate({})), model.parameters[name]
+        values[name] = float(expanded[name].evaluate({}))
+        parameter = model.parameters[name]
         if not (math.isfinite(values[name]) and parameter.min <= values[name] <= parameter.max):
             limits = f"{parameter.min:g} to {parameter.max:g}"
             raise InputError(
@@ -56,7 +57,8 @@ def apply_settings(
 
 
 def require_values(model: Model, values: Mapping[str, object], names: Iterable[str]) -> None:
-    if missing := [name for name in names if name not in values]:
+    missing = [name for name in names if name not in values]
+    if missing:
         raise InputError(
             f"{model.name} needs a value for {', '.join(missing)}. Give each as --set {missing[0]}=NUMBER."
         )
