@@ -24,15 +24,15 @@ def run(name, scan=None, **settings):
     return analyse(*apply_settings(load_model(name), settings), scan=scan)
 
 
-def sheet(name, cases, columns=2):
+def draw_panels(name, cases, columns=2):
     """One panel for each title: a portrait, or after a scan the prey's bifurcation diagram."""
     figure, axes = style.panels(len(cases), columns, 2.6, top=0.3, legend_rows=3, width=8)
-    key = {}
+    legend = {}
     for panel, (title, dynamics) in zip(axes, cases.items(), strict=True):
         print(f"== {name}: {title}\n{describe(dynamics)}\n")
-        key |= draw_diagram(panel, dynamics, "N") if dynamics.scan else draw_portrait(panel, dynamics)
+        legend |= draw_diagram(panel, dynamics, "N") if dynamics.scan else draw_portrait(panel, dynamics)
         panel.set_title(title, loc="left")
-    add_legend(figure, {text: artist for text, artist in key.items() if not text.startswith("basin")}, 4)
+    add_legend(figure, {text: artist for text, artist in legend.items() if not text.startswith("basin")}, 4)
     save(figure, name)
 
 
@@ -48,12 +48,12 @@ def save(figure, name):
 def chang_shim():
     values = {"beta": 1, "gamma": -0.5}
     cases = {f"α = {alpha}": run("chang_shim", alpha=alpha, **values) for alpha in (2, 4)}
-    sheet("chang-shim", cases | {"Along α": run("chang_shim", ("alpha", 0.5, 5), **values)}, 3)
+    draw_panels("chang-shim", cases | {"Along α": run("chang_shim", ("alpha", 0.5, 5), **values)}, 3)
 
 
 def liu():
     capacities = ("200", "2*N + 1", "(N - 90)^2 + 427.4", "180*sin(N/12.5) + 200")
-    sheet("liu-capacities", {f"φ = {phi}": run("liu", phi=phi, **LIU) for phi in capacities})
+    draw_panels("liu-capacities", {f"φ = {phi}": run("liu", phi=phi, **LIU) for phi in capacities})
     shifted = load_model("liu").with_expression("phi", parse("(N - 90)^2 + q"), "(N - 90)^2 + q")
     cases = {
         "φ = (N - 90)^2 + q": analyse(shifted, LIU, scan=("q", 150, 600)),
@@ -61,7 +61,7 @@ def liu():
         "Meadow and pika, μ = 0.1": run("liu", **MEADOW),
         "The meadow along grazing μ": run("liu", ("mu", 0, 0.25), **MEADOW),
     }
-    sheet("liu-scenarios", cases)
+    draw_panels("liu-scenarios", cases)
 
 
 def dalziel():
@@ -76,12 +76,12 @@ def dalziel():
         "g = 1/15, N* = 0.15, K = 5": case(1 / 15, 0.15, 5),
         "g = 1/15, N* = 1, K = 5": case(1 / 15, 1, 5),
     }
-    sheet("dalziel-enrichment", cases, 3)
+    draw_panels("dalziel-enrichment", cases, 3)
     scans = {
         "g = 1/7, K = 7, along m": case(1 / 7, 1, 7, ("m", 0.05, 0.9)),
         "g = 1/7, N* = 3.5, along K": case(1 / 7, 3.5, 7, ("K", 2, 14)),
     }
-    sheet("dalziel-scans", scans)
+    draw_panels("dalziel-scans", scans)
 
 
 def holling_tanner():
@@ -90,7 +90,7 @@ def holling_tanner():
         "a = 1.1, b = 0.2, e1 = 0.08, e2 = 0.01": run("holling_tanner", **values),
         "Along e1, which is k1 here": run("holling_tanner", ("k1", 0.02, 0.3), **values),
     }
-    sheet("holling-tanner", cases)
+    draw_panels("holling-tanner", cases)
 
 
 def handling_limit():
@@ -101,20 +101,20 @@ def handling_limit():
     limit = solve_model(load_model("limit_power"), shared | slow, times).series
     full = solve_model(load_model("handling_power"), shared | fast, times).series
     figure, (left, right) = style.panels(2, 2, 2.6, legend_rows=1, width=8)
-    key = {
+    legend = {
         f"(6.11), ε = {epsilon[i]}": left.plot(times, full["prey"][i], color=style.colour(i + 2))[0]
         for i in (0, 1)
     }
-    key["(6.12)"] = left.plot(times, limit["prey"][0], "--", color=style.BLACK)[0]
+    legend["(6.12)"] = left.plot(times, limit["prey"][0], "--", color=style.BLACK)[0]
     left.set(xlabel="Time", ylabel="N")
     for i, series in enumerate(full):
         gaps = np.abs(full[series] - limit[series]).max(axis=1)
         print(f"== handling-limit: {series} gaps at ε = {epsilon}: {gaps}")
-        key[f"{series} gap"] = right.plot(epsilon, gaps, marker=style.MARKERS[i], color=style.colour(i))[0]
+        legend[f"{series} gap"] = right.plot(epsilon, gaps, marker=style.MARKERS[i], color=style.colour(i))[0]
     style.log_scale(right, "x")
     style.log_scale(right, "y")
     right.set(xlabel="ε", ylabel="Largest gap to (6.12)")
-    add_legend(figure, key, 5)
+    add_legend(figure, legend, 5)
     save(figure, "handling-limit")
 
 

@@ -7,6 +7,11 @@ import numpy as np
 
 from fitting.arrays import Bools, Floats, Ints
 
+TINY = 1e-300  # near the least normal double: it stands for zero in a logarithm or a divisor
+# The matrices are derivatives of logarithms by logarithms, so their entries are of order 1.
+SINGULAR = 1e-13  # a determinant or singular value below this is rounding error
+_RANK_TOLERANCE = 1e-14  # of the pseudo-inverse: some fifty times the machine's precision
+
 
 @dataclass(frozen=True, eq=False)
 class Batch:
@@ -24,12 +29,14 @@ class Batch:
 
 
 def solve_each(matrices: Floats, vectors: Floats) -> Floats:
-    """Solve finite linear systems; by least squares those that are singular."""
-    singular = ~(np.abs(np.linalg.det(matrices)) > 1e-13)
+    """Solve finite systems [batch, n, n] for vectors [batch, n]; singular ones by the pseudo-inverse."""
+    singular = ~(np.abs(np.linalg.det(matrices)) > SINGULAR)
     solutions = np.empty_like(vectors)
     solutions[~singular] = np.linalg.solve(matrices[~singular], vectors[~singular, :, None])[..., 0]
     if singular.any():
-        solutions[singular] = (np.linalg.pinv(matrices[singular], 1e-14) @ vectors[singular, :, None])[..., 0]
+        solutions[singular] = (
+            np.linalg.pinv(matrices[singular], _RANK_TOLERANCE) @ vectors[singular, :, None]
+        )[..., 0]
     return solutions
 
 
@@ -53,7 +60,7 @@ def pairs(left: Ints, right: Ints) -> tuple[Ints, Ints]:
     return i, order[np.arange(len(i)) + np.repeat(first - (np.cumsum(count) - count), count)]
 
 
-def least(groups: Ints, scores: Floats) -> Ints:
+def argmin_by_group(groups: Ints, scores: Floats) -> Ints:
     """The index of the lowest score in each group."""
     order = np.lexsort((scores, groups))
     return order[np.unique(groups[order], return_index=True)[1]]
@@ -61,4 +68,4 @@ def least(groups: Ints, scores: Floats) -> Ints:
 
 def logs(x: Floats) -> Floats:
     """Logarithms for measuring distance, in which zero is far from everything else."""
-    return np.log(np.maximum(x, 1e-300))
+    return np.log(np.maximum(x, TINY))

@@ -1,7 +1,8 @@
-"""Limit cycles, as fixed points of the return map, for many sets of parameters at once.
+"""Limit cycles, as fixed points of the return map P, for many sets of parameters at once.
 
-Orbits are started from a ladder of amplitudes about each equilibrium. A cycle lies between a rung
-whose orbit comes back wider and one whose orbit comes back narrower; Newton's method then finds it.
+P is sampled at a range of amplitudes a about each equilibrium. A cycle lies where the displacement
+function d(a) = P(a) - a changes sign, and single shooting then finds it. See Kuznetsov, "Elements of
+Applied Bifurcation Theory", for return maps, Floquet multipliers and the location of cycles.
 """
 
 from dataclasses import dataclass, replace
@@ -11,22 +12,36 @@ from numpy.typing import NDArray
 
 from fitting.arrays import Bools, Floats, Ints
 from fitting.dynamics.batch import Batch, distinct, solve_each
-from fitting.dynamics.field import Field
-from fitting.dynamics.sections import Sections, next_crossing
+from fitting.dynamics.sections import RETURN_ERROR, Sections, next_crossing
+from fitting.dynamics.vector_field import VectorField
 
-NOISE = 100  # a return's error, in solver tolerances
+# Amplitudes and distances are in logarithms.
+SAME_CYCLE = 1e-3  # crossings this close belong to one cycle: far above the error of a return
+_LOCAL_AMPLITUDE = 1  # up to this, an orbit tells of the equilibrium and not of a distant cycle
+_NEUTRAL = 1e-5  # a relative displacement, or a multiplier's distance from 1, that cannot be told from 0
+_MIN_AMPLITUDE = 3e-4  # below the least that is sampled: shooting is falling into the equilibrium
+_MAX_AMPLITUDE = 50  # five times the most that is sampled: shooting is running away
+_ITERATIONS = 16  # Newton's method needs only a few from a bracket, so more would be spent on failures
+_MAX_STEP = 0.5  # of the amplitude, so that no step passes through the equilibrium
+_STEP_TOLERANCE = 1e-3  # of the amplitude: near a Hopf point, a small displacement alone proves little
+_MAX_LOG_MULTIPLIER = 700.0  # exp overflows at 710
+_TRACE_STEPS = 50_000  # the solver's limit for a whole period, which may hold a crash and an outbreak
+_PEAK_POINTS = 65  # over the two intervals about an extreme, which cuts its error a thousandfold
 
 
 @dataclass(frozen=True)
-class Care:
-    tolerance: float  # of the ladder's orbits
-    rungs: tuple[float, ...]  # amplitudes, in logarithms
+class CycleSearch:
+    tolerance: float  # the solver's, for sampling the return map
+    amplitudes: tuple[float, ...]  # at which it is sampled, in logarithms
     precision: float = 1e-11  # the tolerance of a cycle's own orbit
 
 
-THOROUGH = Care(1e-9, (0.001, 0.003, *np.geomspace(0.01, 10, 40)))
-SMALL_ORBITS = Care(1e-11, tuple(np.geomspace(0.01, 0.9, 12)))
-MODERATE = Care(1e-8, tuple(np.geomspace(0.01, 6, 16)), 1e-9)
+# For one parameter set: amplitudes 19 % apart, and two more for a cycle just past a Hopf point.
+THOROUGH = CycleSearch(1e-9, (0.001, 0.003, *np.geomspace(0.01, 10, 40)))
+# For the criticality of a Hopf point, where the displacement is cubic in the amplitude and so tiny.
+SMALL_ORBITS = CycleSearch(1e-11, tuple(np.geomspace(0.01, 0.9, 12)))
+# For the many parameter sets of a scan, whose cycles are only drawn.
+MODERATE = CycleSearch(1e-8, tuple(np.geomspace(0.01, 6, 16)), 1e-9)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,154 +57,201 @@ class Cycles(Batch):
 
 
 @dataclass(frozen=True, eq=False)
-class Ladder:
-    """One turn from each rung; arrays are [section, rung, ...]."""
+class ReturnMapSamples:
+    """One return from each amplitude. Points are [section, amplitude, state], and the rest lack the state."""
 
     start: Floats
     end: Floats
     amplitude: Floats  # at the start
-    growth: Floats  # of the amplitude in that turn; NaN if the orbit did not come back
-    trend: Floats  # its sign, or 0 within the solver's error
+    displacement: Floats  # d(a), the change in amplitude; NaN if the orbit did not come back
+    sign: Floats  # its sign, or 0 within the solver's error
 
-    def inner_trend(self) -> Floats:
-        """-1 if orbits near the centre wind in, 1 if out, 0 if they close, NaN if none came back."""
-        near = np.where(self.amplitude < 1, self.growth / self.amplitude, np.nan)
-        clear = (np.abs(near) > 1e-5) & (np.abs(self.trend) == 1)
+    def inner_sign(self) -> Floats:
+        """The sign of the displacement nearest to each centre, as [section].
+
+        It is -1 if small orbits spiral in, 1 if out, 0 if they close, and NaN if none came back. At a Hopf
+        point it is the sign of the first Lyapunov coefficient, unless that is zero.
+        """
+        near = np.where(self.amplitude < _LOCAL_AMPLITUDE, self.displacement / self.amplitude, np.nan)
+        clear = (np.abs(near) > _NEUTRAL) & (np.abs(self.sign) == 1)
         first = near[np.arange(len(near)), clear.argmax(axis=1)]
-        return np.where(clear.any(axis=1), np.sign(first), np.where(np.isnan(near).all(axis=1), np.nan, 0))
+        return np.select([clear.any(axis=1), np.isnan(near).all(axis=1)], [np.sign(first), np.nan], 0.0)
 
 
-def climb(field: Field, sections: Sections, effort: Care) -> Ladder:
-    shape = (len(sections), len(effort.rungs))
+def sample_return_map(field: VectorField, sections: Sections, search: CycleSearch) -> ReturnMapSamples:
+    """Follow an orbit from each of the search's amplitudes, on each section's ray, until it returns."""
+    shape = (len(sections), len(search.amplitudes))
     each = sections[np.repeat(np.arange(shape[0]), shape[1])]
-    start = each.ray * np.tile(effort.rungs, shape[0])[:, None]
-    if field.n > 2:  # a first turn lets the other directions die away
-        start = next_crossing(field, each, start, effort.tolerance)[0] * each.present
-    end = next_crossing(field, each, start, effort.tolerance)[0] * each.present
-    before, after = each.amplitude(start), each.amplitude(end)
-    growth = np.where((before > 0) & (after > -NOISE * effort.tolerance), after - before, np.nan)
-    trend = np.sign(growth) * (np.abs(growth) > NOISE * effort.tolerance)
-    points = (u.reshape(*shape, field.n) for u in (start, end))
-    return Ladder(*points, *(a.reshape(shape) for a in (before, growth, trend)))  # type: ignore[call-arg]
+    start = each.ray * np.tile(search.amplitudes, shape[0])[:, None]
+    if field.n > 2:  # a first return lets the other directions die away
+        start = each.on_face(next_crossing(field, each, start, search.tolerance)[0])
+    end = each.on_face(next_crossing(field, each, start, search.tolerance)[0])
+    before = each.amplitude(start)
+    after = each.amplitude(end)
+    displacement = np.where((before > 0) & (after > -RETURN_ERROR * search.tolerance), after - before, np.nan)
+    sign = np.where(np.abs(displacement) <= RETURN_ERROR * search.tolerance, 0.0, np.sign(displacement))
+    return ReturnMapSamples(
+        start=start.reshape(*shape, field.n),
+        end=end.reshape(*shape, field.n),
+        amplitude=before.reshape(shape),
+        displacement=displacement.reshape(shape),
+        sign=sign.reshape(shape),
+    )
 
 
-def find_cycles(field: Field, sections: Sections, effort: Care) -> tuple[Cycles, Ladder]:
-    ladder = climb(field, sections, effort)
-    cycles = refine(field, sections, *_guesses(ladder), effort.precision)
+def find_cycles(
+    field: VectorField, sections: Sections, search: CycleSearch
+) -> tuple[Cycles, ReturnMapSamples]:
+    """The cycles that cross the sections, and the samples of the return map in forward time."""
+    samples = sample_return_map(field, sections, search)
+    cycles = shoot(field, sections, *_guesses(samples), search.precision)
     if field.n == 2:  # run backwards, a plane's unstable cycles attract
-        back = replace(sections, arrow=-sections.arrow)
-        repelling = refine(field, back, *_guesses(climb(field, back, effort)), effort.precision)
+        back = replace(sections, direction=-sections.direction)
+        repelling = shoot(field, back, *_guesses(sample_return_map(field, back, search)), search.precision)
         cycles = cycles.join(replace(repelling, multipliers=1 / repelling.multipliers))
-    return without_repeats(cycles), ladder
+    return without_repeats(cycles), samples
 
 
 def without_repeats(cycles: Cycles) -> Cycles:
-    return cycles[distinct(cycles.section, cycles.u, 1e-3)]
+    return cycles[distinct(cycles.section, cycles.u, SAME_CYCLE)]
 
 
-def _guesses(ladder: Ladder) -> tuple[Ints, Floats]:
-    """Points near cycles, each with the index of its section."""
-    trend, size = ladder.trend, ladder.amplitude
-    count = trend.shape[1]
-    # The next rung up whose trend is not lost in the solver's error.
-    clear = np.where(trend != 0, np.arange(count), count - 1)
+def _guesses(samples: ReturnMapSamples) -> tuple[Ints, Floats]:
+    """Points [guess, state] near cycles, after the index of each one's section [guess].
+
+    Where the displacement changes sign, the guess is by false position on d(a) / a.
+    """
+    sign = samples.sign
+    size = samples.amplitude
+    count = sign.shape[1]
+    # The next amplitude up whose sign is not lost in the solver's error.
+    clear = np.where(sign != 0, np.arange(count), count - 1)
     above = np.minimum.accumulate(clear[:, ::-1], axis=1)[:, ::-1][:, 1:]
-    outer = np.take_along_axis(trend, above, axis=1)
-    row, low = np.nonzero(trend[:, :-1] * outer < 0)
+    outer = np.take_along_axis(sign, above, axis=1)
+    row, low = np.nonzero(sign[:, :-1] * outer < 0)
     high = above[row, low]
-    inner_rate, outer_rate = (ladder.growth[row, rung] / size[row, rung] for rung in (low, high))
+    inner_rate, outer_rate = (samples.displacement[row, column] / size[row, column] for column in (low, high))
     share = (inner_rate / (inner_rate - outer_rate))[:, None]
-    between = (1 - share) * ladder.end[row, low] + share * ladder.end[row, high]
-    # Also where widening orbits stop coming back, and where two rungs land on one spot.
-    last = (trend[:, :-1] > 0) & np.isnan(outer)
-    gap = np.abs(np.diff(ladder.end, axis=1)).max(axis=2)
-    landed = (gap < 1e-3 * size[:, 1:]) & (np.abs(ladder.growth[:, 1:]) < 1e-3 * size[:, 1:])
-    other, rung = np.nonzero(last | landed)
-    rows, points = np.concatenate([row, other]), np.vstack([between, ladder.end[other, rung]])
-    keep = distinct(rows, points, 1e-3)
+    between = (1 - share) * samples.end[row, low] + share * samples.end[row, high]
+    # Also where widening orbits stop coming back, and where orbits from two amplitudes land on one spot.
+    last = (sign[:, :-1] > 0) & np.isnan(outer)
+    gap = np.abs(np.diff(samples.end, axis=1)).max(axis=2)
+    landed = (gap < SAME_CYCLE * size[:, 1:]) & (
+        np.abs(samples.displacement[:, 1:]) < SAME_CYCLE * size[:, 1:]
+    )
+    other, column = np.nonzero(last | landed)
+    rows = np.concatenate([row, other])
+    points = np.vstack([between, samples.end[other, column]])
+    keep = distinct(rows, points, SAME_CYCLE)
     return rows[keep], points[keep]
 
 
-def refine(
-    field: Field, sections: Sections, index: Ints, u: Floats, tolerance: float, laps: int = 1
+def shoot(
+    field: VectorField, sections: Sections, index: Ints, u: Floats, tolerance: float, returns: int = 1
 ) -> Cycles:
-    """Newton's method from each point `u` on the section `index`. Those that fail are dropped."""
-    n, u = field.n, u.copy()
-    period, slopes = np.full(len(u), np.nan), np.zeros((len(u), n, n))
+    """Single shooting: Newton's method on P(u) = u, where P is `returns` returns to a section.
+
+    A step s solves (I - DP) s = P(u) - u. It starts from each `u` [guess, state], on the section `index`
+    [guess]. Guesses that fail are dropped.
+    """
+    n = field.n
+    u = u.copy()
+    period = np.full(len(u), np.nan)
+    jacobians = np.zeros((len(u), n, n))
     rows = np.arange(len(u))
-    for _ in range(16):
+    for _ in range(_ITERATIONS):
         if not len(rows):
             break
         part = sections[index[rows]]
-        end, time, slope = _linearise(field, part, u[rows], tolerance, laps)
-        miss = (end - u[rows]) * part.present
-        back = np.isfinite(slope).all(axis=(1, 2)) & np.isfinite(time)
-        step = np.full(miss.shape, np.nan)
-        step[back] = solve_each(np.eye(n) - slope[back], miss[back])
-        length, size = np.abs(step).max(axis=1), np.abs(u[rows]).max(axis=1)
-        u[rows] += step * np.minimum(1, 0.5 * size / length)[:, None]
-        done = (np.abs(miss).max(axis=1) < NOISE * tolerance * (1 + size)) & (length < 1e-3 * size)
-        period[rows[done]], slopes[rows[done]] = time[done], slope[done]
-        rows = rows[back & ~done & (size > 3e-4) & (size < 50)]
-    keep = np.isfinite(period) & (np.abs(u).max(axis=1) > 3e-4)
+        end, time, jacobian = _linearise(field, part, u[rows], tolerance, returns)
+        residual = part.on_face(end - u[rows])
+        back = np.isfinite(jacobian).all(axis=(1, 2)) & np.isfinite(time)
+        step = np.full(residual.shape, np.nan)
+        step[back] = solve_each(np.eye(n) - jacobian[back], residual[back])
+        length = np.abs(step).max(axis=1)
+        size = np.abs(u[rows]).max(axis=1)
+        u[rows] += step * np.minimum(1, _MAX_STEP * size / length)[:, None]
+        done = (np.abs(residual).max(axis=1) < RETURN_ERROR * tolerance * (1 + size)) & (
+            length < _STEP_TOLERANCE * size
+        )
+        period[rows[done]] = time[done]
+        jacobians[rows[done]] = jacobian[done]
+        rows = rows[back & ~done & (size > _MIN_AMPLITUDE) & (size < _MAX_AMPLITUDE)]
+    keep = np.isfinite(period) & (np.abs(u).max(axis=1) > _MIN_AMPLITUDE)
     index, u, period = index[keep], u[keep], period[keep]
-    multipliers = _multipliers(field, sections[index], u, slopes[keep], tolerance, laps)
-    # A multiplier of 1 marks one of a family of closed orbits, which is no limit cycle.
-    isolated = (np.abs(multipliers - 1) > 1e-5 * (1 + np.abs(u).max(axis=1, keepdims=True)) ** 2).all(axis=1)
+    multipliers = _floquet_multipliers(field, sections[index], u, jacobians[keep], tolerance, returns)
+    # A multiplier of 1 marks one of a family of closed orbits, which is no limit cycle. The margin grows
+    # with the amplitude, as does the error of a return.
+    isolated = (np.abs(multipliers - 1) > _NEUTRAL * (1 + np.abs(u).max(axis=1, keepdims=True)) ** 2).all(
+        axis=1
+    )
     return Cycles(index, u, period, multipliers)[isolated]
 
 
 def _linearise(
-    field: Field, sections: Sections, u: Floats, tolerance: float, laps: int
+    field: VectorField, sections: Sections, u: Floats, tolerance: float, returns: int
 ) -> tuple[Floats, Floats, Floats]:
-    """The return, its time, and its Jacobian within the section by central differences."""
+    """P(u) [batch, state], its time, and DP [batch, state, state] within the section, by central
+    differences.
+    """
     free = sections.present & (sections.normal == 0)
     row, state = np.nonzero(free)
+    # The balance that gives differences.CENTRAL_STEP. That step is not used, since it is for an error of
+    # 1e-12, and a return is only as exact as this tolerance, to which its crossing is interpolated.
     h = tolerance ** (1 / 3)
     shift = h * np.eye(field.n)[state]
     starts = np.vstack([u, u[row] + shift, u[row] - shift])
-    ends, time = next_crossing(field, sections[np.r_[: len(u), row, row]], starts, tolerance, laps)
+    ends, time = next_crossing(field, sections[np.r_[: len(u), row, row]], starts, tolerance, returns)
     up, down = np.split(ends[len(u) :], 2)
-    slope = np.zeros((len(u), field.n, field.n))
-    slope[row, :, state] = (up - down) / (2 * h) * free[row]
-    return ends[: len(u)], time[: len(u)], slope
+    jacobian = np.zeros((len(u), field.n, field.n))
+    jacobian[row, :, state] = (up - down) / (2 * h) * free[row]
+    return ends[: len(u)], time[: len(u)], jacobian
 
 
-def _multipliers(
-    field: Field, sections: Sections, u: Floats, slopes: Floats, tolerance: float, laps: int
+def _floquet_multipliers(
+    field: VectorField, sections: Sections, u: Floats, jacobians: Floats, tolerance: float, returns: int
 ) -> NDArray[np.complex128]:
-    if not sections.present.all():  # an absent state's multiplier is its growth in a turn
-        once = next_crossing(field, sections, u, tolerance, laps)[0]
-        twice = next_crossing(field, sections, once, tolerance, laps)[0]
-        growth = np.exp(np.nan_to_num(twice - once, nan=700.0).clip(max=700)) * ~sections.present
-        slopes = slopes + growth[:, :, None] * np.eye(field.n)
-    values = np.linalg.eigvals(slopes).astype(complex)
+    """The Floquet multipliers other than 1, as [cycle, state - 1] with the largest first.
+
+    They are the eigenvalues of DP, the `jacobians` [cycle, state, state] of the return map, less the zero
+    that belongs to the direction across the section.
+    """
+    if not sections.present.all():  # an absent state's multiplier is its growth in a period
+        once = next_crossing(field, sections, u, tolerance, returns)[0]
+        twice = next_crossing(field, sections, once, tolerance, returns)[0]
+        log_growth = np.nan_to_num(twice - once, nan=_MAX_LOG_MULTIPLIER).clip(max=_MAX_LOG_MULTIPLIER)
+        growth = np.where(sections.present, 0.0, np.exp(log_growth))
+        jacobians = jacobians + growth[:, :, None] * np.eye(field.n)
+    values = np.linalg.eigvals(jacobians).astype(complex)
     return np.take_along_axis(values, np.argsort(-np.abs(values), axis=1), axis=1)[:, :-1]
 
 
-def trace(field: Field, sections: Sections, cycles: Cycles, points: int, tolerance: float) -> Floats:
+def trace(field: VectorField, sections: Sections, cycles: Cycles, points: int, tolerance: float) -> Floats:
     """Each cycle once round, as u [cycle, time, state], in the direction of time that keeps to it."""
     times = cycles.period[:, None] * np.linspace(0, 1, points)
-    return _keeping_to(field, sections, cycles).flow(field, cycles.u, times, tolerance, 50_000)
+    return _attracting_direction(field, sections, cycles).flow(
+        field, cycles.u, times, tolerance, _TRACE_STEPS
+    )
 
 
-def _keeping_to(field: Field, sections: Sections, cycles: Cycles) -> Sections:
-    return replace(sections[cycles.section], arrow=np.where(cycles.stable | (field.n > 2), 1.0, -1.0))
+def _attracting_direction(field: VectorField, sections: Sections, cycles: Cycles) -> Sections:
+    return replace(sections[cycles.section], direction=np.where(cycles.stable | (field.n > 2), 1.0, -1.0))
 
 
 def extremes(
-    field: Field, sections: Sections, cycles: Cycles, path: Floats, tolerance: float
+    field: VectorField, sections: Sections, cycles: Cycles, path: Floats, tolerance: float
 ) -> tuple[Floats, Floats]:
     """The least and greatest x [cycle, state], from a closer look about those of the traced `path`."""
-    frames, steps = _keeping_to(field, sections, cycles), path.shape[1] - 1
+    flows = _attracting_direction(field, sections, cycles)
+    steps = path.shape[1] - 1
     row, state = np.divmod(np.arange(len(cycles) * field.n), field.n)
-    times = cycles.period[row, None] / steps * np.linspace(0, 2, 65)
+    times = cycles.period[row, None] / steps * np.linspace(0, 2, _PEAK_POINTS)
     ends = []
     for sign in (-1, 1):
         index = (sign * path[row, :-1, state]).argmax(axis=1)
-        close = frames[row].flow(field, path[row, (index - 1) % steps], times, tolerance)
+        close = flows[row].flow(field, path[row, (index - 1) % steps], times, tolerance)
         peak = np.fmax(
             (sign * close[np.arange(len(row)), :, state]).max(axis=1), sign * path[row, index, state]
         )
-        ends.append(frames.origin * np.exp(sign * peak.reshape(-1, field.n)) * frames.present)
+        ends.append(flows.origin * np.exp(sign * peak.reshape(-1, field.n)) * flows.present)
     return ends[0], ends[1]

@@ -4,37 +4,59 @@ import numpy as np
 from contourpy import contour_generator
 
 from fitting.arrays import Floats
+from fitting.dynamics.attractors import CYCLE, EQUILIBRIUM, QUICK_ROUNDS, find_attractors
 from fitting.dynamics.cycles import trace
-from fitting.dynamics.fates import CYCLE, EQUILIBRIUM, fates
-from fitting.dynamics.survey import Survey
+from fitting.dynamics.invariant_sets import PLOT_TOLERANCE, InvariantSets
 from fitting.models import Expression
 from fitting.models.expression import symbol
 from fitting.results.dynamics import Basins, Line, Portrait
 
-_BASIN_CELLS = 48
+# These set how the picture looks, and no reported number.
+_BASIN_CELLS = 48  # along each axis; each cell costs an orbit
 _REACH = 8  # an equilibrium this many times beyond all else is left outside the picture
+_ROOM_ABOUT_EQUILIBRIUM = 1.7  # an interior one that would lie on the edge is brought near the middle
+_EDGE = 0.99  # of the size
+_MARGIN = 1.1  # the axes run a little past all that is drawn
+_CORNERS = np.array([[0.95, 0.15], [0.9, 0.85], [0.1, 0.12], [0.45, 0.95]])  # starts, as shares of the size
+_NESTED = np.array([[0.85], [0.7], [0.55], [0.4]])  # starts of closed orbits, as shares of their centre
+_BESIDE = 1.05  # times an unstable equilibrium: a start that shows orbits leaving it
+_MAX_SOURCES = 2  # of such equilibria; more would crowd the picture
+_PERIODS_FROM_GIVEN_START = 5
+_PERIODS_FROM_SPREAD = 3  # fewer, since there are several orbits
+_ORBIT_TOLERANCE = 1e-7  # the solver's: far finer than a pixel
+# Curves are computed at many times, so that their fast parts are smooth, and stored with few points.
+_CYCLE_TIMES = 4097
+_ORBIT_TIMES = 4001
+_CYCLE_POINTS = 300
+_ORBIT_POINTS = 400
+_NULLCLINE_POINTS = 120
+_VISIBLE = 2  # times the limits: length beyond this earns a curve no points
+# Shares of each axis, closer near zero so that a nullcline reaches the axis.
+_NULLCLINE_GRID = np.r_[np.geomspace(1e-5, 4e-3, 8), np.linspace(0.005, 1, 200)]
 
 
-def extent(found: Survey, starts: Floats) -> Floats:
+def extent(found: InvariantSets, starts: Floats) -> Floats:
     """The size of each state over the region that matters: cycles, coexistence and the given starts."""
     x = found.equilibria.x
     inner = np.vstack([x[found.equilibria.interior | found.equilibria.stable], found.ranges()[1], starts])
     size = np.fmax.reduce(inner, axis=0, initial=0)
     near = np.where((x <= _REACH * size) | (size == 0), x, 0).max(axis=0, initial=0)
     size = np.maximum(np.where(x.max(axis=0, initial=0) > _REACH * size, 2 * size, size), near)
-    size = np.where((x[found.equilibria.interior] >= 0.99 * size).any(axis=0), 1.7 * size, size)
-    return np.where(size > 0, size, _felt_at(found, np.where(size > 0, size, 0)))
+    size = np.where(
+        (x[found.equilibria.interior] >= _EDGE * size).any(axis=0), _ROOM_ABOUT_EQUILIBRIUM * size, size
+    )
+    return np.where(size > 0, size, _size_of_effect(found, np.where(size > 0, size, 0)))
 
 
-def _felt_at(found: Survey, size: Floats) -> Floats:
+def _size_of_effect(found: InvariantSets, size: Floats) -> Floats:
     """For a state that is zero in every equilibrium: the size at which it starts to affect the others."""
     x = np.where(size > 0, size / 2, 0)[None]
     effect = np.abs(found.field.jacobian(x, found.p)[0] / found.field.rates(x, found.p)[0][:, None])
-    felt = 2 / np.where(np.isfinite(effect), effect, 0).max(axis=0)
-    return np.where(np.isfinite(felt), felt, size.max() or 1.0)
+    effective = 2 / np.where(np.isfinite(effect), effect, 0).max(axis=0)
+    return np.where(np.isfinite(effective), effective, size.max() or 1.0)
 
 
-def portrait(found: Survey, values: dict[str, float], size: Floats, starts: Floats) -> Portrait | None:
+def portrait(found: InvariantSets, values: dict[str, float], size: Floats, starts: Floats) -> Portrait | None:
     """Orbits are drawn from `starts`, or if there are none from a spread of points."""
     model = found.field.model
     if found.field.n < 2:
@@ -53,66 +75,76 @@ def portrait(found: Survey, values: dict[str, float], size: Floats, starts: Floa
         return np.stack([np.broadcast_to(axis.evaluate(known), x.shape[:-1]) for axis in axes.values()], -1)
 
     sections = found.sections[found.cycles.section]
-    loops = np.exp(trace(found.field, found.sections, found.cycles, 4097, 1e-8)) * sections.origin[:, None]
-    orbits = project(_orbits(found, starts if len(starts) else _spread(found, size), 5 if len(starts) else 3))
+    loops = (
+        np.exp(trace(found.field, found.sections, found.cycles, _CYCLE_TIMES, PLOT_TOLERANCE))
+        * sections.origin[:, None]
+    )
     limits = np.abs(project(size))
     if len(starts):
+        orbits = project(_orbits(found, starts, _PERIODS_FROM_GIVEN_START))
         limits = np.fmax(limits, np.minimum(np.fmax.reduce(orbits, axis=(0, 1)), _REACH * limits))
-    limits = 1.1 * np.where(limits > 0, limits, 1.0)
+    else:
+        orbits = project(_orbits(found, _spread(found, size), _PERIODS_FROM_SPREAD))
+    limits = _MARGIN * np.where(limits > 0, limits, 1.0)
     planar = found.field.n == 2
     return Portrait(
         axes=tuple(axes),  # type: ignore[arg-type]
         limits=tuple(limits),
         equilibria=project(found.equilibria.x).tolist(),
-        cycles=[_line(loop, limits, 300) for loop in project(loops)],
-        orbits=[_line(orbit, limits, 400) for orbit in orbits],
+        cycles=[_line(loop, limits, _CYCLE_POINTS) for loop in project(loops)],
+        orbits=[_line(orbit, limits, _ORBIT_POINTS) for orbit in orbits],
         nullclines=_nullclines(found, limits) if planar else {},
         basins=_basins(found, limits) if planar else None,
     )
 
 
-def _spread(found: Survey, size: Floats) -> Floats:
-    corners = np.array([[0.95, 0.15], [0.9, 0.85], [0.1, 0.12], [0.45, 0.95]])
-    starts = size * corners[:, np.minimum(np.arange(found.field.n), 1)]
-    centres = found.equilibria.x[found.equilibria.interior & ~found.equilibria.stable][:2]
-    if (found.winding == 0).any() and len(centres):  # nested closed orbits
-        return centres[0] * np.array([[0.85], [0.7], [0.55], [0.4]])
-    return np.vstack([starts, 1.05 * centres])
+def _spread(found: InvariantSets, size: Floats) -> Floats:
+    starts = size * _CORNERS[:, np.minimum(np.arange(found.field.n), 1)]
+    centres = found.equilibria.x[found.equilibria.interior & ~found.equilibria.stable][:_MAX_SOURCES]
+    if (found.lyapunov_sign == 0).any() and len(centres):  # nested closed orbits
+        return centres[0] * _NESTED
+    return np.vstack([starts, _BESIDE * centres])
 
 
-def _orbits(found: Survey, starts: Floats, turns: int) -> Floats:
-    frames = found.frames(np.zeros(len(starts), int), starts)
-    span = turns * np.maximum(frames.time, found.cycles.period.max(initial=0))
-    path = frames.flow(found.field, np.zeros_like(starts), span[:, None] * np.linspace(0, 1, 4001), 1e-7)
-    return np.asarray(np.exp(path) * frames.origin[:, None])
+def _orbits(found: InvariantSets, starts: Floats, periods: int) -> Floats:
+    flows = found.flows(np.zeros(len(starts), int), starts)
+    span = periods * np.maximum(flows.time, found.cycles.period.max(initial=0))
+    times = span[:, None] * np.linspace(0, 1, _ORBIT_TIMES)
+    path = flows.flow(found.field, np.zeros_like(starts), times, _ORBIT_TOLERANCE)
+    return np.asarray(np.exp(path) * flows.origin[:, None])
 
 
 def _line(points: Floats, limits: Floats, count: int) -> Line:
     """At most `count` of the points, evenly spaced along the curve, to five digits."""
     points = points[np.isfinite(points).all(axis=1)]
     if len(points) > count:
-        length = np.r_[0, np.hypot(*np.diff((points / limits).clip(-2, 2), axis=0).T).cumsum()]
+        length = np.r_[0, np.hypot(*np.diff((points / limits).clip(-_VISIBLE, _VISIBLE), axis=0).T).cumsum()]
         points = points[np.unique(np.searchsorted(length, np.linspace(0, length[-1], count)))]
     x, y = ([float(f"{value:.5g}") for value in column] for column in points.T)
     return Line(x=x, y=y)
 
 
 def _grid(limits: Floats, shares: Floats) -> tuple[Floats, Floats, Floats]:
-    x, y = limits[0] * shares, limits[1] * shares
+    x = limits[0] * shares
+    y = limits[1] * shares
     return x, y, np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
 
 
-def _nullclines(found: Survey, limits: Floats) -> dict[str, list[Line]]:
-    """Where each rate changes sign, off the axes."""
-    x, y, points = _grid(limits, np.r_[np.geomspace(1e-5, 4e-3, 8), np.linspace(0.005, 1, 200)])
+def _nullclines(found: InvariantSets, limits: Floats) -> dict[str, list[Line]]:
+    """The zero contours of each rate per head, f / x, by marching squares. Dividing by x drops the axes."""
+    x, y, points = _grid(limits, _NULLCLINE_GRID)
     rates = found.field.rates(points, np.tile(found.p, (len(points), 1))) / points
     return {
-        state: [_line(np.asarray(part), limits, 120) for part in contour_generator(x, y, rate).lines(0.0)]
+        state: [
+            _line(np.asarray(part), limits, _NULLCLINE_POINTS)
+            for part in contour_generator(x, y, rate).lines(0.0)
+        ]
         for state, rate in zip(found.field.model.states, rates.T.reshape(2, len(y), len(x)), strict=True)
     }
 
 
-def _basins(found: Survey, limits: Floats) -> Basins | None:
+def _basins(found: InvariantSets, limits: Floats) -> Basins | None:
+    """The basins of attraction, by the orbit from the middle of each cell; None without two attractors."""
     names = {
         (EQUILIBRIUM, i): "(" + ", ".join(f"{value:.4g}" for value in found.equilibria.x[i]) + ")"
         for i in np.flatnonzero(found.equilibria.stable)
@@ -124,9 +156,11 @@ def _basins(found: Survey, limits: Floats) -> Basins | None:
     if len(names) < 2:
         return None
     x, y, points = _grid(limits, (np.arange(_BASIN_CELLS) + 0.5) / _BASIN_CELLS)
-    fate = fates(found, np.zeros(len(points), int), points, rounds=3)
+    reached = find_attractors(found, np.zeros(len(points), int), points, rounds=QUICK_ROUNDS)
     index = np.full(len(points), -1)
     for number, (kind, which) in enumerate(names):
-        index[(fate.kind == kind) & ((fate.cycle if kind == CYCLE else fate.centre) == which)] = number
+        index[(reached.kind == kind) & ((reached.cycle if kind == CYCLE else reached.centre) == which)] = (
+            number
+        )
     cells = index.reshape(len(y), len(x)).tolist()
     return Basins(x=x.tolist(), y=y.tolist(), attractors=list(names.values()), index=cells)

@@ -1,24 +1,36 @@
 """What a fitted model implies, at the best fit and over posterior draws."""
 
+import math
 from collections.abc import Mapping
 from typing import Any, get_args
 
 import numpy as np
 
 from fitting.arrays import Floats, Ints
-from fitting.dynamics.analysis import check_autonomous, examine, sizes_of
-from fitting.dynamics.batch import least, logs
+from fitting.dynamics.analysis import analyse_at, check_autonomous, sizes_of
+from fitting.dynamics.attractors import (
+    ALL_ROUNDS,
+    CYCLE,
+    EQUILIBRIUM,
+    NEUTRAL,
+    QUICK_ROUNDS,
+    UNBOUNDED,
+    find_attractors,
+)
+from fitting.dynamics.batch import argmin_by_group, logs
 from fitting.dynamics.conditions import fit_conditions
 from fitting.dynamics.enrichment import capacity_parameter, hopf_factors, prey_alone
 from fitting.dynamics.equilibria import find_equilibria, from_starts
-from fitting.dynamics.fates import CYCLE, EQUILIBRIUM, NEUTRAL, UNBOUNDED, fates
+from fitting.dynamics.invariant_sets import EquilibriaAndSections
 from fitting.dynamics.sections import sections_through
-from fitting.dynamics.survey import Landmarks
 from fitting.models import Model
 from fitting.results.dynamics import DrawDynamics, Enrichment, FitDynamics, Outcome, Spread
 
-MAX_DRAWS = 4000
-_SCOUTS = 12  # draws that are searched closely, to give the rest their starting points
+MAX_DRAWS = 4000  # a share of so many independent draws has a standard error below 0.01
+# A few draws are searched closely, to give the rest their starting points.
+_PILOT_DRAWS = 12
+_PILOT_STARTS = 32  # on each face
+_INOCULUM = 1e-9  # of its typical size, for a state that starts at zero: orbits are followed in logarithms
 
 
 def fit_dynamics(
@@ -38,12 +50,12 @@ def fit_dynamics(
     sizes = np.ones(len(model.states)) if sizes is None else sizes
     with np.errstate(all="ignore"):
         first = _starts(model, best, sizes, 1)
-        found, dynamics = examine(model, best, sizes, first)
-        fit = _Futures(found, best, first)
+        found, dynamics = analyse_at(model, best, sizes, first)
+        fit = _Outcomes(found, best, first)
         sample = None
         if draws is not None:
             draws = _thinned({**best, **draws}, seed)
-            sample = _futures_of_draws(found, draws, sizes)
+            sample = _outcomes_of_draws(found, draws, sizes)
         gaps = [abs(cycle.period - fit.cycle_period[0]) for cycle in dynamics.cycles]
         return FitDynamics(
             best=dynamics,
@@ -66,31 +78,42 @@ def _thinned(values: Mapping[str, Any], seed: int) -> dict[str, Floats]:
 
 
 def _starts(model: Model, values: Mapping[str, Any], sizes: Floats, count: int) -> Floats:
-    """The states at the first time. Where one is unknown, or is zero but will not stay so, a stand-in."""
+    """The states at the first time. Where one is unknown, or is zero but will not stay so, a substitute."""
     x = np.tile(sizes, (count, 1))
     for i, start in enumerate(model.initial.values()):
         if set(start.names) <= set(values):
             x[:, i] = start.evaluate(values)
-    return np.where(x > 0, x, np.where(x == 0, 1e-9, 1) * sizes)
+    return np.select([x > 0, x == 0], [x, _INOCULUM * sizes], sizes)
 
 
-class _Futures:
-    """The outcome from each start, and the interior equilibrium that matters to it. Arrays are [row]."""
+class _Outcomes:
+    """The outcome from each start, and the interior equilibrium that matters to it. Arrays are [row].
 
-    def __init__(self, found: Landmarks, values: Mapping[str, Any], starts: Floats) -> None:
-        self.found, points = found, found.equilibria
-        fate = fates(found, np.arange(len(starts)), starts, rounds=4 if len(starts) == 1 else 3)
-        self.cycle_period, centre = fate.period, fate.centre
-        self.outcome = self._outcomes(values, fate.kind, _take(points.x, centre))
+    If the leading complex eigenvalues there are s +- iw, small oscillations have the period 2 pi / w and,
+    if the equilibrium is stable, the half-life -log(2) / s.
+    """
+
+    def __init__(self, found: EquilibriaAndSections, values: Mapping[str, Any], starts: Floats) -> None:
+        self.found = found
+        points = found.equilibria
+        reached = find_attractors(
+            found, np.arange(len(starts)), starts, rounds=ALL_ROUNDS if len(starts) == 1 else QUICK_ROUNDS
+        )
+        self.cycle_period = reached.period
+        centre = reached.centre
+        self.outcome = self._classify(values, reached.kind, _take(points.x, centre))
         self.lost = _take(points.x, centre) == 0
         # The one that is reached or circled; failing that, the nearest to the start.
         inner = np.flatnonzero(points.interior & points.isolated)
-        distance = np.abs(logs(points.x[inner]) - logs(starts[points.owner[inner]])).max(axis=1)
+        distance = np.abs(logs(points.x[inner]) - logs(starts[points.parameter_set[inner]])).max(axis=1)
         inner = inner[
-            least(points.owner[inner], np.where(centre[points.owner[inner]] == inner, -1, distance))
+            argmin_by_group(
+                points.parameter_set[inner],
+                np.where(centre[points.parameter_set[inner]] == inner, -1, distance),
+            )
         ]
         self.principal = np.full(len(starts), -1)
-        self.principal[points.owner[inner]] = inner
+        self.principal[points.parameter_set[inner]] = inner
         self.x = _take(points.x, self.principal)
         self.unstable = _take(points.unstable, self.principal) == 1
         self.stable = _take(points.stable, self.principal) == 1
@@ -99,7 +122,7 @@ class _Futures:
         self.period = np.where(pair.imag > 0, 2 * np.pi / pair.imag, np.nan)
         self.half_life = np.where(self.stable & (pair.imag > 0), -np.log(2) / pair.real, np.nan)
 
-    def _outcomes(self, values: Mapping[str, Any], kind: Ints, x: Floats) -> Any:
+    def _classify(self, values: Mapping[str, Any], kind: Ints, x: Floats) -> Any:
         model = self.found.field.model
         alive = np.isfinite(x).all(axis=1) & (x > 0).all(axis=1)
         known = {**values, **dict(zip(model.states, x.T, strict=True))}
@@ -122,18 +145,24 @@ def _take(table: Any, index: Ints) -> Any:
     return np.concatenate([table, np.full((1, *table.shape[1:]), np.nan)])[index]
 
 
-def _futures_of_draws(best: Landmarks, draws: Mapping[str, Floats], sizes: Floats) -> _Futures:
-    field, model = best.field, best.field.model
+def _outcomes_of_draws(best: EquilibriaAndSections, draws: Mapping[str, Floats], sizes: Floats) -> _Outcomes:
+    """Each draw's outcome, without a full search of each.
+
+    Newton's method starts from the best fit's equilibria, from those of the pilot draw that has the most,
+    and from a few points of the draw's own.
+    """
+    field = best.field
+    model = best.field.model
     count = len(next(iter(draws.values())))
     p = np.array([draws[name] for name in model.rate_parameters]).reshape(-1, count).T
-    scouts = find_equilibria(field, p[:: -(-count // _SCOUTS)], sizes, 32)
-    richest = scouts.x[scouts.owner == np.bincount(scouts.owner, minlength=1).argmax()]
+    pilot = find_equilibria(field, p[:: math.ceil(count / _PILOT_DRAWS)], sizes, _PILOT_STARTS)
+    most_complete = pilot.x[pilot.parameter_set == np.bincount(pilot.parameter_set, minlength=1).argmax()]
     own = find_equilibria(field, p, sizes, 1)
-    guesses = np.vstack([best.equilibria.x, richest])
-    owner = np.concatenate([own.owner, np.repeat(np.arange(count), len(guesses))])
-    points = from_starts(field, p, owner, np.vstack([own.x, np.tile(guesses, (count, 1))]))
-    found = Landmarks(field, p, points, sections_through(field, p, points))
-    return _Futures(found, draws, _starts(model, draws, sizes, count))
+    guesses = np.vstack([best.equilibria.x, most_complete])
+    parameter_set = np.concatenate([own.parameter_set, np.repeat(np.arange(count), len(guesses))])
+    points = from_starts(field, p, parameter_set, np.vstack([own.x, np.tile(guesses, (count, 1))]))
+    found = EquilibriaAndSections(field, p, points, sections_through(field, p, points))
+    return _Outcomes(found, draws, _starts(model, draws, sizes, count))
 
 
 def _spread(values: Floats) -> Spread | None:
@@ -144,7 +173,7 @@ def _spread(values: Floats) -> Spread | None:
     return Spread(q05=low, q50=median, q95=high, share=known.mean())
 
 
-def _summary(sample: _Futures, fit: _Futures) -> DrawDynamics:
+def _summary(sample: _Outcomes, fit: _Outcomes) -> DrawDynamics:
     count = len(sample.outcome)
     spreads = zip(sample.found.field.model.states, map(_spread, sample.x.T), strict=True)
     return DrawDynamics(
@@ -163,7 +192,7 @@ def _summary(sample: _Futures, fit: _Futures) -> DrawDynamics:
     )
 
 
-def _enrichment(fit: _Futures, sample: _Futures | None, sizes: Floats) -> Enrichment | None:
+def _enrichment(fit: _Outcomes, sample: _Outcomes | None, sizes: Floats) -> Enrichment | None:
     field = fit.found.field
     typical = fit.found.p[0] if sample is None else np.median(sample.found.p, axis=0)
     recognised = capacity_parameter(field, typical, sizes) if field.n > 1 else None
@@ -171,9 +200,9 @@ def _enrichment(fit: _Futures, sample: _Futures | None, sizes: Floats) -> Enrich
         return None
     column, power = recognised
 
-    def locate(futures: _Futures) -> tuple[Floats, Floats]:
-        p = futures.found.p
-        x = np.where((futures.stable | futures.unstable)[:, None], futures.x, np.nan)
+    def locate(outcomes: _Outcomes) -> tuple[Floats, Floats]:
+        p = outcomes.found.p
+        x = np.where((outcomes.stable | outcomes.unstable)[:, None], outcomes.x, np.nan)
         capacity = p[:, column] if power == 1 else prey_alone(field, p, sizes)
         return capacity, capacity * hopf_factors(field, p, x, column, power)
 

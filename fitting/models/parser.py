@@ -17,6 +17,7 @@ MAX_LENGTH = 4000  # characters
 MAX_DEPTH = 100  # levels of the tree
 MAX_SIZE = 5000  # nodes, with definitions written out
 MAX_EXPONENT = 1000
+_LARGEST_NUMBER = 1e308  # float() raises on an integer much past this
 _LONGEST_QUOTE = 70  # characters of an expression in an error, so that it stays on one line
 
 NAME = re.compile(r"(?<![\w.])[^\W\d]\w*")
@@ -137,7 +138,7 @@ class _Reader:
     def _build(self, node: ast.expr, depth: int) -> Expression:
         match node:
             case ast.Constant(int() | float() as value):
-                return Expression("number", number=float(value) if value < 1e308 else math.inf)
+                return Expression("number", number=float(value) if value < _LARGEST_NUMBER else math.inf)
             case ast.Name(placeholder) if placeholder in self.names:
                 name = self.names[placeholder]
                 return Expression("number", name="pi", number=math.pi) if name == "pi" else symbol(name)

@@ -54,7 +54,9 @@ class Relations:
         """Exponents are 1 unless in `powers`. `origins` are points in time, which have no magnitude."""
         self.found: list[Relation] = []
         self.numbers: dict[str, float] = {}
-        self._states, self._powers, self._origins = states, powers, origins
+        self._states = states
+        self._powers = powers
+        self._origins = origins
         self._sums: dict[Expression, str] = {}
 
     def add_events(self, model: Model) -> None:

@@ -7,9 +7,10 @@ from scipy.integrate import solve_ivp
 
 from fitting.dynamics import analyse
 from fitting.dynamics.equilibria import find_equilibria
-from fitting.dynamics.field import field_of
+from fitting.dynamics.vector_field import vector_field_of
 from fitting.models import apply_settings, load_model, parse_model
 
+# Hsu, Liu and Magal, Table 2, with d = eta + mu_P - beta_P and c = eta chi.
 TABLE_2 = {
     "r": 0.6567,
     "K": 303000,
@@ -18,6 +19,7 @@ TABLE_2 = {
     "d": 9.24 + 1 / 7 - 8.5127,
     "c": 9.24 * 0.11,
 }
+# Liu, Li and Zhang's numerical example, for each of their predator capacities phi.
 LIU = {"r": 1, "K": 150, "alpha": 0.6, "mu": 0.02, "d": 0.1, "beta": 0.2, "p": 50}
 
 
@@ -46,7 +48,7 @@ def equilibria_of(name, values):
     """For arrays of values at once."""
     columns = np.broadcast_arrays(*(values[key] for key in model(name).rate_parameters))
     with np.errstate(all="ignore"):
-        return find_equilibria(field_of(model(name)), np.column_stack(columns), None, 16)
+        return find_equilibria(vector_field_of(model(name)), np.column_stack(columns), None, 16)
 
 
 def scipy_orbit(chosen, values, start, until, **options):

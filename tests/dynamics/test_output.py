@@ -1,4 +1,10 @@
-"""Dynamics as JSON, as text, as figures and in the report."""
+"""Dynamics as JSON, as text, as figures and in the report.
+
+The equilibria, periods, Hopf points and the bound on epsilon are those of test_papers.py, rounded. The
+share of draws that cycle is about 1/3, since K is lognormal with a width of 0.3 and the Hopf point is 0.41
+widths above its median. The period of about 20 at K = 5e5 is that of the cycle whose stiff counterpart
+SciPy closes in test_general.py.
+"""
 
 import io
 import json

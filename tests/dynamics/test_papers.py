@@ -1,4 +1,8 @@
-"""The papers' numerical examples, and their misprints."""
+"""The papers' numerical examples, and their misprints. docs/gallery.md gives each paper's title.
+
+The parameters are the papers' own. A value that is said to be from SciPy was computed apart from this
+package, with SciPy at a relative tolerance of 1e-10 or better.
+"""
 
 import numpy as np
 import pytest
@@ -21,6 +25,11 @@ def points(dynamics):
 
 
 def test_table_2_is_a_barely_damped_focus_just_short_of_a_hopf_point():
+    """Hsu, Liu and Magal, (7.1). The eigenvalues and P* are from SciPy.
+
+    In closed form N* = d / (kappa (c - chi d)). The predators invade at K = N*, and the Hopf point is at K
+    = 2 N* + 1 / (chi kappa).
+    """
     found = run("limit", ("K", 1e4, 1e6), **TABLE_2)
     (point,) = interior(found)
     assert state(point) == approx([29535.05, 20447.05], abs=0.005)
@@ -32,6 +41,7 @@ def test_table_2_is_a_barely_damped_focus_just_short_of_a_hopf_point():
 
 
 def test_table_2_in_the_epsilon_model():
+    """Hsu, Liu and Magal, (7.2) with epsilon = 1e-4. The values are from SciPy."""
     found = run("epsilon", ("K", 1e4, 1e6), **TABLE_2)
     (point,) = interior(found)
     assert state(point) == approx([29268.49, 18539.55, 1927.43], abs=0.005)
@@ -42,12 +52,14 @@ def test_table_2_in_the_epsilon_model():
 
 
 def test_assumption_2_2_needs_a_small_epsilon():
+    """The bound is from SciPy: where Hsu, Liu and Magal's inequality turns, with gamma = 1 / epsilon."""
     condition = model("epsilon").conditions["Assumption 2.2"].expression
     (span,) = holds_for(condition, model("epsilon").with_defaults(TABLE_2), "epsilon")
     assert (span.lower, span.upper) == (None, approx(0.011080, abs=5e-7))
 
 
 def test_lemma_5_1_is_not_sufficient_and_theorem_5_3_gives_a_cycle():
+    """A counterexample to Hsu, Liu and Magal's lemma, which is the first assertion. Values from SciPy."""
     r, delta, kappa, rho, gamma, beta, mu, eta = 6.4, 0.7, 0.2, 3.4, 3, 1.5, 0.3, 2.7
     assert (beta - mu) * (kappa * rho * r + delta * (eta + gamma)) < delta * (
         2 * gamma * eta - beta * (beta - mu)
@@ -73,6 +85,7 @@ def test_lemma_5_1_is_not_sufficient_and_theorem_5_3_gives_a_cycle():
 
 @pytest.mark.parametrize("powers", [{"l": 1, "m": 1}, {"l": 2, "m": 2}, {"l": 1, "m": 1.5}])
 def test_handling_converges_to_its_limit_at_first_order(powers):
+    """Hsu, Liu and Magal, (6.11) and (6.12). By Tikhonov's theorem the gap is of the order of epsilon."""
     shared, times = {"kappa": 1, "N0": 1, "P0": 0.5, "mu_N": 1, "mu_P": 0.2} | powers, np.linspace(0, 20, 201)
     limit = solve_model(model("limit_power"), shared | {"r": 1, "K": 3, "chi": 1, "d": 0.5, "c": 1}, times)
     epsilon = np.array([1e-3, 1e-4, 1e-5])
@@ -84,6 +97,10 @@ def test_handling_converges_to_its_limit_at_first_order(powers):
 
 
 def test_chang_and_shim():
+    """The Hopf value (1 - gamma) / (1 + gamma) = 3 is the paper's, and the cycle is from SciPy.
+
+    In closed form N* = -gamma / (1 + gamma) and P* = (1 - N* / alpha) (1 + N*).
+    """
     below = run("chang_shim", ("alpha", 1.5, 4.5), alpha=2, beta=1, gamma=-0.5)
     assert [(state(p), p.stable) for p in interior(below)] == [(approx([1, 1]), True)]
     assert points(below) == [("hopf", approx(3))]
@@ -98,6 +115,7 @@ def test_chang_and_shim():
 
 @pytest.mark.parametrize(("phi", "expected"), [(200, [116.1502, 56.9523]), ("2*N + 1", [112.2993, 62.5767])])
 def test_liu_with_one_equilibrium(phi, expected):
+    """Liu, Li and Zhang, (2.1). The equilibria are from SciPy."""
     found = interior(run("liu", **LIU, phi=phi))
     assert [(state(p), p.stable) for p in found] == [(approx(expected, abs=5e-5), True)]
 
@@ -110,17 +128,20 @@ def test_liu_with_one_equilibrium(phi, expected):
     ],
 )
 def test_liu_with_three_equilibria(phi, prey, first):
+    """Liu, Li and Zhang, (2.1). The equilibria and their kinds are from SciPy."""
     found = interior(run("liu", **LIU, phi=phi))
     assert [point.state["N"] for point in found] == approx(prey, abs=5e-5)
     assert [point.kind for point in found] == [first, "saddle", "stable node"]
 
 
 def test_liu_saddle_node():
+    """The saddle-node that Liu, Li and Zhang describe. Its value is from SciPy."""
     chosen = model("liu").with_expression("phi", parse("(N - 90)^2 + q"), "(N - 90)^2 + q")
     assert points(analyse(chosen, LIU, scan=("q", 400, 450))) == [("fold", approx(427.4824, abs=5e-5))]
 
 
 def test_liu_cycle():
+    """The values are from SciPy. The last is Liu, Li and Zhang's h(x*), which they print as -361.77."""
     r, K, mu, d, beta, p = 0.9, 100, 0.02, 0.5, 5.5, 12
     found = run("liu", r=r, K=K, alpha=0.75, mu=mu, d=d, beta=beta, p=p, phi=200)
     (point,), (cycle,) = interior(found), found.cycles
@@ -131,6 +152,10 @@ def test_liu_cycle():
 
 
 def test_liu_meadow():
+    """Liu, Li and Zhang's meadow and pika. The vegetation vanishes at mu = r; the rest is from SciPy.
+
+    They print 0.2145 for the loss of the pikas.
+    """
     found = run("liu", ("mu", 0, 0.25), **MEADOW, mu=0.1)
     assert [(state(p), p.stable) for p in interior(found)] == [(approx([1778.51, 136.811], rel=4e-6), True)]
     assert points(found) == [("transcritical", approx(0.20192, abs=5e-6)), ("transcritical", approx(0.227))]
@@ -141,6 +166,7 @@ def dalziel(g, prey):
 
 
 def test_dalziel_is_unstable_between_the_turns_of_its_nullcline():
+    """Dalziel, Thomann, Medlock and De Leenheer. The turning points of the nullcline are from SciPy."""
     found = run("dalziel", ("m", 0.05, 0.85), K=7, **dalziel(1 / 7, 1))
     assert [(p.kind, p.criticality) for p in found.bifurcations] == [("hopf", "supercritical")] * 2
     assert [p.state["N"] for p in found.bifurcations] == approx([0.44213, 2.94224], abs=5e-6)
@@ -149,6 +175,7 @@ def test_dalziel_is_unstable_between_the_turns_of_its_nullcline():
 
 
 def test_dalziel_figure_3_belongs_to_another_g():
+    """Dalziel and others print N_min = 0.5326 in Figure 3, for g = 1/7."""
     found = run("dalziel", ("m", 0.1, 0.5), K=7, **dalziel(1 / 5, 1))
     assert [p.state["N"] for p in found.bifurcations] == approx([0.5326], abs=5e-5)
 
@@ -166,6 +193,9 @@ def test_dalziel_figure_3_belongs_to_another_g():
     ],
 )
 def test_dalziel_enrichment(g, prey, K, stable):
+    """Dalziel and others: an equilibrium is stable where the prey nullcline falls. The period is from
+    SciPy.
+    """
     found = run("dalziel", K=K, **dalziel(g, prey))
     assert [(p.state["N"], p.stable) for p in interior(found)] == [(approx(prey), stable)]
     assert [cycle.stable for cycle in found.cycles] == ([] if stable else [True])
@@ -174,6 +204,10 @@ def test_dalziel_enrichment(g, prey, K, stable):
 
 
 def test_holling_tanner():
+    """Daher Okiye and Aziz-Alaoui, (2). The interior equilibrium and the cycle are from SciPy.
+
+    Those on the boundary are (0, 0), (0, e2) and (1, 0) in closed form.
+    """
     values = {"r1": 1, "b1": 1, "a1": 1.1, "k1": 0.08, "r2": 0.2, "a2": 0.2, "k2": 0.01}
     found = analyse(*apply_settings(model("holling_tanner"), values))
     expected = [[0, 0], [0, 0.01], [1, 0], [0.187669, 0.197669]]
@@ -186,6 +220,7 @@ def test_holling_tanner():
 
 
 def test_the_misprints_in_table_2_and_in_7_4():
+    """Hsu, Liu and Magal: delta is r / K, and (7.4) has eta chi for chi kappa. The gaps are from SciPy."""
     values = model("epsilon").with_defaults(
         TABLE_2 | {"N0": 3e4, "P0": 4e3, "epsilon": np.array([1e-4, 5e-3])}
     )

@@ -27,6 +27,7 @@ def scatter(best, count, **widths):
 
 
 def test_shares_and_intervals_match_the_limit_models_closed_forms():
+    """N* and the Hopf point are in closed form. The best fit's values are those of test_papers.py."""
     best = TABLE_2 | START
     v = scatter(best, 4000, K=1.2, chi=0.3, d=0.1, r=0.1)
     found = fit_dynamics(model("limit"), best, v, SIZES, 1)
@@ -59,6 +60,7 @@ def test_draws_reach_the_cycle_that_the_full_search_finds(name, K):
 
 
 def test_the_stiff_model_and_its_epsilon():
+    """Draws cycle just where they are unstable. The bound on epsilon is that of test_papers.py."""
     best = model("epsilon").with_defaults(TABLE_2 | START)
     found = fit_dynamics(model("epsilon"), best, scatter(best, 400, K=0.3), SIZES, 1)
     assert found.posterior.shares["cycles"] == approx(found.posterior.unstable, abs=0.005)
@@ -78,6 +80,11 @@ def test_the_stiff_model_and_its_epsilon():
     ],
 )
 def test_a_best_fit_on_a_bound(changes, outcome):
+    """With chi = 0 the model is Lotka and Volterra's: damped by logistic prey, and neutral without.
+
+    With c = 0 or kappa = 0 the predators have no food. "undecided" is no reference value: it records that
+    the search admits to not reaching so vast a cycle.
+    """
     found = fit_dynamics(model("limit"), TABLE_2 | START | changes, None, SIZES, 1)
     assert (found.outcome, found.best.cycles, found.posterior) == (outcome, [], None)
     if changes.get("chi") == 0 and found.enrichment:
@@ -85,6 +92,7 @@ def test_a_best_fit_on_a_bound(changes, outcome):
 
 
 def test_lotka_volterra_is_neutral_in_every_draw():
+    """The eigenvalues are +-i sqrt(alpha gamma)."""
     best = {"alpha": 0.55, "beta": 2.7e-5, "gamma": 0.8, "delta": 2.4e-5} | START
     v = scatter(best, 500, alpha=0.2, gamma=0.2, N0=0.5)
     found = fit_dynamics(model("lotka_volterra"), best, v, SIZES, 1)
@@ -93,6 +101,7 @@ def test_lotka_volterra_is_neutral_in_every_draw():
 
 
 def test_a_crowding_rate_stands_for_the_capacity():
+    """The capacity is r1 / b1. The Hopf point is compared with the scan's, which is found another way."""
     best = {"r1": 2, "b1": 0.5, "a1": 2.2, "k1": 0.32, "r2": 0.4, "a2": 0.4, "k2": 0.04, "N0": 1, "P0": 1}
     found = fit_dynamics(model("holling_tanner"), best, None, {"N": 1, "P": 1}, 1).enrichment
     (point,) = analyse(model("holling_tanner"), best, scan=("b1", 0.5, 2)).bifurcations
@@ -100,6 +109,7 @@ def test_a_crowding_rate_stands_for_the_capacity():
 
 
 def test_with_two_attractors_each_draws_start_decides():
+    """The reference is SciPy's solution from each start."""
     allee = model("N = N*(N - 0.2)*(1 - N) - N*P; P = P*(N - d)")
     best = {"d": 0.7, "N0": 0.4, "P0": 0.1}
     v = scatter(best, 40, N0=0.5, P0=0.5, d=0.05)
@@ -113,6 +123,7 @@ def test_with_two_attractors_each_draws_start_decides():
 
 
 def test_the_equilibrium_reported_is_the_one_reached():
+    """The equilibrium is the third of Liu, Li and Zhang's model in test_papers.py."""
     chosen, values = apply_settings(model("liu"), LIU | {"phi": "180*sin(N/12.5) + 200"})
     best = values | {"N0": 90, "P0": 40}  # nearest to the saddle, and in the basin of the farthest
     found = fit_dynamics(chosen, best, scatter(best, 5), {"N": 100, "P": 50}, 1)
@@ -122,6 +133,7 @@ def test_the_equilibrium_reported_is_the_one_reached():
 
 @pytest.mark.filterwarnings("ignore::fitting.FitWarning")
 def test_the_hare_lynx_posterior_is_unstable_in_22_percent_of_draws(tmp_path):
+    """The share is from two samplers run apart from this package, each to an effective size above 50,000."""
     priors = {"r": (0.7, 1), "K": (3e5, 1.5), "kappa": (3e-5, 1), "chi": (0.1, 1.5), "d": (0.8, 1)}
     priors |= {"c": (1, 1), "sigma": (5000, 1)}
     parameters = START | {
@@ -144,6 +156,7 @@ def test_the_hare_lynx_posterior_is_unstable_in_22_percent_of_draws(tmp_path):
     ],
 )
 def test_an_epidemic_comes_to_rest_on_a_line_of_equilibria(equations, outcome, lost):
+    """With b / g above 1, an SIR or SEIR epidemic burns out, and an SIS one becomes endemic."""
     best = {"b": 0.45, "g": 0.2, "S0": 1e6, "E0": 0.0, "I0": 50.0, "R0": 0.0}
     sizes = {"S": 1e6, "E": 1e4, "I": 1e4, "R": 1e5}
     found = fit_dynamics(model(equations), best, scatter(best, 20, b=0.1), sizes, 1)
@@ -151,6 +164,7 @@ def test_an_epidemic_comes_to_rest_on_a_line_of_equilibria(equations, outcome, l
 
 
 def test_the_loser_of_a_competition_is_named_with_the_share_of_draws_in_which_it_loses():
+    """The larger capacity wins, and K is above L in three draws of four."""
     rivals = model("A = A*(1 - (A + B)/K); B = B*(1 - (A + B)/L)")
     best = {"K": 120.0, "L": 100.0, "A0": 5.0, "B0": 5.0}
     draws = scatter(best, 4) | {"K": np.array([120.0, 150, 130, 70])}

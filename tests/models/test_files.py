@@ -16,6 +16,7 @@ def test_a_minimal_file_gets_defaults():
 
 
 def test_table_2_follows_from_the_limit_parameters():
+    """Hsu, Liu and Magal, Table 2. Its delta is a misprint, so that one is r / K."""
     model = load_model("limit")
     found = {name: f.expression.evaluate(model.with_defaults(TABLE_2)) for name, f in model.derived.items()}
     assert found == pytest.approx(
@@ -56,6 +57,7 @@ def test_an_unknown_model_gets_a_suggestion():
 
 
 def test_a_parameter_may_become_an_expression_of_the_states():
+    """By hand: -d P + beta N P - f P**2, with f = 1/5."""
     model, values = apply_settings(load_model("falcone"), {"f": "1/(s*N + 1)", "s": 2, "d": "1/2", "beta": 1})
     assert "f" not in model.parameters
     assert model.equations["P"].evaluate(values | {"N": 2, "P": 5}) == pytest.approx(-2.5 + 10 - 5)
@@ -72,6 +74,7 @@ def test_bad_settings(settings, message):
 
 @pytest.mark.parametrize("name", sorted(set(catalogue_names()) - {"chang_shim"}))  # that one is scaled
 def test_dimensions_make_the_equations_invariant(name):
+    """By dimensional homogeneity, new units scale each rate as they do its state per unit of time."""
     model, rng = load_model(name), np.random.default_rng(0)
     values = {key: rng.uniform(0.5, 2) for key in [*model.states, *model.parameters]}
     exponents, units = dimensions(model, values), np.log([12.0, 1000.0, 0.3])

@@ -68,5 +68,6 @@ def test_names_that_only_look_like_derivatives():
 
 
 def test_a_declared_name_keeps_its_superscript():
+    """By hand: 5*3 - 3**2."""
     model = parse_model('[equations]\nN = "σ²*N - N²"\n[parameters]\n"σ²" = {}', "own")
     assert model.equations["N"].evaluate({"σ²": 5, "N": 3}) == 6

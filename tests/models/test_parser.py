@@ -1,3 +1,5 @@
+"""The parser. Expected values are those of the same arithmetic in Python, or worked by hand."""
+
 import math
 
 import pytest

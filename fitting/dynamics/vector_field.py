@@ -6,6 +6,7 @@ import numpy as np
 import sympy
 
 from fitting.arrays import Floats
+from fitting.dynamics.batch import TINY
 from fitting.models import Model
 from fitting.solve import Formulas, Solver, System, derivative
 from fitting.solve.nodes import Exp, Literal, Where
@@ -13,12 +14,17 @@ from fitting.solve.nodes import Exp, Literal, Where
 _ZERO = sympy.Integer(0)
 
 
-class Field:
-    """Methods take states `x` [batch, state] and parameters `p` [batch, parameter]."""
+class VectorField:
+    """The right side f of dx/dt = f(x, p), with exact derivatives.
+
+    Methods take states `x` [batch, state] and parameters `p` [batch, parameter]. Equal models share one
+    field, so take a model's name and text from the caller's model, and not from `model` here.
+    """
 
     def __init__(self, model: Model) -> None:
         self.model = model
-        self.system = system = System.of(model)
+        system = System.of(model)
+        self.system = system
         self.n = len(system.states)
         inputs = (*system.states, *system.parameters)
         positive = {*system.states, *(p for p in system.parameters if model.parameters[p.name].min >= 0)}
@@ -32,40 +38,43 @@ class Field:
         return self._rates(np.hstack([x, p]))
 
     def jacobian(self, x: Floats, p: Floats) -> Floats:
+        """The matrix df_i/dx_j, as [batch, i, j]."""
         return self._jacobian(np.hstack([x, p])).reshape(-1, self.n, self.n)
 
     def balance(self, x: Floats, p: Floats) -> tuple[Floats, Floats]:
-        """log(gain / loss) of each state, and its Jacobian in log x.
+        """log(gain / loss) of each state [batch, state], and its Jacobian in log x [batch, state, state].
 
-        It is zero where the rate is, has no units, and is nearly linear far from its roots, so that
-        Newton's method converges from starts that are wrong by many powers of ten.
+        Each rate is split as f = gain - loss, with neither part negative. The logarithm of their ratio is
+        zero where the rate is, has no units, and is nearly linear in log x far from its roots. So Newton's
+        method converges from starts that are wrong by many powers of ten.
         """
-        n, out = self.n, self._balance(np.hstack([x, p]))
-        parts = out[:, : 2 * n] + 1e-300  # a state with neither gain nor loss is in balance
+        n = self.n
+        out = self._balance(np.hstack([x, p]))
+        parts = out[:, : 2 * n] + TINY  # a state with neither gain nor loss is in balance
         slopes = out[:, 2 * n :].reshape(-1, 2 * n, n) * x[:, None, :] / parts[:, :, None]
         return np.log(parts[:, ::2] / parts[:, 1::2]), slopes[:, ::2] - slopes[:, 1::2]
 
     @cached_property
     def log_solver(self) -> Solver:
-        """Solves for u = log(x / origin), in which a crash to 1e-500 is as easy as any other orbit.
+        """Solves du/dt = f(x) / x for u = log(x / origin), in which a crash to 1e-500 is an easy orbit.
 
         Its parameters are the model's, the origin, and 1 or -1 for the direction of time.
         """
         states = self.system.states
         logs, origin = ([sympy.Symbol(f"{kind} {x.name}") for x in states] for kind in ("log", "origin"))
-        arrow = sympy.Symbol("time's arrow")
+        direction = sympy.Symbol("time's arrow")
         change = {x: size * sympy.exp(u) for x, size, u in zip(states, origin, logs, strict=True)}
         rates = [
             _in_logarithms(_divide(rate, x), change)
             for rate, x in zip(self.system.rates, states, strict=True)
         ]
-        parameters = (*self.system.parameters, *origin, arrow)
-        return Solver(System(tuple(logs), parameters, tuple(arrow * rate for rate in rates)))
+        parameters = (*self.system.parameters, *origin, direction)
+        return Solver(System(tuple(logs), parameters, tuple(direction * rate for rate in rates)))
 
 
-@lru_cache(maxsize=64)
-def field_of(model: Model) -> Field:
-    return Field(model)
+@lru_cache(maxsize=64)  # more models than a study has, yet a bound on what a long-lived process keeps
+def vector_field_of(model: Model) -> VectorField:
+    return VectorField(model)
 
 
 def _divide(rate: sympy.Expr, state: sympy.Symbol) -> sympy.Expr:
@@ -102,7 +111,8 @@ def _gain_and_loss(node: sympy.Expr, positive: set[sympy.Symbol]) -> tuple[sympy
         gains, losses = zip(*(_gain_and_loss(term, positive) for term in node.args), strict=True)
         return sympy.Add(*gains), sympy.Add(*losses)
     if node.is_Mul:
-        gain, loss = sympy.Integer(1), _ZERO
+        gain = sympy.Integer(1)
+        loss = _ZERO
         for up, down in (_gain_and_loss(factor, positive) for factor in node.args):
             gain, loss = gain * up + loss * down, gain * down + loss * up
         return gain, loss
