@@ -1,10 +1,26 @@
-"""A user's file or DataFrame in, `Observations` out. Knows no models."""
+"""A user's file or DataFrame in, `Observations` out. Knows no models.
 
-from fitting.tables.cells import listed, quoted
-from fitting.tables.experiments import Sources
+`reader.py` takes one file through these stages, in order. Each imports only those before it.
+
+1. `files/`        bytes -> a `Grid` of cells, as text
+2. `layout/`       a grid -> a `DataTable`: one header, and rows of data
+3. `roles/`        a table -> a `Selection` for each series: its rows, its column and its time columns
+4. `values/`       the selected cells -> `Counts`
+5. `times/`        their rows' time cells -> `Times` on one axis
+6. `experiments/`  counts and times -> `Observations` for each experiment
+
+`sources.py` joins the readings of a study's several files, and `writing.py` writes CSV.
+
+Every stage may use `recognition/` (what a piece of text could mean), `options.py` (what the user and the
+models ask for), `limits.py`, and `remarks.py`, which collects the notes and warnings of a reading.
+The rest of the package imports only the names below.
+"""
+
 from fitting.tables.observations import Observations, Series
-from fitting.tables.options import DataSpec, ExperimentSpec, ReadOptions
-from fitting.tables.reader import DataFile, Request, read_observations
+from fitting.tables.options import DataSpec, ExperimentSpec, ReadOptions, Request
+from fitting.tables.reader import DataFile, read_observations
+from fitting.tables.remarks import listed, quoted
+from fitting.tables.sources import Sources
 from fitting.tables.writing import csv_text, frame_to_csv, observations_csv
 
 __all__ = [

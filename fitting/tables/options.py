@@ -1,7 +1,8 @@
 """What a user can say about a data file: a study's [data] table, and the flags of the same names."""
 
 import datetime
-from typing import Any, Literal
+from collections.abc import Container, Sequence
+from typing import Any, Literal, NamedTuple
 
 from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, field_validator
 
@@ -65,3 +66,13 @@ class ExperimentSpec(DataSpec):
         own = self.model_dump(exclude_unset=True, exclude={"set", "levels"})
         tables = {key: getattr(data, key) | x for key, x in own.items() if isinstance(x, dict)}
         return data.model_copy(update={"experiments": []} | own | tables)
+
+
+class Request(NamedTuple):
+    """What the models need of a file."""
+
+    series: Sequence[str]
+    signed: Container[str] = ()  # those that may be negative
+    inputs: Sequence[str] = ()
+    levels: Sequence[str] = ()  # columns that class the experiments
+    alone: bool = True  # no other file adds to it

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fitting.tables import limits
-from fitting.tables.cells import COMMENT_MARKS, FORMULA_MARKS, is_number
-from fitting.tables.names import is_time_name
 from fitting.tables.observations import Observations
+from fitting.tables.recognition.cells import COMMENT_MARKS, FORMULA_MARKS, is_number
+from fitting.tables.recognition.names import is_time_name
 
 if TYPE_CHECKING:
     import pandas as pd

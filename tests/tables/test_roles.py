@@ -3,7 +3,7 @@ import pytest
 
 from fitting.errors import InputError
 from fitting.tables import DataFile, ReadOptions, Series
-from fitting.tables.direction import cycles_backwards
+from fitting.tables.experiments.direction import cycles_backwards
 
 BODY = "\n1,10,0\n2,30,5\n3,20,7\n"
 LONG = "day,species,count\n" + "".join(f"{t},Aus,{t}\n{t},Bus,{10 * t}\n" for t in (1, 2, 3))

@@ -1,0 +1,108 @@
+"""One sheet of an xlsx, xls or ods workbook -> a grid."""
+
+import datetime
+import io
+from typing import TYPE_CHECKING
+
+from fitting.errors import InputError, did_you_mean
+from fitting.tables import limits
+from fitting.tables.files.grid import Grid, Row
+from fitting.tables.files.workbook_guard import check_workbook
+from fitting.tables.recognition.cells import Exact, is_value, tidy
+from fitting.tables.recognition.names import is_time_name, same_name
+from fitting.tables.remarks import Remarks, listed, quoted
+
+if TYPE_CHECKING:
+    from python_calamine import CalamineWorkbook
+
+_ZIP, _COMPOUND_FILE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+
+
+def is_workbook(content: bytes) -> bool:
+    return content.startswith((_ZIP, _COMPOUND_FILE))
+
+
+def workbook_grid(content: bytes, source: str, sheet: str | int | None, remarks: Remarks) -> Grid:
+    from python_calamine import CalamineWorkbook
+
+    try:
+        check_workbook(content, source)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        if sheet is None:
+            name, grid = _only_sheet_with_data(book, source)
+        else:
+            name = _named_sheet(book.sheet_names, sheet, source)
+            grid = _sheet_grid(book, name, source)
+    except (InputError, KeyboardInterrupt, SystemExit, MemoryError):
+        raise
+    except BaseException as error:  # damage shows as many kinds of error, the library's panics among them
+        raise InputError(
+            f"{source}: this is not a readable workbook ({str(error)[:80]}). "
+            "Save it again as xlsx or CSV, with no password."
+        ) from None
+    if len(book.sheet_names) > 1:
+        remarks.notes.append(f"Sheet {quoted(name)} was read, of {listed(map(quoted, book.sheet_names))}.")
+    return grid
+
+
+def _named_sheet(names: list[str], sheet: str | int, source: str) -> str:
+    wanted = str(sheet)
+    for name in names:
+        if isinstance(sheet, str) and same_name(name, wanted):
+            return name
+    for position, name in enumerate(names, 1):
+        if wanted in (str(position), name):
+            return name
+    raise InputError(f"{source}: --sheet: there is no sheet {quoted(sheet)}. {did_you_mean(wanted, names)}")
+
+
+def _only_sheet_with_data(book: "CalamineWorkbook", source: str) -> tuple[str, Grid]:
+    from python_calamine import SheetTypeEnum, SheetVisibleEnum
+
+    grids = {
+        sheet.name: _sheet_grid(book, sheet.name, source)
+        for sheet in book.sheets_metadata
+        if sheet.typ == SheetTypeEnum.WorkSheet and sheet.visible == SheetVisibleEnum.Visible
+    }
+    for test in (_has_cells, _has_values, _has_time_header):
+        grids = {name: grid for name, grid in grids.items() if test(grid)} or grids
+    if not any(map(_has_cells, grids.values())):
+        raise InputError(f"{source}: the workbook's visible sheets are empty.")
+    if len(grids) > 1:
+        raise InputError(
+            f"{source}: several sheets hold data: {listed(map(quoted, grids))}. "
+            "Choose one with --sheet NAME ([data] sheet)."
+        )
+    return next(iter(grids.items()))
+
+
+def _has_cells(grid: Grid) -> bool:
+    return bool(grid.rows)
+
+
+def _has_values(grid: Grid) -> bool:
+    return sum(sum(map(is_value, row.cells)) > 1 for row in grid.rows[:200]) > 1
+
+
+def _has_time_header(grid: Grid) -> bool:
+    return any(is_time_name(cell) for row in grid.rows[:50] for cell in row.cells)
+
+
+def _sheet_grid(book: "CalamineWorkbook", name: str, source: str) -> Grid:
+    sheet = book.get_sheet_by_name(name)
+    grid = Grid(f"{source}, sheet {quoted(name)}", [], row_word="row")
+    limits.check_shape(grid.source, sheet.height, sheet.width)
+    for line, values in enumerate(sheet.to_python(), (sheet.start or (0, 0))[0] + 1):
+        cells = [_cell(value) for value in values]
+        if any(cells):
+            grid.rows.append(Row(line, cells))
+    return grid
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return Exact(repr(value).removesuffix(".0"))
+    if isinstance(value, datetime.timedelta):
+        minutes, seconds = divmod(round(value.total_seconds()), 60)
+        return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+    return tidy(str(value))

@@ -1,0 +1,38 @@
+"""A grid -> a table: find the header and the data among titles, units, totals and footnotes."""
+
+from fitting.errors import InputError
+from fitting.tables.files.grid import Grid
+from fitting.tables.layout.blocks import join_blocks, split_blocks
+from fitting.tables.layout.body import data_rows, fill_merged_cells, fit_widths, has_row_names
+from fitting.tables.layout.header import complete_header, find_header, value_columns
+from fitting.tables.layout.sideways import time_row, transposed
+from fitting.tables.layout.table import DataTable
+from fitting.tables.remarks import Remarks
+
+
+def find_table(grid: Grid, remarks: Remarks) -> DataTable:
+    if (across := time_row(grid.rows)) is not None:
+        grid = transposed(grid, across)
+        remarks.notes.append("Time runs across the table, so its rows were read as columns.")
+    columns = value_columns(grid.rows)
+    if not columns:
+        problem = "no rows of numbers were found" if grid.rows else "there is no data"
+        raise InputError(f"{grid.source}: {problem}. A table needs a column of times and one of counts.")
+    header, top, start = find_header(grid, columns)
+    first, *later = split_blocks(grid, grid.rows[top].cells if top < start else header, top, start)
+    first.header = header
+    for block in later:
+        complete_header(block, first, grid.rows[top].cells)
+    for block in (first, *later):
+        own = columns if block.header == header else value_columns(block.rows)
+        block.rows = data_rows(grid, block.rows, block.header, own, remarks)
+    if not (blocks := [block for block in (first, *later) if block.rows]):
+        raise InputError(f"{grid.source}: there are no rows of data below the header.")
+    for block in blocks:
+        if block.header and has_row_names(block.header, block.rows):
+            block.header = ["", *block.header]
+        block.header = fit_widths(grid, block.header, block.rows, remarks)
+    header, rows = join_blocks(grid, blocks, remarks)
+    table = DataTable(grid.source, header, rows, grid.separator, grid.row_word)
+    fill_merged_cells(table, remarks)
+    return table

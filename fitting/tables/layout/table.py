@@ -1,0 +1,99 @@
+"""A header and its rows, and the words with which messages point into them."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from fitting.errors import InputError, did_you_mean
+from fitting.tables.files.grid import Row
+from fitting.tables.recognition.cells import is_count, is_missing, is_text
+from fitting.tables.recognition.names import same_name, split_unit
+from fitting.tables.remarks import listed, quoted
+
+SAMPLE_ROWS = 500
+Group = tuple[str, ...]  # an experiment's values in the columns that split the rows
+
+
+@dataclass(frozen=True, eq=False)
+class DataTable:
+    source: str
+    header: list[str]  # one entry a column, empty where the column has no name
+    rows: list[Row]  # each as long as the header
+    separator: str
+    row_word: str
+    # For a column made of several replicates' columns: the label in the last column -> the name in the file.
+    origins: dict[int, dict[str, str]] = field(default_factory=dict)
+    groups: tuple[int, ...] = ()  # the columns that the user splits it by
+    reserved: frozenset[int] = frozenset()  # those, and the others that are known to hold no counts
+
+    @property
+    def columns(self) -> range:
+        return range(len(self.header))
+
+    def group_of(self, row: Row) -> tuple[str, ...]:
+        return tuple(row.cells[column].casefold() for column in self.groups)
+
+    def cells(self, column: int) -> list[str]:
+        return [row.cells[column] for row in self.rows]
+
+    @cached_property
+    def samples(self) -> list[list[str]]:
+        """For each column, filled cells from its whole length, in order: enough to tell its kind."""
+        filled = ([cell for cell in self.cells(column) if not is_missing(cell)] for column in self.columns)
+        return [cells[:: 1 + len(cells) // SAMPLE_ROWS] for cells in filled]
+
+    def holds_numbers(self, column: int) -> bool:
+        """True even with some text among the numbers, so that a typing slip is reported, not skipped."""
+        sample = self.samples[column]
+        return 4 * sum(map(is_count, sample)) > len(sample)
+
+    def holds_text(self, column: int) -> bool:
+        sample = self.samples[column]
+        return 2 * sum(map(is_text, sample)) > len(sample)
+
+    def name(self, column: int) -> str:
+        return f"column {quoted(self.header[column]) if self.header[column] else column + 1}"
+
+    def place(self, row: Row, column: int) -> str:
+        origin = self.origins.get(column, {}).get(row.cells[-1])
+        name = f"column {quoted(origin)}" if origin else self.name(column)
+        return f"{self.source}, {self.row_word} {row.line}, {name}"
+
+    def rows_of(self, column: int) -> list[Row]:
+        """The rows, but each line only once if the column is common to all replicates."""
+        if not self.origins or column in self.origins:
+            return self.rows
+        return list({row.line: row for row in self.rows}.values())
+
+    def ask(self, problem: str, fix: str) -> InputError:
+        """The error for a question that only the user can answer."""
+        found = (
+            f"{column + 1} {quoted(name)}"
+            if name
+            else f"{column + 1} (starts {quoted(self.rows[0].cells[column])})"
+            for column, name in enumerate(self.header)
+            if name or self.samples[column]
+        )
+        return InputError(f"{self.source}: {problem}. Columns found: {listed(found, 20)}. {fix}")
+
+    def lookup(self, wanted: str | int) -> list[int]:
+        """The columns that a user's name or position could mean."""
+        text = str(wanted).strip()
+        position = [column for column in self.columns if text == str(column + 1)]
+        if isinstance(wanted, int) or not text:
+            return position
+        return (
+            [column for column, name in enumerate(self.header) if name == text]
+            or [column for column, name in enumerate(self.header) if same_name(name, text)]
+            or [column for column, name in enumerate(self.header) if same_name(split_unit(name)[0], text)]
+            or position
+        )
+
+    def find(self, wanted: str | int, flag: str) -> int:
+        found = self.lookup(wanted)
+        if len(found) > 1:
+            raise self.ask(f"{flag}: several columns are named {quoted(wanted)}", "Give a position instead.")
+        if not found:
+            hint = did_you_mean(str(wanted), filter(None, self.header))
+            fix = hint if hint.startswith("Did") else "Give one of these names, or a position from 1."
+            raise self.ask(f"{flag}: there is no column {quoted(wanted)}", fix)
+        return found[0]

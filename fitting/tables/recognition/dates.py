@@ -1,0 +1,76 @@
+"""Calendar dates as people write them -> moments."""
+
+import re
+from collections.abc import Sequence
+from datetime import UTC, datetime, timedelta
+
+from fitting.tables.recognition.cells import is_number
+from fitting.tables.recognition.months import month_number
+
+_CLOCK = re.compile(
+    r"[T ]+(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([ap]m)? ?(?:Z|UTC|GMT|([+-])(\d\d):?(\d\d)?)?$",
+    re.IGNORECASE,
+)
+_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ", re.IGNORECASE)
+_FILLER = re.compile(r"(?<=\d)(st|nd|rd|th|er|[º°年月日])|\b(de|del|of|den|le|el)\b", re.IGNORECASE)
+
+
+def parse_date(text: str, order: str) -> datetime | None:
+    """The moment that the text names. `order` matters only where the text leaves it open."""
+    if len(text) > 60:
+        return None
+    try:
+        clock = _CLOCK.search(text)
+        day = _parse_day(_WEEKDAY.sub("", text[: clock.start()] if clock else text), order)
+        return day + _time_of_day(clock) if clock else day
+    except (ValueError, OverflowError):
+        return None
+
+
+def _time_of_day(clock: re.Match[str]) -> timedelta:
+    hours, minutes, seconds, half, sign, zone_hours, zone_minutes = clock.groups("")
+    hour = int(hours) % 12 + 12 * (half.lower() == "pm") if half else int(hours)
+    zone = timedelta(hours=int(zone_hours or 0), minutes=int(zone_minutes or 0))
+    local = timedelta(hours=hour, minutes=int(minutes), seconds=float(seconds or 0))
+    return local + zone if sign == "-" else local - zone
+
+
+def _parse_day(text: str, order: str) -> datetime:
+    if compact := re.fullmatch(r"(\d{4})(\d\d)(\d\d)?", text):
+        return datetime(int(compact[1]), int(compact[2]), int(compact[3] or 1))
+    if quarter := re.fullmatch(r"(\d{4})[- ]?[qQ]([1-4])", text):
+        return datetime(int(quarter[1]), 3 * int(quarter[2]) - 2, 1)
+    parts = re.findall(r"\d+|[^\W\d]+", _FILLER.sub(" ", text.replace("-feira", "")))
+    if len(parts) == 4 and parts[0].isalpha() and any(map(month_number, parts[1:])):
+        del parts[0]  # the day of the week
+    numbers = [part for part in parts if part.isdecimal()]
+    if len(parts) == len(numbers) + 1:
+        month = str(month_number(next(part for part in parts if not part.isdecimal())) or 0)
+        year_first = len(numbers) == 2 and (len(numbers[0]) == 4 or (order == "ymd" and len(numbers[1]) < 4))
+        day, year = ["1", *numbers] if len(numbers) == 1 else numbers[::-1] if year_first else numbers
+    elif len(parts) != len(numbers):
+        raise ValueError(text)
+    elif len(parts) == 2 and max(map(len, parts)) == 4:
+        day, (month, year) = "1", sorted(parts, key=len)
+    else:
+        first, second, third = parts
+        fields = dict(zip("ymd" if len(first) == 4 else order, (first, second, third), strict=True))
+        day, month, year = fields["d"], fields["m"], fields["y"]
+    if len(year) not in (2, 4) or len(day) > 2:
+        raise ValueError(text)
+    return datetime(int(year) if len(year) == 4 else _recent_year(int(year)), int(month), int(day))
+
+
+def _recent_year(last_digits: int) -> int:
+    """Counts are not from the future."""
+    now = datetime.now(UTC).year
+    return now - (now - last_digits) % 100
+
+
+def holds_dates(cells: Sequence[str]) -> bool:
+    sample = cells[:50]
+    dates = [cell for cell in sample if any(parse_date(cell, order) for order in ("dmy", "mdy", "ymd"))]
+    if all(map(is_number, dates)):  # 20240131 is a date only if all have its form
+        compact = all(re.fullmatch(r"(1[6-9]|20)\d{4}(\d\d)?", cell) for cell in cells)
+        return compact and 4 * len(dates) > 3 * len(sample)
+    return 2 * len(dates) > len(sample)

@@ -1,0 +1,245 @@
+"""A study's [data] and [experiments] tables to the observations of each experiment."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from datetime import datetime, timedelta
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fitting.errors import InputError, did_you_mean
+from fitting.paths import user_path
+from fitting.tables.limits import EXPERIMENTS
+from fitting.tables.observations import Observations
+from fitting.tables.options import DataSpec, ExperimentSpec, Request
+from fitting.tables.reader import DataFile
+from fitting.tables.remarks import quoted
+from fitting.tables.times.dates import decimal_year
+from fitting.tables.writing import frame_to_csv
+
+Piece = tuple[str, Observations]  # what one reading gave, and the file that it came from
+
+
+class Sources:
+    """The files of a study. `frames` are DataFrames that stand in for some, by their names."""
+
+    def __init__(
+        self,
+        data: DataSpec,
+        tables: Mapping[str, ExperimentSpec],
+        folder: Path,
+        frames: Mapping[str, Any],
+        place: str,
+    ) -> None:
+        if len(tables) > EXPERIMENTS:
+            raise InputError(
+                f"{place}: experiments: more than the limit of {EXPERIMENTS} in one fit. Use fewer."
+            )
+        self._data, self._tables, self._folder, self._frames, self._place = (
+            data,
+            tables,
+            folder,
+            frames,
+            place,
+        )
+        self._split = bool(data.experiments) or not tables
+        self._specs = [data] * self._split + [table.over(data) for table in tables.values()]
+        self._open: dict[Any, DataFile] = {}
+        if not all(spec.file or spec.files for spec in self._specs):
+            raise InputError(
+                f"{place}: data.file: this key is required, unless every experiment has a file. Add it."
+            )
+
+    @property
+    def names(self) -> list[str]:
+        """Of the files, as the study writes them."""
+        return list(
+            dict.fromkeys(name for spec in self._specs for name in (spec.file, *spec.files.values()) if name)
+        )
+
+    def content(self, name: str) -> bytes:
+        return (
+            frame_to_csv(self._frames[name])
+            if name in self._frames
+            else (self._folder / user_path(name)).read_bytes()
+        )
+
+    def file(self, spec: DataSpec) -> DataFile:
+        assert spec.file
+        if (key := (spec.file, spec.sheet, spec.encoding)) not in self._open:
+            source = (
+                self._frames[spec.file] if spec.file in self._frames else self._folder / user_path(spec.file)
+            )
+            self._open[key] = DataFile(source, spec)
+        return self._open[key]
+
+    def has_column(self, name: str) -> bool:
+        return any(
+            name in (*s.inputs, *s.files) or (s.file and self.file(s).has_column(name)) for s in self._specs
+        )
+
+    def read(self, request: Request) -> list[Observations]:
+        request = request._replace(alone=len(self.names) == 1 and not self._tables)
+        found = self._pieces(self._data, request) if self._split else {}
+        tables: dict[str, ExperimentSpec] = {}
+        for name, table in self._tables.items():
+            refined = self._refined(name, table, found, request)
+            found, tables = found | refined, tables | dict.fromkeys(refined or [name], table)
+        if len(found) > EXPERIMENTS:
+            raise InputError(
+                f"{self._place}: {len(found)} experiments are past the limit of {EXPERIMENTS}. Use fewer."
+            )
+        found = _on_one_axis(found, self._place)
+        return [
+            self._joined(name if len(found) > 1 else "", pieces, tables.get(name))
+            for name, pieces in found.items()
+        ]
+
+    def _refined(
+        self, name: str, table: ExperimentSpec, known: dict[str, list[Piece]], request: Request
+    ) -> dict[str, list[Piece]]:
+        spec, own = table.over(self._data), table.model_fields_set - {"set", "levels"}
+        if name in known and not own:
+            return {}
+        if name in known and not own & {"file", "files", "where"}:
+            assert spec.file
+            groups = self.file(spec).groups(spec, list(map(str, self._data.experiments)))
+            (group,) = (one for one in groups if " ".join(one.values()).casefold() == name.casefold())
+            spec = spec.model_copy(update={"where": spec.where | group})
+        elif self._data.experiments and name not in known and not own & {"file", "files", "where", "columns"}:
+            raise InputError(
+                f"{self._place}: experiments.{name}: there is no such experiment. "
+                f"{did_you_mean(name, known)} To add one, give it a file, where or columns."
+            )
+        try:
+            return {f"{name} {part}".strip(): pieces for part, pieces in self._pieces(spec, request).items()}
+        except InputError as error:
+            raise InputError(f"experiments.{name}: {error}") from None
+
+    def _pieces(self, spec: DataSpec, request: Request) -> dict[str, list[Piece]]:
+        for name in spec.files:
+            if name not in (known := [*request.series, *request.inputs]):
+                raise InputError(
+                    f"{self._place}: files: no model has a series or input {quoted(name)}. "
+                    f"{did_you_mean(name, known)}"
+                )
+        found: dict[str, list[Piece]] = {}
+        series = [name for name in request.series if name not in spec.files]
+        if spec.file and series:
+            rest = request._replace(
+                series=series, inputs=[name for name in request.inputs if name not in spec.files]
+            )
+            own = _only(spec, [*rest.series, *rest.inputs]) if spec.files else spec
+            found = {one.name: [(spec.file, one)] for one in self.file(spec).read(own, rest)}
+        for name in sorted(spec.files, key=lambda name: name not in request.series):
+            for one in self._apart(spec, name, request):
+                everyone = list(found) if not one.name and name not in request.series else [one.name]
+                for key in (key for key in everyone if key in found or one.series):
+                    found.setdefault(key, []).append((spec.files[name], one))
+        if not found:
+            raise InputError(f"{self._place}: files: none of them holds counts. Give a series its file.")
+        return found
+
+    def _apart(self, spec: DataSpec, name: str, request: Request) -> list[Observations]:
+        """A series or input in a file of its own. Columns that this lacks do not filter or split it."""
+        spec = spec.model_copy(update={"file": spec.files[name], "sheet": None})
+        file, column = self.file(spec), spec.inputs.get(name, name)
+        changes: dict[str, Any] = {
+            "where": {key: value for key, value in spec.where.items() if file.knows(key)},
+            "experiments": list(filter(file.knows, spec.experiments)),
+            "time": spec.time if spec.time == "row" or (spec.time and file.knows(spec.time)) else None,
+            "species": None,
+            "value": None,
+            "inputs": {},
+        }
+        if name in request.series:
+            return file.read(
+                _only(spec, [name]).model_copy(update=changes), request._replace(series=[name], inputs=[])
+            )
+        changes |= {
+            "columns": {name: column},
+            "sd": {},
+            "scale": 1,
+            "unit": None,
+            "log": "none",
+            "start": None,
+        }
+        found = file.read(
+            _only(spec, [name]).model_copy(update=changes), Request([name], [name], alone=False)
+        )
+        if any((np.diff(one.series[0].times) == 0).any() or one.series[0].censored.any() for one in found):
+            raise InputError(
+                f"{spec.file}: the input {name} needs one plain number at each time. Correct it."
+            )
+        note = (f"The input {name} is column {quoted(found[0].series[0].label)}.",)
+        return [replace(one, series=(), inputs=one.series, empty_times=(), notes=note) for one in found]
+
+    def _joined(self, name: str, pieces: Sequence[Piece], table: ExperimentSpec | None) -> Observations:
+        def remarks(kind: str) -> tuple[str, ...]:
+            own = table and table.model_fields_set - {"set", "levels"} and name
+            leads = [
+                f"{name}: " if own else f"{Path(file).name}: " if len(pieces) > 1 else ""
+                for file, _ in pieces
+            ]
+            return tuple(
+                lead + text
+                for lead, (_, one) in zip(leads, pieces, strict=True)
+                for text in getattr(one, kind)
+            )
+
+        parts = [one for _, one in pieces]
+        series = tuple(series for one in parts for series in one.series)
+        counted = {time for one in series for time in one.times.tolist()}
+        return replace(
+            parts[0],
+            name=name,
+            series=series,
+            inputs=tuple(series for one in parts for series in one.inputs),
+            held=table.set if table else {},
+            notes=remarks("notes"),
+            warnings=remarks("warnings"),
+            empty_times=tuple(sorted({time for one in parts for time in one.empty_times} - counted)),
+            levels={key: x for one in parts for key, x in one.levels.items()}
+            | (table.levels if table else {}),
+        )
+
+
+def _only(spec: DataSpec, names: Sequence[str]) -> DataSpec:
+    keys = ("columns", "times", "sd", "inputs")
+    return spec.model_copy(
+        update={key: {k: x for k, x in getattr(spec, key).items() if k in names} for key in keys}
+    )
+
+
+def _on_one_axis(found: dict[str, list[Piece]], place: str) -> dict[str, list[Piece]]:
+    """Each reading turned its dates into years, or days since its own first count."""
+    counts = [one for pieces in found.values() for _, one in pieces if one.series]
+    unit = next((one.time_unit for one in counts if one.time_unit), "")
+    origin = min((one.origin for one in counts if one.origin), default=None) if unit == "day" else None
+
+    def moved(file: str, one: Observations) -> Observations:
+        if (own := one.origin) and unit == "year":
+            one = one.retimed(lambda days: decimal_year(own + timedelta(days=float(days))))
+        elif origin and (own or one.time_unit == "year") and own != origin:
+            one = one.retimed(
+                lambda t: (
+                    ((own + timedelta(days=float(t)) if own else _date_in(t)) - origin) / timedelta(days=1)
+                )
+            )
+        elif unit and one.time_unit not in ("", unit):
+            raise InputError(
+                f"{place}: the times of {file} are in {one.time_unit}s, and others in {unit}s. Use one unit."
+            )
+        else:
+            return replace(one, time_unit=unit)
+        axis = f"days since {str(origin).removesuffix(' 00:00:00')}" if origin else "decimal years"
+        notes = [note for note in one.notes if not note.startswith(("Dates became", "The start "))]
+        return replace(one, time_unit=unit, origin=origin, notes=(*notes, f"Dates became {axis}."))
+
+    return {name: [(file, moved(file, one)) for file, one in pieces] for name, pieces in found.items()}
+
+
+def _date_in(year: float) -> datetime:
+    first = datetime(min(max(int(year), 1), 9998), 1, 1)
+    return first + (year - first.year) * (first.replace(year=first.year + 1) - first)

@@ -1,0 +1,165 @@
+"""How a file writes its times. Most cells decide, so that an odd one can be blamed."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from functools import partial
+
+from fitting.tables.files.grid import Row
+from fitting.tables.recognition import names
+from fitting.tables.recognition.cells import is_missing, is_number
+from fitting.tables.recognition.dates import holds_dates, parse_date
+from fitting.tables.recognition.durations import hours_in, is_time_of_day, split_word, unit_in
+from fitting.tables.recognition.months import month_number
+from fitting.tables.recognition.seasons import first_of_two_years, holds_parts_of_year, holds_years_with_parts
+from fitting.tables.recognition.weeks import holds_weeks
+from fitting.tables.remarks import Remarks, quoted
+from fitting.tables.roles.time_columns import Clock
+from fitting.tables.times.dates import date_order
+from fitting.tables.times.seasons import season_reader
+from fitting.tables.times.weeks import week_reader
+from fitting.tables.values.numbers import NumberReader
+
+Time = float | datetime
+_DAY_SERIAL = re.compile(r"[1-5]\d{4}([.,]\d+)?")
+
+
+@dataclass(frozen=True)
+class Notation:
+    read: Callable[[str], Time | None]
+    what: str  # in words, for a cell that is not one
+    unit: str = ""  # none for dates, whose spacing decides
+    period: float = 0  # after which the times may start again
+    is_cyclic: bool = False  # whether they are bound to
+
+
+def time_text(row: Row, clock: Clock) -> str:
+    if len(clock) == 1:
+        return row.cells[clock[0]]
+    return " ".join(row.cells[column].removesuffix(".0") for column in clock)
+
+
+def _most(test: Callable[[str], object], texts: Sequence[str]) -> bool:
+    return 2 * sum(bool(test(text)) for text in texts) > len(texts)
+
+
+def find_notation(
+    numbers: NumberReader, clock: Clock, rows: list[Row], order: str | None, remarks: Remarks
+) -> Notation:
+    """The notation of the rows, which are those that have counts."""
+    table, column = numbers.table, clock[0]
+    header, texts = table.header[column], [time_text(row, clock) for row in rows]
+    sample = texts[:: 1 + len(texts) // 500]
+    # Rows that are filtered out still show which calendar the file keeps.
+    whole = [time_text(row, clock) for row in table.rows if not any(is_missing(row.cells[c]) for c in clock)]
+    if len(clock) > 1 and not holds_dates(table.samples[column]):
+        return _in_parts(numbers, clock, whole, remarks)
+    if holds_weeks(header, table.samples[column]):
+        return Notation(week_reader(whole, remarks), "a week of its year")
+    if all(map(first_of_two_years, texts)):
+        remarks.notes.append(f"A season such as {quoted(texts[0])} counts as its first year.")
+        return Notation(first_of_two_years, "a season", "year")
+    if _holds_hours(sample):
+        return _hours(header, texts)
+    if holds_dates(table.samples[column]) or (order and not is_number(texts[0])):
+        found = date_order(table, column, dict(zip(texts, rows, strict=True)), whole, order, remarks)
+        return Notation(partial(parse_date, order=found), "a date")
+    if names.mentions(header, names.DATE_COLUMN) and all(map(_DAY_SERIAL.fullmatch, table.samples[column])):
+        remarks.warnings.append(
+            "The dates are numbers and were read as a spreadsheet's: "
+            f"{texts[0]} is {str(_from_serial(texts[0]))[:10]}."
+        )
+        return Notation(_from_serial, "a date")
+    if holds_years_with_parts(sample):
+        return Notation(season_reader(header, whole, remarks), "a year with a part of it", "year")
+    if _most(month_number, sample):
+        remarks.notes.append("Months were numbered from 1 for January.")
+        return Notation(month_number, "a month", "month", 12, is_cyclic=True)
+    if not _most(is_number, sample) and _most(split_word, sample):
+        return _with_word(header, texts, remarks)
+    unit = names.time_unit_of(header)
+    return Notation(numbers.parse, "a number or a full date", unit, _period(unit, map(numbers.parse, texts)))
+
+
+def _holds_hours(texts: Sequence[str]) -> bool:
+    """Cells that all have one unit, such as '3 days', stay in it; and 1900-01-01 alone is a date."""
+    timed = [text for text in texts if hours_in(text) is not None]
+    if 2 * len(timed) <= len(texts) or all(map(re.compile(r"\d{4}-").match, timed)):
+        return False
+    return len(units := set(map(unit_in, timed))) > 1 or units == {""}
+
+
+def _hours(header: str, texts: Sequence[str]) -> Notation:
+    def read(text: str) -> float | None:
+        return 0.0 if text == "0" else hours_in(text)
+
+    if re.search(r"(?<![:\w])m+(in)?:s", header, re.IGNORECASE):
+        return Notation(read, "a time", "minute")
+    if not all(map(is_time_of_day, texts)):
+        return Notation(read, "a time", "hour")
+    hours = {int(read(text) or 0) for text in texts}
+    has_no_pm = {12, 1} <= hours <= set(range(1, 13)) and not any("m" in text.lower() for text in texts)
+    return Notation(read, "a time", "hour", 12 if has_no_pm else 24, is_cyclic=True)
+
+
+def _with_word(header: str, texts: Sequence[str], remarks: Remarks) -> Notation:
+    word = Counter(split[0] for text in texts if (split := split_word(text))).most_common(1)[0][0]
+
+    def read(text: str) -> float | None:
+        split = split_word(text)
+        return split[1] if split and split[0] == word else 0.0 if text == "0" else None
+
+    example = next(text for text in reversed(texts) if text != "0" and read(text) is not None)
+    if unit := unit_in(example):
+        return Notation(read, f"a time in {unit}s", unit, _period(unit, map(read, texts)))
+    remarks.warnings.append(
+        f"The times are labels, and their numbers were taken: {quoted(example)} is {read(example):g}. That "
+        "assumes that consecutive numbers are evenly spaced in time. If they are not, write the real times."
+    )
+    return Notation(read, f"a label such as {quoted(example)}", names.time_unit_of(header))
+
+
+def _period(unit: str, times: Iterable[float | None]) -> float:
+    """The length of the year or day, if numbers in that unit could be counted within it."""
+    last = max((time for time in times if time is not None), default=0)
+    periods = {"hour": (24,), "day": (365, 366), "week": (52, 53), "month": (12,)}.get(unit, ())
+    return next((period for period in periods if last <= period), 0)
+
+
+def _from_serial(text: str) -> datetime | None:
+    if not _DAY_SERIAL.fullmatch(text):
+        return None
+    return datetime(1899, 12, 30) + timedelta(days=float(text.replace(",", ".")))
+
+
+def _in_parts(numbers: NumberReader, clock: Clock, texts: list[str], remarks: Remarks) -> Notation:
+    """A year with its season, month, week or day; or the number of a day with a time of day."""
+    table = numbers.table
+    header = table.header[clock[1]]
+    unit = names.time_unit_of(header)
+    if names.time_unit_of(table.header[clock[0]]) == "day":
+        return Notation(partial(_day_and_hour, numbers), "a day with a time of day", "day")
+    if holds_parts_of_year(header, table.samples[clock[1]]):
+        return Notation(season_reader(header, texts, remarks), "a year with a part of it", "year")
+    if unit == "week":
+        return Notation(week_reader(texts, remarks), "a week of its year")
+    return Notation(partial(_calendar_date, numbers, by_month=unit != "day"), "a date")
+
+
+def _day_and_hour(numbers: NumberReader, text: str) -> float | None:
+    first, _, rest = text.partition(" ")
+    day, hours = numbers.parse(first), hours_in(rest)
+    return None if day is None or hours is None else day + hours / 24
+
+
+def _calendar_date(numbers: NumberReader, text: str, by_month: bool) -> datetime | None:
+    parts = [month_number(part) or numbers.parse(part) or 0 for part in text.split()]
+    try:
+        year, within, *day = parts
+        if by_month:
+            return datetime(int(year), int(within), int(day[0]) if day else 1)
+        return datetime(int(year), 1, 1) + timedelta(days=within - 1) if within else None
+    except (ValueError, OverflowError):
+        return None

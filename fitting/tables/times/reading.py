@@ -1,0 +1,165 @@
+"""The number that each row's time becomes, and where the user's start lies among them."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from itertools import pairwise
+
+from fitting.errors import InputError
+from fitting.tables.files.grid import Row
+from fitting.tables.options import ReadOptions
+from fitting.tables.recognition.cells import any_number, tidy
+from fitting.tables.recognition.dates import parse_date
+from fitting.tables.recognition.durations import hours_in, is_time_of_day
+from fitting.tables.remarks import Remarks, quoted
+from fitting.tables.roles.groups import runs_of_rows
+from fitting.tables.roles.selection import Selection
+from fitting.tables.times.dates import date_axis, decimal_year
+from fitting.tables.times.notations import Notation, Time, find_notation, time_text
+from fitting.tables.times.wrapping import laps
+from fitting.tables.values.counts import Counts
+from fitting.tables.values.numbers import NumberReader
+
+_ROW_NUMBERS = Notation(any_number, "a number")
+
+
+@dataclass(frozen=True)
+class Times:
+    of_rows: list[dict[int, float]]  # for each series and then each input: by the identity of its rows
+    unit: str
+    start: float | None
+    origin: datetime | None
+
+
+class TimeReader:
+    """Reads the times of all series together, so that dates share one origin and unit."""
+
+    def __init__(self, numbers: NumberReader, options: ReadOptions, remarks: Remarks) -> None:
+        self.table = numbers.table
+        self.numbers = numbers
+        self.options = options
+        self.remarks = remarks
+
+    def read(self, series: Sequence[Counts], inputs: Sequence[Counts]) -> Times:
+        notations = self._notations([*series, *inputs])
+        every = [self._times(one.chosen, notations[one.chosen.clock]) for one in (*series, *inputs)]
+        found = [
+            [self._required(times, row, one.chosen, notations[one.chosen.clock]) for row in one.rows]
+            for one, times in zip((*series, *inputs), every, strict=True)
+        ][: len(series)]
+        dates = [time for times in found for time in times if isinstance(time, datetime)]
+        units = {notation.unit for notation in notations.values()}
+        if len(units - {""}) > 1 or 0 < len(dates) < sum(map(len, found)):
+            raise self.table.ask("the series' time columns are in different units", "Write them in one unit.")
+        # Only the counts set the origin and the unit, so that empty rows and a start move nothing.
+        from_date, unit = date_axis(dates, self.remarks) if dates else (decimal_year, max(units))
+
+        def number(time: Time) -> float:
+            return from_date(time) if isinstance(time, datetime) else float(time)
+
+        first = min(number(min(times)) for times in found)
+        start = self._start(list(notations.values()), dates, unit, number, first)
+        of_rows = [{key: number(time) for key, time in times.items()} for times in every]
+        return Times(of_rows, unit, start, min(dates) if dates and unit == "day" else None)
+
+    def _notations(self, series: Sequence[Counts]) -> dict[tuple[int, ...], Notation]:
+        rows: dict[tuple[int, ...], list[Row]] = {}
+        for one in series:
+            rows.setdefault(one.chosen.clock, []).extend(one.rows)
+            for row in one.rows:
+                for column in one.chosen.clock:
+                    if self.numbers.is_missing(row.cells[column]):
+                        raise InputError(
+                            f"{self.table.place(row, column)}: there is a count but no time. "
+                            "Fill in the time, or remove the row."
+                        )
+        order = self.options.dates
+        return {
+            clock: find_notation(self.numbers, clock, own, order, self.remarks) if clock else _ROW_NUMBERS
+            for clock, own in rows.items()
+        }
+
+    def _times(self, chosen: Selection, notation: Notation) -> dict[int, Time]:
+        """The time of each row that has a readable one, by the row's identity: replicates share a line."""
+        if not chosen.clock:
+            lines: dict[tuple[str, ...], dict[int, int]] = {}  # each experiment counts from 1
+            own = [lines.setdefault(self.table.group_of(row), {}) for row in chosen.rows]
+            return {
+                id(row): seen.setdefault(row.line, len(seen) + 1)
+                for row, seen in zip(chosen.rows, own, strict=True)
+            }
+        texts = {id(row): time_text(row, chosen.clock) for row in chosen.rows}
+        read = {
+            text: notation.read(text) for text in set(texts.values()) if not self.numbers.is_missing(text)
+        }
+        times = {key: time for key, text in texts.items() if (time := read.get(text)) is not None}
+        if notation.period:
+            self._unwrap(times, chosen, notation)
+        return times
+
+    def _unwrap(self, times: dict[int, Time], chosen: Selection, notation: Notation) -> None:
+        plain = {key: time for key, time in times.items() if not isinstance(time, datetime)}
+        if all(a <= b for a, b in pairwise(plain.values())):
+            return
+        timed = [row for row in chosen.rows if id(row) in plain]
+        for run in runs_of_rows(self.table, timed, chosen.clock[0]):
+            passed = laps([plain[id(row)] for row in run], notation.period, notation.is_cyclic)
+            times |= {
+                id(row): plain[id(row)] + lap * notation.period for row, lap in zip(run, passed, strict=True)
+            }
+            if any(passed):
+                cell = run[passed.index(1)].cells[chosen.clock[0]]
+                event = {24: "midnight", 12: "12:59"}[int(notation.period)] if notation.unit == "hour" else ""
+                self.remarks.warnings.append(
+                    f"The times were taken to pass {event or 'the new year'} before {quoted(cell)}, so "
+                    f"{notation.period:g} {notation.unit}s were added from there on. If they do not, sort "
+                    "the rows or write full dates."
+                )
+
+    def _required(self, times: dict[int, Time], row: Row, chosen: Selection, notation: Notation) -> Time:
+        if id(row) in times:
+            return times[id(row)]
+        text, column = time_text(row, chosen.clock), chosen.clock[-1]
+        if notation.read == self.numbers.parse and any_number(text) is not None:
+            self.numbers.number(row, column)  # says what is wrong with the number
+        raise InputError(
+            f"{self.table.place(row, column)}: {quoted(text)} is not {notation.what}. "
+            "Correct it or, if the times are in another column, give --time ([data] time)."
+        )
+
+    def _start(
+        self,
+        notations: Sequence[Notation],
+        dates: Sequence[datetime],
+        unit: str,
+        number: Callable[[Time], float],
+        first: float,
+    ) -> float | None:
+        if self.options.start is None:
+            return None
+        text = tidy(str(self.options.start)).removesuffix(".0")
+        plain = any_number(text)
+        readings = [notation.read(text) for notation in notations]
+        if plain is not None and not isinstance(self.options.start, str):
+            # The file's decimal mark does not apply to it, but 202040 may still be a week.
+            readings = [time for time in readings if isinstance(time, datetime)]
+        readings.append(plain)
+        if dates and is_time_of_day(text):
+            readings.append(datetime(*min(dates).timetuple()[:3]) + timedelta(hours=hours_in(text) or 0))
+        if (dates or unit == "year") and text[:4].isdecimal():
+            readings.append(parse_date(text, "ymd"))
+        start = next((number(time) for time in readings if time is not None), None)
+        place = f"{self.table.source}: --start ([data] start): {quoted(text)}"
+        axis = f"{first:.10g}{f' (in {unit}s)' if unit else ''}"
+        if start is None or abs(start) == float("inf"):
+            raise InputError(
+                f"{place} is not a time. Write it as the file writes its times, or as a number on their "
+                f"axis, where the first count is at {axis}."
+            )
+        if start > first:
+            raise InputError(
+                f"{place} is after the first count, which is at {axis}. "
+                "Give that time or an earlier one, or remove the earlier counts."
+            )
+        self.remarks.notes.append(f"The start {quoted(text)} is at time {start:.10g}.")
+        return start

@@ -1,0 +1,42 @@
+"""Years with a season, quarter or half -> decimal years."""
+
+from collections.abc import Callable, Sequence
+
+from fitting.tables.recognition import names
+from fitting.tables.recognition.seasons import SEASONS, fraction_of_year, parts_named, split_year
+from fitting.tables.remarks import Remarks, listed, quoted
+
+
+def season_reader(header: str, texts: Sequence[str], remarks: Remarks) -> Callable[[str], float | None]:
+    """Reads a year with a part of it. `texts` are the file's, in its order."""
+    rows = list(dict.fromkeys(filter(None, map(split_year, texts))))
+    years: dict[int, list[str]] = {}
+    for year, part in rows:
+        years.setdefault(year, []).append(part)
+    in_order = list(dict.fromkeys([*max(years.values(), key=len, default=[]), *(part for _, part in rows)]))
+    parts = parts_named(" ".join(word for word in names.words(header) if len(word) > 1))
+    shares = {part: share for part in in_order if (share := fraction_of_year(part, parts)) is not None}
+    if 2 * len(shares) <= len(in_order):
+        in_order = sorted(in_order, key=float) if all(map(str.isdecimal, in_order)) else in_order
+        shares = {part: index / len(in_order) for index, part in enumerate(in_order)}
+        remarks.warnings.append(
+            f"The seasons were taken to divide each year evenly, in the order "
+            f"{listed(map(quoted, in_order))}. If they do not, give each row a month or a date."
+        )
+    elif winters := [part for part in shares if shares[part] == 0 and "".join(names.words(part)) in SEASONS]:
+        places = [found[-1] == winters[0] for found in years.values() if winters[0] in found and found[1:]]
+        comes_last = 2 * sum(places) > len(places)
+        shares[winters[0]] = float(comes_last)
+        remarks.warnings.append(
+            f"{quoted(winters[0])} was taken to {'end' if comes_last else 'begin'} its year, from the "
+            "order of the rows. If it does not, give each row a month or a date."
+        )
+    shown = listed(f"{part} {share:.3g}" for part, share in sorted(shares.items(), key=lambda item: item[1]))
+    remarks.notes.append(f"Each time is its year plus a part of a year: {shown}.")
+
+    def read(text: str) -> float | None:
+        split = split_year(text)
+        share = shares.get(split[1], fraction_of_year(split[1], parts)) if split else None
+        return None if split is None or share is None else split[0] + share
+
+    return read

@@ -1,0 +1,208 @@
+"""A series' cells -> counts: exact or beyond a limit, plain or logarithms, and never a code for no value."""
+
+import math
+import re
+from collections.abc import Container, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fitting.arrays import Floats, Ints
+from fitting.errors import InputError
+from fitting.tables.files.grid import Row
+from fitting.tables.options import ReadOptions
+from fitting.tables.recognition import names
+from fitting.tables.recognition.cells import (
+    is_above_range,
+    is_below_detection,
+    is_count,
+    is_number,
+    split_bound,
+)
+from fitting.tables.recognition.logarithms import Logarithm, logarithm_in
+from fitting.tables.remarks import Remarks, quoted
+from fitting.tables.roles.selection import Selection
+from fitting.tables.values.numbers import NumberReader
+
+_BASES = {"10": 10.0, "2": 2.0, "e": math.e}
+_NEGATIVE_CODE = re.compile(r"-(99+[0-9]?(\.9+)?|9\.99+|88+|77+|666+|111+|1000+|3276[78]|[\d.]+e\+\d+)")
+_MAYBE_NONE_FOUND = ("nd", "n.d.", "n/d", "none")
+
+
+@dataclass(frozen=True, eq=False)
+class Counts:
+    """One series in the file's order, before scaling."""
+
+    chosen: Selection
+    rows: list[Row]  # those that have a count
+    values: Floats
+    censored: Ints
+    label: str
+    unit: str
+
+
+class CountReader:
+    def __init__(
+        self, numbers: NumberReader, options: ReadOptions, signed: Container[str], remarks: Remarks
+    ) -> None:
+        self.table = numbers.table
+        self.numbers = numbers
+        self.options = options
+        self.signed = signed
+        self.remarks = remarks
+
+    def read(self, selections: Sequence[Selection]) -> list[Counts]:
+        """The selections that have any count."""
+        marked = [self._marked_logarithm(chosen) for chosen in selections]
+        if self.options.log == "none":
+            marked = [None] * len(selections)
+        elif self.options.log and not any(marked):
+            marked = [Logarithm("", 0.0, self.table.header[chosen.column]) for chosen in selections]
+        found = (self._counts(chosen, log) for chosen, log in zip(selections, marked, strict=True))
+        return [counts for counts in found if counts]
+
+    def _marked_logarithm(self, chosen: Selection) -> Logarithm | None:
+        if logarithm_in(chosen.name):  # the model observes the logarithm itself
+            return None
+        return logarithm_in(self.table.header[chosen.column]) or logarithm_in(chosen.label)
+
+    def _counts(self, chosen: Selection, log: Logarithm | None) -> Counts | None:
+        cells = [(row, *count) for row in chosen.rows if (count := self._count(row, chosen.column))]
+        if not cells:
+            return None
+        rows = [row for row, _, _ in cells]
+        values, censored = np.array([cell[1] for cell in cells]), np.array([cell[2] for cell in cells])
+        self._check_codes(chosen, rows, values, is_log=log is not None)
+        label, header = chosen.label, self.table.header[chosen.column]
+        if log:
+            values = self._from_logarithms(chosen, rows, values, log)
+            if chosen.species_column is None:
+                label, header = names.split_unit(log.rest)[0], log.rest
+            elif logarithm_in(header):
+                header = log.rest
+        self._check_dropped(chosen)
+        self._describe_limits(chosen, rows, values, censored)
+        values = np.nan_to_num(values) + 0.0  # -0 is 0
+        if chosen.name not in self.signed and (negative := np.flatnonzero(values < 0)).size:
+            raise self._negative(rows[negative[0]], chosen.column, _could_be_codes(values))
+        return Counts(chosen, rows, values, censored, label, names.split_unit(header)[1])
+
+    def _count(self, row: Row, column: int) -> tuple[float, int] | None:
+        """The cell's number and the side of it on which the count lies; NaN for a limit that is not given."""
+        cell = row.cells[column]
+        if self.numbers.is_missing(cell):
+            return None
+        if is_below_detection(cell):
+            return math.nan, -1
+        if is_above_range(cell):
+            raise InputError(
+                f"{self.table.place(row, column)}: {quoted(cell)} is above a limit that the file does not "
+                "give. Write the limit in its place, as in >300."
+            )
+        side, text = split_bound(cell)
+        number = self.numbers.number(row, column, text)
+        return None if not side and number in self.numbers.sentinels else (number, side)
+
+    def _check_codes(self, chosen: Selection, rows: list[Row], values: Floats, is_log: bool) -> None:
+        levels = np.unique(values[~np.isnan(values)])
+        if len(levels) < 2:
+            return
+        low, top = f"{levels[0]:.10g}", f"{levels[-1]:.10g}"
+        below = levels[levels < 0]
+        # Several codes may stand together, as -999 and -998 do; what counts is their distance from the rest.
+        measured = [value for value in below if not _NEGATIVE_CODE.fullmatch(f"{value:.10g}")]
+        if _NEGATIVE_CODE.fullmatch(low) and levels[0] < 3 * min(measured, default=0):
+            raise InputError(
+                f"{self.table.place(rows[np.nanargmin(values)], chosen.column)}: {low} looks like a code for "
+                f"no value. If it is one, give --missing={low} ([data] missing)."
+            )
+        # Among logarithms that come near 0, -1 is a count like any other.
+        if _could_be_codes(values) and (
+            levels[levels >= 0].min(initial=9) > 1 if is_log else chosen.name in self.signed
+        ):
+            self.remarks.warnings.append(
+                f"The {chosen.name} value {low} ({self.table.row_word} {rows[np.nanargmin(values)].line}) "
+                f"was taken as measured. If it is a code for no value, give --missing={low}."
+            )
+        if len(levels) > 2 and len(top) > 2 and set(top) <= set("9.") and levels[-1] > 3 * levels[-2]:
+            self.remarks.warnings.append(
+                f"The {chosen.name} count {top} is far above the rest. If it is a code, give --missing {top}."
+            )
+
+    def _negative(self, row: Row, column: int, could_be_code: bool) -> InputError:
+        cell = row.cells[column]
+        code = f"If it is a code for no value, give --missing={cell} ([data] missing). " * could_be_code
+        return InputError(
+            f"{self.table.place(row, column)}: the count {cell} is negative. {code}If it was measured, as "
+            "after subtracting a blank, give --noise normal; if the column holds logarithms, give --log BASE."
+        )
+
+    def _from_logarithms(self, chosen: Selection, rows: list[Row], values: Floats, log: Logarithm) -> Floats:
+        base = log.base or self.options.log
+        if not base:
+            raise InputError(
+                f"{self.table.source}: {chosen.origin} seems to hold logarithms, but does not say to which "
+                "base. Give --log 10, --log e or --log 2 ([data] log), or --log none to fit it as it is."
+            )
+        with np.errstate(over="ignore"):
+            counts = _BASES[base] ** values - log.shift
+        if (huge := np.flatnonzero(counts > 1e100)).size:
+            row = rows[huge[0]]
+            raise InputError(
+                f"{self.table.place(row, chosen.column)}: {row.cells[chosen.column]} is too large for a "
+                "logarithm. Correct it or, if the column holds plain counts, give --log none ([data] log)."
+            )
+        self.remarks.notes.append(
+            f"The {chosen.name} values were read as logarithms and transformed back: x became {base}^x"
+            f"{f' - {log.shift:g}' if log.shift else ''}. To fit them as they are, give --log none."
+        )
+        # The logarithm of a shifted zero is rounded, and may come back a little below it.
+        return np.where((counts < 0) & (counts > -0.02 * log.shift), 0.0, counts)
+
+    def _describe_limits(self, chosen: Selection, rows: list[Row], values: Floats, censored: Ints) -> None:
+        unknown = np.isnan(values)
+        for found, meaning in (
+            ((censored < 0) & ~unknown, "below the limit given"),
+            (censored > 0, "above the limit given"),
+            (unknown, "below the detection limit"),
+        ):
+            if found.any():
+                self.remarks.notes.append(
+                    f"Of the {chosen.name} counts, {found.sum()} such as "
+                    f"{quoted(rows[found.argmax()].cells[chosen.column])} count only as {meaning} (censored)."
+                )
+
+    def _check_dropped(self, chosen: Selection) -> None:
+        """Leaving out the lowest or highest counts biases a fit."""
+        declared = {text.casefold() for text in self.options.missing}
+        for cell in dict.fromkeys(row.cells[chosen.column] for row in chosen.rows):
+            if cell.casefold() in _MAYBE_NONE_FOUND and cell.casefold() not in declared:
+                self.remarks.warnings.append(
+                    f"{quoted(cell)} was read as no value. If it means that none were found, write BDL or 0."
+                )
+            elif cell.casefold() in declared and is_count(cell) and not is_number(cell):
+                self.remarks.warnings.append(
+                    f"Leaving out {quoted(cell)} biases the fit. Without --missing, it is fitted as a limit."
+                )
+
+
+def _could_be_codes(values: Floats) -> bool:
+    """Whether the lowest is a negative whole number that is alone, far from the others, or all nines."""
+    below = np.unique(values[values < 0])
+    if not len(below) or not float(below[0]).is_integer():
+        return False
+    return (
+        len(below) <= 2
+        or bool(below[0] < 3 * below[1])
+        or re.fullmatch("-99+", f"{below[0]:.0f}") is not None
+    )
+
+
+def read_sd(numbers: NumberReader, rows: Sequence[Row], column: int) -> Floats:
+    for row in rows:
+        if numbers.is_missing(row.cells[column]) or not numbers.number(row, column) > 0:
+            raise InputError(
+                f"{numbers.table.place(row, column)}: this count needs an sd above 0. Fill it in, or leave "
+                "out --sd ([data] sd) to have the errors' size fitted."
+            )
+    return np.array([numbers.number(row, column) for row in rows])
