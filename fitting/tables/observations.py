@@ -7,6 +7,7 @@ from datetime import datetime
 import numpy as np
 
 from fitting.arrays import Floats, Ints
+from fitting.results.diagnostics import Diagnostic
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +30,7 @@ class Series:
             object.__setattr__(self, "censored", np.zeros(len(self.values), np.int64))
 
     def rows(self, kept: np.ndarray) -> "Series":
+        """The counts that a mask or an array of indices picks."""
         sd = None if self.sd is None else self.sd[kept]
         return replace(
             self, times=self.times[kept], values=self.values[kept], censored=self.censored[kept], sd=sd
@@ -47,7 +49,7 @@ class Observations:
     time_label: str = "time"
     time_unit: str = ""  # singular, such as "year"; empty when unknown
     notes: tuple[str, ...] = ()  # how the file was read, in whole sentences
-    warnings: tuple[str, ...] = ()  # guesses and oddities that the user should check
+    diagnostics: tuple[Diagnostic, ...] = ()  # guesses and oddities that the user should check
     start: float | None = None  # when the initial values hold, if the user said
     empty_times: tuple[float, ...] = ()  # sorted; of the rows that have a time but no count
     name: str = ""  # empty if it is the only one
@@ -57,16 +59,22 @@ class Observations:
     origin: datetime | None = None  # the date of time 0, if times are days since one
 
     @property
+    def warnings(self) -> tuple[str, ...]:
+        """The diagnostics as sentences."""
+        return tuple(diagnostic.text for diagnostic in self.diagnostics)
+
+    @property
     def times(self) -> Floats:
         """Every time at which something was observed, once each."""
         return np.unique(np.concatenate([series.times for series in self.series]))
 
     def until(self, time: float) -> "Observations":
         """The observations made up to and including `time`."""
-        kept = (series.rows(early) for series in self.series if (early := series.times <= time).any())
-        return replace(self, series=tuple(kept))
+        early = (series.rows(series.times <= time) for series in self.series)
+        return replace(self, series=tuple(series for series in early if len(series.times)))
 
     def retimed(self, convert: Callable[[float], float]) -> "Observations":
+        """The same observations on another time axis. `convert` must keep the order of times."""
         return replace(
             self,
             series=tuple(one.retimed(convert) for one in self.series),

@@ -52,6 +52,8 @@ class ReadOptions(BaseModel):
 
 
 class DataSpec(ReadOptions):
+    """A study's [data] table: the options, and the files that they apply to."""
+
     file: str | None = None
     files: dict[str, str] = {}  # series or input -> a file of its own
 
@@ -63,6 +65,7 @@ class ExperimentSpec(DataSpec):
     levels: dict[str, str] = {}  # its value in a column that its file lacks
 
     def over(self, data: DataSpec) -> DataSpec:
+        """[data] with this table's entries in place of its own. Nested tables are merged key by key."""
         own = self.model_dump(exclude_unset=True, exclude={"set", "levels"})
         tables = {key: getattr(data, key) | x for key, x in own.items() if isinstance(x, dict)}
         return data.model_copy(update={"experiments": []} | own | tables)

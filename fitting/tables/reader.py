@@ -2,19 +2,17 @@
 
 import copy
 from collections.abc import Sequence
-from dataclasses import replace
-from functools import partial
 
 from fitting.tables.experiments import review
-from fitting.tables.experiments.labels import experiment_names, level_of
-from fitting.tables.experiments.series import input_series, split_series, with_series
+from fitting.tables.experiments.labels import add_levels, experiment_names
+from fitting.tables.experiments.series import add_input, split_series, with_series
 from fitting.tables.files.source import Source, load_grid
 from fitting.tables.layout.finding import find_table
 from fitting.tables.layout.table import Group
 from fitting.tables.observations import Observations, Series
 from fitting.tables.options import ReadOptions, Request
 from fitting.tables.recognition.names import is_group_name
-from fitting.tables.remarks import Remarks, listed, quoted
+from fitting.tables.remarks import Remarks
 from fitting.tables.roles.columns import (
     columns_headed,
     reserve_columns,
@@ -22,7 +20,7 @@ from fitting.tables.roles.columns import (
     select_series,
     wanted_series,
 )
-from fitting.tables.roles.groups import SeveralExperiments, distinct_groups, filter_rows, indices_by_group
+from fitting.tables.roles.groups import SeveralExperiments, distinct_groups, filter_rows
 from fitting.tables.roles.replicates import stack_replicates
 from fitting.tables.roles.selection import flag
 from fitting.tables.times.reading import TimeReader
@@ -39,9 +37,11 @@ class DataFile:
         self._table = find_table(load_grid(source, options, self._remarks), self._remarks)
 
     def has_column(self, name: str) -> bool:
+        """Whether a column of numbers has this name."""
         return any(map(self._table.holds_numbers, columns_headed(self._table, name)))
 
     def knows(self, column: str | int) -> bool:
+        """Whether an option that gives this name or position would find a column."""
         return bool(self._table.lookup(column))
 
     def groups(self, options: ReadOptions, by: Sequence[str]) -> list[dict[str, str]]:
@@ -52,7 +52,8 @@ class DataFile:
     def experiment_columns(self, options: ReadOptions, request: Request) -> list[str | int]:
         """The fewest that tell apart rows which cover the same times, or else one named like a site."""
 
-        def lacking(columns: list[str | int]) -> str | int | None:
+        def next_column(columns: list[str | int]) -> str | int | None:
+            """A column that still splits the experiments which these give."""
             try:
                 self.read(options.model_copy(update={"experiments": columns}), request)
             except SeveralExperiments as found:
@@ -60,10 +61,13 @@ class DataFile:
             return None
 
         columns: list[str | int] = []
-        while (column := lacking(columns)) is not None:
+        column = next_column(columns)
+        while column is not None:
             columns.append(column)
+            column = next_column(columns)
         for column in columns[:-1]:
-            if lacking(fewer := [one for one in columns if one != column]) is None:
+            fewer = [one for one in columns if one != column]
+            if next_column(fewer) is None:
                 columns = fewer
         named = [
             name
@@ -74,58 +78,60 @@ class DataFile:
 
     def read(self, options: ReadOptions, request: Request) -> list[Observations]:
         """Each experiment's series and inputs. Those that it does not hold are left out."""
-        series, remarks = request.series, copy.deepcopy(self._remarks)
+        remarks = copy.deepcopy(self._remarks)
+
+        # Roles. `whole` keeps the rows that --where leaves out, since they still show how the file writes.
         asked = [*map(str, options.experiments), *request.levels]
-        whole = stack_replicates(self._table, options, wanted_series(series, options), asked, remarks)
-        whole, sd, inputs, levels = reserve_columns(whole, options, request)
+        whole = stack_replicates(self._table, options, wanted_series(request.series, options), asked, remarks)
+        whole, reserved = reserve_columns(whole, options, request)
         table = filter_rows(whole, options.where, remarks)
-        selections = select_series(table, options, series, remarks)
-        used = sorted({column for chosen in selections for column in (chosen.column, *chosen.clock)})
-        used += [*sd.values(), *inputs.values()]
+        selections = select_series(table, options, request.series, remarks)
+        used = sorted(
+            {column for selection in selections for column in (selection.column, *selection.time_columns)}
+        )
+        used += [*reserved.sd.values(), *reserved.inputs.values()]
+
+        # Values.
         numbers = NumberReader(whole, used, options, remarks)
         counted = CountReader(numbers, options, request.signed, remarks).read(selections)
         if not counted:
-            flags = " and ".join(f"{flag(name)}COLUMN" for name in series)
+            flags = " and ".join(f"{flag(name)}COLUMN" for name in request.series)
             raise table.ask("no counts were found", f"Name their columns with {flags} ([data] columns).")
-        chosen_inputs = (select_input(table, options, *one, counted[0].chosen) for one in inputs.items())
-        forced = [one for one in map(partial(read_input, numbers), chosen_inputs) if one.rows]
-        names = experiment_names(table, [row for counts in counted for row in counts.rows])
-        times = TimeReader(numbers, options, remarks).read(counted, forced)
-        found: dict[Group, list[Series]] = {key: [] for key in names}
-        for counts, known in zip(counted, times.of_rows, strict=False):
-            errors = read_sd(numbers, counts.rows, sd[name]) if (name := counts.chosen.name) in sd else None
-            for key, piece in split_series(table, counts, known, errors, used, options, remarks):
-                found[key].append(piece)
+        inputs = []
+        for name, column in reserved.inputs.items():
+            values = read_input(numbers, select_input(table, options, name, column, counted[0].selection))
+            if values.rows:
+                inputs.append(values)
+        group_names = experiment_names(table, [row for counts in counted for row in counts.rows])
+
+        # Times.
+        times = TimeReader(numbers, options, remarks).read(counted, inputs)
+
+        # Experiments.
+        found: dict[Group, list[Series]] = {group: [] for group in group_names}
+        for counts, row_times in zip(counted, times.of_series, strict=True):
+            sd = None
+            if counts.selection.name in reserved.sd:
+                sd = read_sd(numbers, counts.rows, reserved.sd[counts.selection.name])
+            for group, series in split_series(table, counts, row_times, sd, used, options, remarks):
+                found[group].append(series)
         review.check_whole(table, list(found.values()), options, request.alone, remarks)
-        review.note_what_is_left(table, selections, counted, options, series, remarks)
-        remarks.notes += [
-            f"The input {x.chosen.name} is {x.chosen.origin}: {len(x.rows)} values." for x in forced
-        ]
-        if table.groups:
-            columns, shown = listed(map(table.name, table.groups)), listed(map(quoted, names.values()), 6)
-            remarks.notes.append(f"The rows were split by {columns} into {len(names)}: {shown}.")
+        review.note_what_is_left(table, selections, counted, options, request.series, remarks)
+        review.note_inputs_and_groups(table, inputs, list(group_names.values()), remarks)
+        time_unit = review.time_unit(times.unit, options, remarks)
         common = Observations(
             (),
-            time_label=review.time_label(table, {counts.chosen.clock for counts in counted}),
-            time_unit=review.time_unit(times.unit, options, remarks),
+            time_label=review.time_label(table, {counts.selection.time_columns for counts in counted}),
+            time_unit=time_unit,
             notes=tuple(dict.fromkeys(remarks.notes)),
-            warnings=tuple(dict.fromkeys(remarks.warnings)),
+            diagnostics=tuple(remarks.diagnostics),
             start=times.start,
             origin=times.origin,
         )
-        experiments = {key: with_series(common, names[key], own) for key, own in found.items()}
-        for one, known in zip(forced, times.of_rows[len(counted) :], strict=True):
-            for key, part in indices_by_group(table, one.rows).items():
-                if own := experiments.get(key):
-                    experiments[key] = replace(
-                        own, inputs=(*own.inputs, input_series(table, one, part, known))
-                    )
-        for key, part in indices_by_group(table, table.rows).items() if levels else ():
-            if own := experiments.get(key):
-                rows = [table.rows[index] for index in part]
-                experiments[key] = replace(
-                    own, levels={n: level_of(table, rows, c, own.name) for n, c in levels.items()}
-                )
+        experiments = {group: with_series(common, group_names[group], own) for group, own in found.items()}
+        for values, row_times in zip(inputs, times.of_inputs, strict=True):
+            add_input(experiments, table, values, row_times)
+        add_levels(experiments, table, reserved.levels)
         return list(experiments.values())
 
 

@@ -1,23 +1,54 @@
 """What the user is told about a reading, and how a message shows the user's own text."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+
+from fitting.results.diagnostics import Diagnostic
+
+_LONGEST_QUOTE = 60  # characters, so that a message stays readable
 
 
 @dataclass
 class Remarks:
-    """What the user is told about the reading: `notes` are facts, `warnings` are guesses and oddities."""
+    """What the user is told about the reading: `notes` are facts, `diagnostics` are guesses and oddities."""
 
     notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    diagnostics: list[Diagnostic] = field(default_factory=list)
+
+    def warn(
+        self,
+        code: str,
+        message: str,
+        remedy: str = "",
+        *,
+        numbers: Mapping[str, float] | None = None,
+        names: Iterable[str] = (),
+    ) -> None:
+        """Record a warning, unless the same words have been said. Programs may rely on its code."""
+        diagnostic = Diagnostic(
+            code=code,
+            severity="set_up",
+            message=message,
+            remedy=remedy,
+            numbers=dict(numbers or {}),
+            names=list(names),
+        )
+        if all(earlier.text != diagnostic.text for earlier in self.diagnostics):
+            self.diagnostics.append(diagnostic)
 
 
 def quoted(cell: object) -> str:
     """A user's text as a message shows it."""
     text = str(cell)
-    return f"'{text[:57]}...'" if len(text) > 60 else f"'{text}'"
+    if len(text) > _LONGEST_QUOTE:
+        text = text[: _LONGEST_QUOTE - 3] + "..."
+    return f"'{text}'"
 
 
 def listed(items: Iterable[object], most: int = 12) -> str:
-    names = [str(item) for item in items]
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+    """The first `most` items with commas between them, and how many more there are."""
+    words = [str(item) for item in items]
+    shown = ", ".join(words[:most])
+    if len(words) > most:
+        return f"{shown} and {len(words) - most} more"
+    return shown

@@ -10,6 +10,7 @@ import numpy as np
 
 from fitting.errors import InputError, did_you_mean
 from fitting.paths import user_path
+from fitting.results.diagnostics import Diagnostic
 from fitting.tables.limits import EXPERIMENTS
 from fitting.tables.observations import Observations
 from fitting.tables.options import DataSpec, ExperimentSpec, Request
@@ -18,7 +19,7 @@ from fitting.tables.remarks import quoted
 from fitting.tables.times.dates import decimal_year
 from fitting.tables.writing import frame_to_csv
 
-Piece = tuple[str, Observations]  # what one reading gave, and the file that it came from
+Reading = tuple[str, Observations]  # what one reading gave, and the file that it came from
 
 
 class Sources:
@@ -36,15 +37,16 @@ class Sources:
             raise InputError(
                 f"{place}: experiments: more than the limit of {EXPERIMENTS} in one fit. Use fewer."
             )
-        self._data, self._tables, self._folder, self._frames, self._place = (
-            data,
-            tables,
-            folder,
-            frames,
-            place,
-        )
-        self._split = bool(data.experiments) or not tables
-        self._specs = [data] * self._split + [table.over(data) for table in tables.values()]
+        self._data = data
+        self._tables = tables
+        self._folder = folder
+        self._frames = frames
+        self._place = place
+        # Otherwise [data] only holds what the [experiments] tables have in common.
+        self._reads_data = bool(data.experiments) or not tables
+        self._specs = [table.over(data) for table in tables.values()]
+        if self._reads_data:
+            self._specs.insert(0, data)
         self._open: dict[Any, DataFile] = {}
         if not all(spec.file or spec.files for spec in self._specs):
             raise InputError(
@@ -59,15 +61,16 @@ class Sources:
         )
 
     def content(self, name: str) -> bytes:
-        return (
-            frame_to_csv(self._frames[name])
-            if name in self._frames
-            else (self._folder / user_path(name)).read_bytes()
-        )
+        """The bytes that a run folder stores for the file."""
+        if name in self._frames:
+            return frame_to_csv(self._frames[name])
+        return (self._folder / user_path(name)).read_bytes()
 
     def file(self, spec: DataSpec) -> DataFile:
+        """The table's file, which is loaded only once."""
         assert spec.file
-        if (key := (spec.file, spec.sheet, spec.encoding)) not in self._open:
+        key = (spec.file, spec.sheet, spec.encoding)
+        if key not in self._open:
             source = (
                 self._frames[spec.file] if spec.file in self._frames else self._folder / user_path(spec.file)
             )
@@ -80,26 +83,30 @@ class Sources:
         )
 
     def read(self, request: Request) -> list[Observations]:
+        """Every experiment of the study, on one time axis."""
         request = request._replace(alone=len(self.names) == 1 and not self._tables)
-        found = self._pieces(self._data, request) if self._split else {}
+        found = self._readings(self._data, request) if self._reads_data else {}
         tables: dict[str, ExperimentSpec] = {}
         for name, table in self._tables.items():
-            refined = self._refined(name, table, found, request)
-            found, tables = found | refined, tables | dict.fromkeys(refined or [name], table)
+            added = self._table_readings(name, table, found, request)
+            found |= added
+            tables |= dict.fromkeys(added or [name], table)
         if len(found) > EXPERIMENTS:
             raise InputError(
                 f"{self._place}: {len(found)} experiments are past the limit of {EXPERIMENTS}. Use fewer."
             )
         found = _on_one_axis(found, self._place)
         return [
-            self._joined(name if len(found) > 1 else "", pieces, tables.get(name))
-            for name, pieces in found.items()
+            self._joined(name if len(found) > 1 else "", readings, tables.get(name))
+            for name, readings in found.items()
         ]
 
-    def _refined(
-        self, name: str, table: ExperimentSpec, known: dict[str, list[Piece]], request: Request
-    ) -> dict[str, list[Piece]]:
-        spec, own = table.over(self._data), table.model_fields_set - {"set", "levels"}
+    def _table_readings(
+        self, name: str, table: ExperimentSpec, known: dict[str, list[Reading]], request: Request
+    ) -> dict[str, list[Reading]]:
+        """The readings that an [experiments] table adds to those `known`, or puts in their place."""
+        spec = table.over(self._data)
+        own = table.model_fields_set - {"set", "levels"}
         if name in known and not own:
             return {}
         if name in known and not own & {"file", "files", "where"}:
@@ -113,18 +120,22 @@ class Sources:
                 f"{did_you_mean(name, known)} To add one, give it a file, where or columns."
             )
         try:
-            return {f"{name} {part}".strip(): pieces for part, pieces in self._pieces(spec, request).items()}
+            return {
+                f"{name} {part}".strip(): readings for part, readings in self._readings(spec, request).items()
+            }
         except InputError as error:
             raise InputError(f"experiments.{name}: {error}") from None
 
-    def _pieces(self, spec: DataSpec, request: Request) -> dict[str, list[Piece]]:
+    def _readings(self, spec: DataSpec, request: Request) -> dict[str, list[Reading]]:
+        """For each experiment, what the main file and each further file hold of it."""
+        known = [*request.series, *request.inputs]
         for name in spec.files:
-            if name not in (known := [*request.series, *request.inputs]):
+            if name not in known:
                 raise InputError(
                     f"{self._place}: files: no model has a series or input {quoted(name)}. "
                     f"{did_you_mean(name, known)}"
                 )
-        found: dict[str, list[Piece]] = {}
+        found: dict[str, list[Reading]] = {}
         series = [name for name in request.series if name not in spec.files]
         if spec.file and series:
             rest = request._replace(
@@ -133,7 +144,7 @@ class Sources:
             own = _only(spec, [*rest.series, *rest.inputs]) if spec.files else spec
             found = {one.name: [(spec.file, one)] for one in self.file(spec).read(own, rest)}
         for name in sorted(spec.files, key=lambda name: name not in request.series):
-            for one in self._apart(spec, name, request):
+            for one in self._read_own_file(spec, name, request):
                 everyone = list(found) if not one.name and name not in request.series else [one.name]
                 for key in (key for key in everyone if key in found or one.series):
                     found.setdefault(key, []).append((spec.files[name], one))
@@ -141,10 +152,11 @@ class Sources:
             raise InputError(f"{self._place}: files: none of them holds counts. Give a series its file.")
         return found
 
-    def _apart(self, spec: DataSpec, name: str, request: Request) -> list[Observations]:
+    def _read_own_file(self, spec: DataSpec, name: str, request: Request) -> list[Observations]:
         """A series or input in a file of its own. Columns that this lacks do not filter or split it."""
         spec = spec.model_copy(update={"file": spec.files[name], "sheet": None})
-        file, column = self.file(spec), spec.inputs.get(name, name)
+        file = self.file(spec)
+        column = spec.inputs.get(name, name)
         changes: dict[str, Any] = {
             "where": {key: value for key, value in spec.where.items() if file.knows(key)},
             "experiments": list(filter(file.knows, spec.experiments)),
@@ -175,20 +187,23 @@ class Sources:
         note = (f"The input {name} is column {quoted(found[0].series[0].label)}.",)
         return [replace(one, series=(), inputs=one.series, empty_times=(), notes=note) for one in found]
 
-    def _joined(self, name: str, pieces: Sequence[Piece], table: ExperimentSpec | None) -> Observations:
-        def remarks(kind: str) -> tuple[str, ...]:
-            own = table and table.model_fields_set - {"set", "levels"} and name
-            leads = [
-                f"{name}: " if own else f"{Path(file).name}: " if len(pieces) > 1 else ""
-                for file, _ in pieces
+    def _joined(self, name: str, readings: Sequence[Reading], table: ExperimentSpec | None) -> Observations:
+        """One experiment from all its readings. A remark starts with its experiment or file, if in doubt."""
+        has_own_options = table is not None and bool(table.model_fields_set - {"set", "levels"})
+        notes: list[str] = []
+        diagnostics: list[Diagnostic] = []
+        for file, one in readings:
+            if has_own_options and name:
+                prefix = f"{name}: "
+            elif len(readings) > 1:
+                prefix = f"{Path(file).name}: "
+            else:
+                prefix = ""
+            notes += [prefix + note for note in one.notes]
+            diagnostics += [
+                found.model_copy(update={"message": prefix + found.message}) for found in one.diagnostics
             ]
-            return tuple(
-                lead + text
-                for lead, (_, one) in zip(leads, pieces, strict=True)
-                for text in getattr(one, kind)
-            )
-
-        parts = [one for _, one in pieces]
+        parts = [one for _, one in readings]
         series = tuple(series for one in parts for series in one.series)
         counted = {time for one in series for time in one.times.tolist()}
         return replace(
@@ -197,8 +212,8 @@ class Sources:
             series=series,
             inputs=tuple(series for one in parts for series in one.inputs),
             held=table.set if table else {},
-            notes=remarks("notes"),
-            warnings=remarks("warnings"),
+            notes=tuple(notes),
+            diagnostics=tuple(diagnostics),
             empty_times=tuple(sorted({time for one in parts for time in one.empty_times} - counted)),
             levels={key: x for one in parts for key, x in one.levels.items()}
             | (table.levels if table else {}),
@@ -206,27 +221,27 @@ class Sources:
 
 
 def _only(spec: DataSpec, names: Sequence[str]) -> DataSpec:
+    """The options without their entries for any other series or input."""
     keys = ("columns", "times", "sd", "inputs")
     return spec.model_copy(
         update={key: {k: x for k, x in getattr(spec, key).items() if k in names} for key in keys}
     )
 
 
-def _on_one_axis(found: dict[str, list[Piece]], place: str) -> dict[str, list[Piece]]:
+def _on_one_axis(found: dict[str, list[Reading]], place: str) -> dict[str, list[Reading]]:
     """Each reading turned its dates into years, or days since its own first count."""
-    counts = [one for pieces in found.values() for _, one in pieces if one.series]
+    counts = [one for readings in found.values() for _, one in readings if one.series]
     unit = next((one.time_unit for one in counts if one.time_unit), "")
     origin = min((one.origin for one in counts if one.origin), default=None) if unit == "day" else None
 
     def moved(file: str, one: Observations) -> Observations:
-        if (own := one.origin) and unit == "year":
+        own = one.origin
+        if own and unit == "year":
             one = one.retimed(lambda days: decimal_year(own + timedelta(days=float(days))))
-        elif origin and (own or one.time_unit == "year") and own != origin:
-            one = one.retimed(
-                lambda t: (
-                    ((own + timedelta(days=float(t)) if own else _date_in(t)) - origin) / timedelta(days=1)
-                )
-            )
+        elif origin and own and own != origin:
+            one = one.retimed(lambda days: (own + timedelta(days=float(days)) - origin) / timedelta(days=1))
+        elif origin and not own and one.time_unit == "year":
+            one = one.retimed(lambda year: (_date_in(year) - origin) / timedelta(days=1))
         elif unit and one.time_unit not in ("", unit):
             raise InputError(
                 f"{place}: the times of {file} are in {one.time_unit}s, and others in {unit}s. Use one unit."
@@ -237,9 +252,10 @@ def _on_one_axis(found: dict[str, list[Piece]], place: str) -> dict[str, list[Pi
         notes = [note for note in one.notes if not note.startswith(("Dates became", "The start "))]
         return replace(one, time_unit=unit, origin=origin, notes=(*notes, f"Dates became {axis}."))
 
-    return {name: [(file, moved(file, one)) for file, one in pieces] for name, pieces in found.items()}
+    return {name: [(file, moved(file, one)) for file, one in readings] for name, readings in found.items()}
 
 
 def _date_in(year: float) -> datetime:
+    """The moment of a decimal year."""
     first = datetime(min(max(int(year), 1), 9998), 1, 1)
     return first + (year - first.year) * (first.replace(year=first.year + 1) - first)

@@ -51,7 +51,10 @@ def observations_csv(*experiments: Observations) -> str:
 def _count(value: float, side: int) -> float | str:
     if side < 0 and value == 0:
         return "<LOD"
-    return f"{'<' if side < 0 else '>'}{_field(value)}" if side else value
+    if side == 0:
+        return value
+    sign = "<" if side < 0 else ">"
+    return f"{sign}{_field(value)}"
 
 
 def frame_to_csv(frame: "pd.DataFrame") -> bytes:

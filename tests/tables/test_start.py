@@ -44,10 +44,10 @@ def test_a_bad_start_is_refused(read, start, message):
 @pytest.mark.parametrize(("start", "time"), [(0, 0), ("0", 0), (datetime.date(2024, 3, 18), -2)])
 def test_the_start_survives_the_stored_study(tmp_path, start, time):
     (tmp_path / "data").mkdir()
-    (path := tmp_path / "data" / "a.csv").write_text(
-        table("date", "|".join(f"2024-03-2{d}" for d in range(9)))
-    )
-    (model := tmp_path / "m.toml").write_text('[equations]\nprey = "r*prey"\n')
+    path = tmp_path / "data" / "a.csv"
+    path.write_text(table("date", "|".join(f"2024-03-2{d}" for d in range(9))))
+    model = tmp_path / "m.toml"
+    model.write_text('[equations]\nprey = "r*prey"\n')
     stored = tomllib.loads(
         load(draft_for(path, [model], {"start": start}, {})).files()["study.toml"].decode()
     )

@@ -117,7 +117,8 @@ def test_a_missing_file_gets_its_neighbour_offered(tmp_path):
 
 
 def test_reading_a_file_does_not_import_pandas(tmp_path):
-    (path := tmp_path / "counts.csv").write_text(CLEAN)
+    path = tmp_path / "counts.csv"
+    path.write_text(CLEAN)
     code = (
         "import sys, fitting.tables as t; t.read_observations(sys.argv[1]); sys.exit('pandas' in sys.modules)"
     )

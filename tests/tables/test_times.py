@@ -164,8 +164,10 @@ def test_months_in_other_languages(read, months, header, form):
 def test_a_workbook_time_past_24_hours(read, form):
     book = openpyxl.Workbook()
     book.active.append(["Time", "hare"])
-    for row, hours in enumerate(times := [0, 8, 16, 24, 32, 40, 48, 56.5], 2):
+    times = [0, 8, 16, 24, 32, 40, 48, 56.5]
+    for row, hours in enumerate(times, 2):
         book.active.append([hours / 24, 5])
         book.active.cell(row, 1).number_format = form
-    book.save(stream := io.BytesIO())
+    stream = io.BytesIO()
+    book.save(stream)
     assert read(stream.getvalue()).times.tolist() == pytest.approx(times)

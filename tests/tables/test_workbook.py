@@ -28,7 +28,8 @@ def xlsx(rows, stray=None, **other_sheets):
             sheet.append(row)
     if stray:
         sheet[stray] = "x"
-    book.save(stream := io.BytesIO())
+    stream = io.BytesIO()
+    book.save(stream)
     return stream.getvalue()
 
 
@@ -38,7 +39,8 @@ def ods(rows, tail=""):
         return f"<table:table-cell office:value-type={kind}><text:p>{value}</text:p></table:table-cell>"
 
     body = "".join(f"<table:table-row>{''.join(map(cell, row))}</table:table-row>" for row in rows)
-    with zipfile.ZipFile(stream := io.BytesIO(), "w") as archive:
+    stream = io.BytesIO()
+    with zipfile.ZipFile(stream, "w") as archive:
         archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
         archive.writestr("META-INF/manifest.xml", "<manifest/>")
         archive.writestr("content.xml", f'<d><table:table table:name="Counts">{body}{tail}</table:table></d>')
@@ -124,7 +126,8 @@ def test_unpacked_size_is_limited(read, monkeypatch):
 
 def repacked(content, *replacements):
     """The archive with these replacements in its names and its members."""
-    with zipfile.ZipFile(io.BytesIO(content)) as old, zipfile.ZipFile(stream := io.BytesIO(), "w") as new:
+    stream = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(content)) as old, zipfile.ZipFile(stream, "w") as new:
         for name in old.namelist():
             member = old.read(name)
             for before, after in replacements:
@@ -146,7 +149,8 @@ def xlsb(cells):
     for (row, column), value in cells.items():
         sheet += record(0, struct.pack("<I13x", row)) + record(5, struct.pack("<IId", column, 0, value))
     book = record(0x9C, bytes(8) + text("rId1") + text("S")) + record(0x90) + record(0x9D) + record(0x84)
-    with zipfile.ZipFile(stream := io.BytesIO(), "w") as archive:
+    stream = io.BytesIO()
+    with zipfile.ZipFile(stream, "w") as archive:
         archive.writestr("xl/workbook.bin", book)
         archive.writestr(
             "xl/_rels/workbook.bin.rels", '<r><Relationship Id="rId1" Target="worksheets/a"/></r>'

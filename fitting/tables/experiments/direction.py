@@ -5,13 +5,19 @@ import numpy as np
 from fitting.arrays import Floats
 from fitting.tables.observations import Series
 
-_FEWEST_STEPS = 7
-_LEAST_SCORE = 3.0  # standard errors
-_LEAST_SHARE = 0.4  # of all turning that must be net turning one way
+_FEWEST_STEPS = 7  # fewer say little about their own scatter
+_LEAST_SCORE = 3.0  # standard errors, so that noise seldom raises the warning
+_LEAST_SHARE = 0.4  # of all turning that must be net turning one way; a slight drift is no cycle
+_LONGEST_STEP = 3  # in median steps; across a longer gap the path may have gone either way round
 
 
 def cycles_backwards(prey: Series, predator: Series) -> bool:
-    """Whether the path in the (prey, predator) plane clearly turns clockwise."""
+    """Whether the path in the (prey, predator) plane clearly turns clockwise.
+
+    With x and y the centred ranks of prey and predator, step i turns by x[i] y[i+1] - x[i+1] y[i]. That is
+    twice the signed area that it sweeps about the centre (the shoelace formula), and negative if clockwise.
+    The sum of the turns is compared with its standard error, as if the steps were independent.
+    """
     sparse, dense = sorted((np.unique(prey.times), np.unique(predator.times)), key=len)
     if len(sparse) <= _FEWEST_STEPS:
         return False
@@ -23,7 +29,7 @@ def cycles_backwards(prey: Series, predator: Series) -> bool:
         return False
     x, y = _centred_ranks(prey, times), _centred_ranks(predator, times)
     steps = np.diff(times)
-    turns = (x[:-1] * y[1:] - x[1:] * y[:-1])[steps <= 3 * np.median(steps)]
+    turns = (x[:-1] * y[1:] - x[1:] * y[:-1])[steps <= _LONGEST_STEP * np.median(steps)]
     clockwise = -turns.sum()
     return bool(
         len(turns) >= _FEWEST_STEPS

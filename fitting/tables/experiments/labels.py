@@ -1,19 +1,25 @@
 """What names an experiment, and its level in each column that classes the experiments."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from fitting.errors import InputError
 from fitting.tables.files.grid import Row
-from fitting.tables.layout.table import DataTable
+from fitting.tables.layout.table import DataTable, Group
 from fitting.tables.limits import EXPERIMENTS
+from fitting.tables.observations import Observations
 from fitting.tables.remarks import quoted
+from fitting.tables.roles.groups import indices_by_group
 
 
 def experiment_names(table: DataTable, rows: Sequence[Row]) -> dict[tuple[str, ...], str]:
     """Of each group that has one of the rows, in the file's order."""
     found: dict[tuple[str, ...], str] = {}
-    for row in sorted(rows, key=lambda row: row.line) if table.groups else rows[:1]:
-        if (key := table.group_of(row)) not in found:
+    if not table.groups:
+        return {(): ""} if rows else {}
+    for row in sorted(rows, key=lambda row: row.line):
+        key = table.group_of(row)
+        if key not in found:
             if "" in key:
                 place = table.place(row, table.groups[key.index("")])
                 raise InputError(f"{place}: there is a count but no experiment. Fill in its name.")
@@ -28,7 +34,20 @@ def experiment_names(table: DataTable, rows: Sequence[Row]) -> dict[tuple[str, .
     return found
 
 
-def level_of(table: DataTable, rows: Sequence[Row], column: int, experiment: str) -> str:
+def add_levels(experiments: dict[Group, Observations], table: DataTable, columns: Mapping[str, int]) -> None:
+    """Give each experiment its value in each of the columns, under that column's name."""
+    if not columns:
+        return
+    for group, part in indices_by_group(table, table.rows).items():
+        if group in experiments:
+            own = experiments[group]
+            rows = [table.rows[index] for index in part]
+            levels = {name: _level_of(table, rows, column, own.name) for name, column in columns.items()}
+            experiments[group] = replace(own, levels=levels)
+
+
+def _level_of(table: DataTable, rows: Sequence[Row], column: int, experiment: str) -> str:
+    """The one value that an experiment's rows have in the column. Empty cells are passed over."""
     filled = [row for row in rows if row.cells[column]]
     where = f"experiment {quoted(experiment)}" if experiment else "the one experiment"
     for row in filled:

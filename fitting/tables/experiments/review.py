@@ -17,41 +17,57 @@ from fitting.tables.roles.selection import Selection, flag
 from fitting.tables.roles.time_columns import is_row_counter
 from fitting.tables.values.counts import Counts
 
-_FEWEST_TIMES = 3
+_FEWEST_TIMES = 3  # a curve can be drawn through any two points
 
 
 def describe(
     table: DataTable, counts: Counts, times: Floats, parts: list[list[int]], pooled: bool, remarks: Remarks
 ) -> None:
-    chosen, rows = counts.chosen, counts.rows
-    clock = " and ".join(map(table.name, chosen.clock)) or "the row numbers"
-    gaps = len(chosen.rows) - len(rows)
+    """Say where a series came from, and what is odd in its times. `parts` index each experiment's counts."""
+    selection = counts.selection
+    rows = counts.rows
+    time_origin = " and ".join(map(table.name, selection.time_columns)) or "the row numbers"
+    gaps = len(selection.rows) - len(rows)
     remarks.notes.append(
-        f"The {chosen.name} series is {chosen.origin}: {len(rows)} values"
-        f"{f' ({gaps} missing)' if gaps else ''}, with times from {clock}."
+        f"The {selection.name} series is {selection.origin}: {len(rows)} values"
+        f"{f' ({gaps} missing)' if gaps else ''}, with times from {time_origin}."
     )
-    if not chosen.clock and chosen.species_column is None and _has_gaps(chosen.rows):
-        remarks.warnings.append(
-            "Blank and skipped lines were not numbered. Write NA for a time with no counts."
+    if not selection.time_columns and selection.species_column is None and _has_gaps(selection.rows):
+        remarks.warn(
+            "blank_lines_not_numbered",
+            "Blank and skipped lines were not numbered.",
+            "Write NA for a time with no counts.",
         )
     repeats = len(times) - sum(len(np.unique(times[part])) for part in parts)
     if repeats:
         remarks.notes.append(
-            f"{repeats} of the {chosen.name} counts repeat an earlier time; all were kept as replicates."
+            f"{repeats} of the {selection.name} counts repeat an earlier time; all were kept as replicates."
         )
-    back = [(part, step) for part in parts for step in np.flatnonzero(np.diff(times[part]) < 0)[:1]]
-    for part, step in back[: 0 if pooled else 1]:
-        times, rows = times[part], [rows[index] for index in part]
-        restarts = repeats > 1 and times[step + 1] in times[:step]
-        remarks.warnings.append(
-            f"Time steps back from {times[step]:.10g} to {times[step + 1]:.10g} at {table.row_word} "
-            f"{rows[step + 1].line}, so the rows were sorted."
-            + (
-                " If a new experiment starts there, label it in a column and give --where."
-                if restarts
-                else ""
-            )
+    if not pooled:
+        _warn_of_first_step_back(table, counts, times, parts, repeats, remarks)
+
+
+def _warn_of_first_step_back(
+    table: DataTable, counts: Counts, times: Floats, parts: list[list[int]], repeats: int, remarks: Remarks
+) -> None:
+    for part in parts:
+        own = times[part]
+        steps_back = np.flatnonzero(np.diff(own) < 0)
+        if not steps_back.size:
+            continue
+        step = steps_back[0]
+        line = counts.rows[part[step + 1]].line
+        remedy = ""
+        if repeats > 1 and own[step + 1] in own[:step]:
+            remedy = "If a new experiment starts there, label it in a column and give --where."
+        remarks.warn(
+            "time_steps_back",
+            f"Time steps back from {own[step]:.10g} to {own[step + 1]:.10g} at {table.row_word} {line}, "
+            "so the rows were sorted.",
+            remedy,
+            numbers={"from": own[step], "to": own[step + 1], "line": line},
         )
+        return
 
 
 def _has_gaps(rows: list[Row]) -> bool:
@@ -61,11 +77,12 @@ def _has_gaps(rows: list[Row]) -> bool:
 def check_whole(
     table: DataTable, found: list[list[Series]], options: ReadOptions, alone: bool, remarks: Remarks
 ) -> None:
-    """Checks on the series as a whole."""
+    """Refuse too few times, unless other files add to them, and warn if the species seem swapped."""
     distinct = sum(len(np.unique(np.concatenate([series.times for series in own]))) for own in found)
     if distinct < _FEWEST_TIMES and alone:
+        noun = "times" if distinct > 1 else "time"
         raise InputError(
-            f"{table.source}: too few points: there are counts at {distinct} time{'s' * (distinct > 1)} "
+            f"{table.source}: too few points: there are counts at {distinct} {noun} "
             f"({table.row_word} {listed((row.line for row in table.rows), 4)}), "
             f"and a fit needs at least {_FEWEST_TIMES}."
         )
@@ -74,9 +91,11 @@ def check_whole(
     if options.scale != 1:
         remarks.notes.append(f"The counts were multiplied by {options.scale:g}.")
     if 2 * sum(cycles_backwards(*pair) for pair in pairs) > len(pairs):
-        remarks.warnings.append(
-            "The cycle runs the wrong way round: the predator peaks before the prey, not after it. "
-            "The species may be swapped; if so, exchange them with --prey and --predator."
+        remarks.warn(
+            "cycle_reversed",
+            "The cycle runs the wrong way round: the predator peaks before the prey, not after it.",
+            "The species may be swapped; if so, exchange them with --prey and --predator.",
+            names=["prey", "predator"],
         )
 
 
@@ -88,17 +107,34 @@ def note_what_is_left(
     series: Sequence[str],
     remarks: Remarks,
 ) -> None:
-    if unused := _unused_columns(table, selections, options):
+    """Name the columns of numbers that were not used, and the series that have no counts."""
+    unused = _unused_columns(table, selections, options)
+    if unused:
         remarks.notes.append(f"Not used: {listed(unused, 40)}.")
     for name in series:
-        if all(counts.chosen.name != name for counts in counted):
+        if all(counts.selection.name != name for counts in counted):
             _note_unobserved(name, selections, unused, options, remarks)
+
+
+def note_inputs_and_groups(
+    table: DataTable, inputs: Sequence[Counts], group_names: Sequence[str], remarks: Remarks
+) -> None:
+    for one in inputs:
+        remarks.notes.append(
+            f"The input {one.selection.name} is {one.selection.origin}: {len(one.rows)} values."
+        )
+    if table.groups:
+        columns = listed(map(table.name, table.groups))
+        shown = listed(map(quoted, group_names), 6)
+        remarks.notes.append(f"The rows were split by {columns} into {len(group_names)}: {shown}.")
 
 
 def _unused_columns(table: DataTable, selections: list[Selection], options: ReadOptions) -> list[str]:
     """The columns of numbers that have no part in the reading."""
     used = {
-        column for chosen in selections for column in (chosen.column, chosen.species_column, *chosen.clock)
+        column
+        for selection in selections
+        for column in (selection.column, selection.species_column, *selection.time_columns)
     }
     used |= {column for name in options.where for column in table.lookup(name)} | table.reserved
     used |= {column for name in options.times.values() for column in table.lookup(name)}
@@ -119,21 +155,30 @@ def _note_unobserved(
     if str(options.columns.get(name, "")).casefold() == "none" or selections[0].species_column is not None:
         return
     if unused:
-        remarks.warnings.append(
-            f"No {name} counts were found. If {listed(unused, 5)} holds them, give {flag(name)}COLUMN."
+        remarks.warn(
+            "series_not_found",
+            f"No {name} counts were found.",
+            f"If {listed(unused, 5)} holds them, give {flag(name)}COLUMN.",
+            names=[name],
         )
 
 
-def time_label(table: DataTable, clocks: set[tuple[int, ...]]) -> str:
-    labels = {names.split_unit(table.header[column])[0] for clock in clocks for column in clock}
+def time_label(table: DataTable, time_column_sets: set[tuple[int, ...]]) -> str:
+    labels = {
+        names.split_unit(table.header[column])[0]
+        for time_columns in time_column_sets
+        for column in time_columns
+    }
     return (labels.pop() if len(labels) == 1 else "") or "time"
 
 
 def time_unit(found: str, options: ReadOptions, remarks: Remarks) -> str:
-    given = options.time_unit and (
-        names.time_unit_of(f"time ({options.time_unit})") if options.time_unit.isalpha() else ""
-    )
-    given = given or options.time_unit or ""
+    """The unit that the file shows, or else the one that the user gave."""
+    given = options.time_unit or ""
+    if given.isalpha():
+        given = names.time_unit_of(f"time ({given})") or given
     if found and given and found != given:
-        remarks.warnings.append(f"--time-unit {quoted(given)} was not used: the times are in {found}s.")
+        remarks.warn(
+            "time_unit_ignored", f"--time-unit {quoted(given)} was not used: the times are in {found}s."
+        )
     return found or given

@@ -26,18 +26,21 @@ def split_series(
     remarks: Remarks,
 ) -> Iterator[tuple[Group, Series]]:
     """A series in each experiment that has it. `known` are the rows' times, by their ids."""
-    chosen, times = counts.chosen, [known[id(row)] for row in counts.rows]
-    used = used if chosen.species_column is None else [*used, chosen.species_column]
+    selection = counts.selection
+    times = [known[id(row)] for row in counts.rows]
+    used = used if selection.species_column is None else [*used, selection.species_column]
     pooled = check_one_experiment(table, counts.rows, times, used, options.pool, remarks)
-    parts, listed_rows = indices_by_group(table, counts.rows), indices_by_group(table, chosen.rows)
+    parts = indices_by_group(table, counts.rows)
+    listed_rows = indices_by_group(table, selection.rows)
     review.describe(table, counts, np.array(times), list(parts.values()), pooled, remarks)
     every = _series(table, counts, np.array(times), sd, options)
     for key, part in parts.items():
-        rows = (known.get(id(chosen.rows[index])) for index in listed_rows[key])
+        rows = (known.get(id(selection.rows[index])) for index in listed_rows[key])
         yield key, _in_order(every, part, tuple(sorted({t for t in rows if t is not None})))
 
 
 def with_series(common: Observations, name: str, series: list[Series]) -> Observations:
+    """One experiment: what all have in common, with its own name, series and times that have no count."""
     empty = {t for one in series for t in one.listed} - {t for one in series for t in one.times.tolist()}
     return replace(common, name=name, series=tuple(series), empty_times=tuple(sorted(empty)))
 
@@ -47,7 +50,8 @@ def _series(
 ) -> Series:
     """In the file's order."""
     with np.errstate(over="ignore"):
-        values, sd = counts.values * options.scale, None if sd is None else sd * options.scale
+        values = counts.values * options.scale
+        sd = None if sd is None else sd * options.scale
     if not np.isfinite(values).all():
         raise InputError(
             f"{table.source}: --scale {options.scale:g} makes the counts infinite. Use a smaller one."
@@ -55,26 +59,41 @@ def _series(
     unit = counts.unit
     if options.scale != 1 and unit:
         unit = f"{unit} / {options.scale:g}"
-    return Series(counts.chosen.name, times, values, counts.label, options.unit or unit, counts.censored, sd)
+    return Series(
+        counts.selection.name, times, values, counts.label, options.unit or unit, counts.censored, sd
+    )
 
 
 def _in_order(series: Series, part: list[int], listed_times: tuple[float, ...]) -> Series:
-    one = replace(
-        series.rows(np.array(part)[np.argsort(series.times[part], kind="stable")]), listed=listed_times
-    )
+    """The counts at the indices `part`, sorted by time and read-only."""
+    by_time = np.array(part)[np.argsort(series.times[part], kind="stable")]
+    one = replace(series.rows(by_time), listed=listed_times)
     one.times.flags.writeable = one.values.flags.writeable = one.censored.flags.writeable = False
     return one
 
 
-def input_series(table: DataTable, read: Counts, kept: Sequence[int], times: Mapping[int, float]) -> Series:
+def add_input(
+    experiments: dict[Group, Observations], table: DataTable, read: Counts, times: Mapping[int, float]
+) -> None:
+    """Give each experiment its own rows of an input. Rows of a group that has no counts are left out."""
+    for group, part in indices_by_group(table, read.rows).items():
+        if group in experiments:
+            own = experiments[group]
+            experiments[group] = replace(own, inputs=(*own.inputs, _input_series(table, read, part, times)))
+
+
+def _input_series(table: DataTable, read: Counts, kept: Sequence[int], times: Mapping[int, float]) -> Series:
+    """An input in one experiment, whose rows are at the indices `kept`. Repeats of a time must agree."""
     values: dict[float, float] = {}
     for index in kept:
-        row, value = read.rows[index], read.values[index]
-        if values.setdefault(time := times[id(row)], value) != value:
+        row = read.rows[index]
+        value = read.values[index]
+        time = times[id(row)]
+        if values.setdefault(time, value) != value:
             raise InputError(
-                f"{table.place(row, read.chosen.column)}: the input {read.chosen.name} is both "
+                f"{table.place(row, read.selection.column)}: the input {read.selection.name} is both "
                 f"{values[time]:g} and {value:g} at time {time:.10g}. Keep one, or split the rows into "
                 "experiments with --joint."
             )
     ordered = np.array(sorted(values.items()))
-    return Series(read.chosen.name, ordered[:, 0], ordered[:, 1], read.label, read.unit)
+    return Series(read.selection.name, ordered[:, 0], ordered[:, 1], read.label, read.unit)

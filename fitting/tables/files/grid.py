@@ -11,6 +11,8 @@ class Row(NamedTuple):
 
 @dataclass
 class Grid:
+    """A file's rows, which may differ in length and include titles and footnotes."""
+
     source: str  # how messages name the file
     rows: list[Row]  # none is blank
     comments: list[Row] = field(default_factory=list)  # one of them may be the header

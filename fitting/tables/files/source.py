@@ -29,14 +29,15 @@ def load_grid(source: Source, options: ReadOptions, remarks: Remarks) -> Grid:
         # Going through the CSV makes sure that a run's stored copy reads as the DataFrame did.
         grid = text_grid(frame_to_csv(source).decode(), "DataFrame", ",")
         has_header = len(grid.rows) > 0 and list(source.columns) != list(range(source.shape[1]))
-        rows = [Row(row.line - has_header, row.cells) for row in grid.rows]
+        header_lines = 1 if has_header else 0  # messages count a DataFrame's rows from its first data
+        rows = [Row(row.line - header_lines, row.cells) for row in grid.rows]
         return replace(grid, rows=rows, row_word="row")
     name = os.fspath(source)
     content = _read_bytes(Path(name))
     if is_workbook(content):
         return workbook_grid(content, name, options.sheet, remarks)
     if options.sheet is not None:
-        remarks.warnings.append("--sheet has no effect, since the file is text and not a workbook.")
+        remarks.warn("sheet_ignored", "--sheet has no effect, since the file is text and not a workbook.")
     return text_grid(decode(content, name, options.encoding, remarks), name)
 
 

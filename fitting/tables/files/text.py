@@ -27,7 +27,18 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-_LONGEST_LINE = 100_000
+_LONGEST_LINE = 100_000  # characters; below the csv module's own limit on a cell
+# Text holds next to no zero bytes, while binary formats are full of them.
+_MOST_NULL_SHARE = 1 / 50
+# The encoding, the separator and the alignment are judged from samples, so that large files read quickly.
+_SAMPLE_CHARACTERS = 2000
+_SEPARATOR_SAMPLE_LINES = 60  # from each end, since the top may be all preamble
+_ALIGNMENT_SAMPLE_LINES = 500
+_HEADER_SEARCH_LINES = 1000
+# Spaces and commas also split titles and numbers, so a surer separator wins with somewhat fewer rows.
+_LEAST_SEPARATOR_SHARE = 0.6
+# A number of cells that is rarer than this, beside the commonest, is a stray line and not the table's width.
+_RARE_WIDTH_RATIO = 5
 _SPACED_CELL = re.compile(r'"[^"]*"|(?:[<>≤≥]=? )?\S+(?: [(\[][^()\[\]]*[)\]])?')
 _WIDELY_SPACED_CELL = re.compile(r"\S+(?: \S+)*")
 _RULE = re.compile(r"[-=_+|: \t]*")
@@ -35,8 +46,9 @@ _CLOSED_QUOTE_PADDING = re.compile(r'(?<=[^\s,;|"]") +(?=[,;|\t]|$)')
 
 
 def decode(content: bytes, source: str, encoding: str | None, remarks: Remarks) -> str:
+    """The text in the user's encoding, or else the one that its bytes show, UTF-8 or Windows-1252."""
     marked = next((name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark)), None)
-    known = encoding or marked or _unmarked_utf16(content[:2000])
+    known = encoding or marked or _unmarked_utf16(content[:_SAMPLE_CHARACTERS])
     try:
         text = content.decode(known or "utf-8")
     except LookupError:
@@ -49,16 +61,19 @@ def decode(content: bytes, source: str, encoding: str | None, remarks: Remarks) 
                 f"{source}: the text is not valid {known}. Give --encoding NAME ([data] encoding)."
             ) from None
         text = content.decode("cp1252", errors="replace")
-        remarks.warnings.append(
-            "The file is not UTF-8 and was read as Windows-1252. If names look wrong, give --encoding."
+        remarks.warn(
+            "encoding_guessed",
+            "The file is not UTF-8 and was read as Windows-1252.",
+            "If names look wrong, give --encoding.",
         )
     text = text.rstrip("\x00\x1a").lstrip("\ufeff")
-    if text.count("\x00") > len(text) / 50 or text.startswith("%PDF"):
+    if text.count("\x00") > _MOST_NULL_SHARE * len(text) or text.startswith("%PDF"):
         raise InputError(f"{source}: this is not a table. Save it as CSV, xlsx, xls or ods.")
     return text
 
 
 def _unmarked_utf16(start: bytes) -> str | None:
+    """In UTF-16, every other byte of Latin text is zero, and hardly any of the bytes between."""
     even, odd = start[::2].count(0), start[1::2].count(0)
     if max(even, odd) > len(start) / 3 and min(even, odd) < len(start) / 20:
         return "utf-16-be" if even > odd else "utf-16-le"
@@ -73,12 +88,15 @@ def text_grid(text: str, source: str, separator: str | None = None) -> Grid:
         raise InputError(f"{source}: a line is longer than the limit of {_LONGEST_LINE:,} characters.")
     if text.lstrip().lower().startswith(("<!doctype", "<html", "<?xml", "{", "[{", "version https:")):
         raise InputError(f"{source}: this is a web page, XML or JSON, not a table. Save the data as CSV.")
-    if declared := re.fullmatch(r'"?sep=([,;|\t ])"?[,;\s]*', lines[0], re.IGNORECASE):
-        separator, lines[0] = declared[1], ""
+    declared = re.fullmatch(r'"?sep=([,;|\t ])"?[,;\s]*', lines[0], re.IGNORECASE)  # Excel's first line
+    if declared:
+        separator = declared[1]
+        lines[0] = ""
     separator = separator or _find_separator(lines)
     grid = Grid(source, [], separator=separator)
     width = 0
-    for row in _spaced_rows(lines) if separator == " " else _delimited_rows(lines, separator, source):
+    rows = _spaced_rows(lines) if separator == " " else _delimited_rows(lines, separator, source)
+    for row in rows:
         width = max(width, len(row.cells))
         limits.check_shape(source, len(grid.rows) + 1, width)
         if any(row.cells):
@@ -99,7 +117,11 @@ def _is_content(line: str) -> bool:
 def _header_comments(lines: list[str], separator: str) -> list[Row]:
     """The comments that stand just above content near the top, split as a header would be."""
     found = []
-    content = [(number, line) for number, line in enumerate(lines[:1000], 1) if line.strip("#%/-= \t")]
+    content = [
+        (number, line)
+        for number, line in enumerate(lines[:_HEADER_SEARCH_LINES], 1)
+        if line.strip("#%/-= \t")
+    ]
     for (number, line), (_, below) in itertools.pairwise(content):
         if _is_comment(line) and not _is_comment(below):
             bare = line.lstrip("#%/ ")
@@ -115,12 +137,15 @@ def _split(line: str, separator: str) -> list[str]:
 
 
 def _find_separator(lines: list[str]) -> str:
+    """The first of tab, semicolon, bar, comma and space that splits enough lines into rows with values."""
     content = [line for line in lines if _is_content(line)]
-    sample = [line[:2000] for line in content[:60] + content[60:][-60:]]
+    top = content[:_SEPARATOR_SAMPLE_LINES]
+    bottom = content[_SEPARATOR_SAMPLE_LINES:][-_SEPARATOR_SAMPLE_LINES:]
+    sample = [line[:_SAMPLE_CHARACTERS] for line in top + bottom]
     splits = {mark: [_split(line, mark) for line in sample] for mark in "\t;|, "}
     data = {mark: [r for r in rows if len(r) > 1 and any(map(is_value, r))] for mark, rows in splits.items()}
     most = max(map(len, data.values()))
-    likely = [mark for mark, rows in data.items() if rows and len(rows) >= 0.6 * most]
+    likely = [mark for mark, rows in data.items() if rows and len(rows) >= _LEAST_SEPARATOR_SHARE * most]
     if not likely:
         return ","
     # One column under a title, whose spaces and commas separate nothing.
@@ -142,6 +167,7 @@ def _value_share(rows: list[list[str]]) -> float:
 
 
 def _tabs_only_align(by_tabs: list[list[str]], by_spaces: list[list[str]]) -> bool:
+    """Whether tabs pad the columns: they give rows of differing lengths, where white space gives one."""
     patterns = {tuple(map(bool, row)) for row in by_tabs}
     return len(patterns) > 1 and len(set(map(len, by_spaces))) == 1 and len(set(map(len, by_tabs))) > 1
 
@@ -149,7 +175,8 @@ def _tabs_only_align(by_tabs: list[list[str]], by_spaces: list[list[str]]) -> bo
 def _delimited_rows(lines: list[str], separator: str, source: str) -> Iterator[Row]:
     number = 0
     while number < len(lines):
-        first, line = number, lines[number]
+        first = number
+        line = lines[first]
         number += 1
         if not _is_content(line):
             continue
@@ -157,8 +184,10 @@ def _delimited_rows(lines: list[str], separator: str, source: str) -> Iterator[R
             cells, number = _quoted_record(lines, first, separator, source)
         else:
             cells = line.split(separator)
-        if "#" in line and is_number((value := cells[-1].partition(" #")[0]).strip()):
-            cells[-1] = value
+        if "#" in line:
+            before_comment = cells[-1].partition(" #")[0]
+            if is_number(before_comment.strip()):
+                cells[-1] = before_comment
         if separator == "|" and line.lstrip().startswith("|"):
             cells = cells[1:]
         yield Row(first + 1, [tidy(cell) for cell in cells])
@@ -179,15 +208,20 @@ def _quoted_record(lines: list[str], first: int, separator: str, source: str) ->
 
 
 def _spaced_rows(lines: list[str]) -> Iterator[Row]:
+    """Rows split at white space. One with too many or too few cells is split by its alignment instead."""
     content = [(number, line) for number, line in enumerate(lines, 1) if _is_content(line)]
     rows = [_split(line, " ") for _, line in content]
     widths = Counter(len(cells) for cells in rows if any(map(is_value, cells)))
-    width = max((w for w, count in widths.items() if count >= max(widths.values()) / 5), default=0)
+    width = max(
+        (w for w, count in widths.items() if count >= max(widths.values()) / _RARE_WIDTH_RATIO), default=0
+    )
     full = [line for (_, line), cells in zip(content, rows, strict=True) if len(cells) == width]
-    spans = _column_spans(full[:500], width)
+    spans = _column_spans(full[:_ALIGNMENT_SAMPLE_LINES], width)
     for (number, line), cells in zip(content, rows, strict=True):
-        if len(cells) > width and len(wide := _WIDELY_SPACED_CELL.findall(line)) == width:
-            cells = [tidy(cell) for cell in wide]
+        if len(cells) > width:
+            wide = _WIDELY_SPACED_CELL.findall(line)
+            if len(wide) == width:
+                cells = [tidy(cell) for cell in wide]
         elif len(cells) < width and any(map(is_value, cells)):
             cells = _cells_by_alignment(line, spans) or cells
         yield Row(number, cells)

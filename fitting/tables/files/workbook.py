@@ -8,14 +8,18 @@ from fitting.errors import InputError, did_you_mean
 from fitting.tables import limits
 from fitting.tables.files.grid import Grid, Row
 from fitting.tables.files.workbook_guard import check_workbook
-from fitting.tables.recognition.cells import Exact, is_value, tidy
+from fitting.tables.recognition.cells import NumericCell, is_value, tidy
 from fitting.tables.recognition.names import is_time_name, same_name
 from fitting.tables.remarks import Remarks, listed, quoted
 
 if TYPE_CHECKING:
     from python_calamine import CalamineWorkbook
 
-_ZIP, _COMPOUND_FILE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_ZIP = b"PK\x03\x04"  # how xlsx and ods files start
+_COMPOUND_FILE = b"\xd0\xcf\x11\xe0"  # how xls files start
+# Sheets are told apart by their top rows, so that large ones are not searched whole.
+_VALUE_SEARCH_ROWS = 200
+_HEADER_SEARCH_ROWS = 50
 
 
 def is_workbook(content: bytes) -> bool:
@@ -57,6 +61,7 @@ def _named_sheet(names: list[str], sheet: str | int, source: str) -> str:
 
 
 def _only_sheet_with_data(book: "CalamineWorkbook", source: str) -> tuple[str, Grid]:
+    """The visible sheet that looks most like a table of counts. A tie is a question for the user."""
     from python_calamine import SheetTypeEnum, SheetVisibleEnum
 
     grids = {
@@ -81,11 +86,11 @@ def _has_cells(grid: Grid) -> bool:
 
 
 def _has_values(grid: Grid) -> bool:
-    return sum(sum(map(is_value, row.cells)) > 1 for row in grid.rows[:200]) > 1
+    return sum(sum(map(is_value, row.cells)) > 1 for row in grid.rows[:_VALUE_SEARCH_ROWS]) > 1
 
 
 def _has_time_header(grid: Grid) -> bool:
-    return any(is_time_name(cell) for row in grid.rows[:50] for cell in row.cells)
+    return any(is_time_name(cell) for row in grid.rows[:_HEADER_SEARCH_ROWS] for cell in row.cells)
 
 
 def _sheet_grid(book: "CalamineWorkbook", name: str, source: str) -> Grid:
@@ -101,7 +106,7 @@ def _sheet_grid(book: "CalamineWorkbook", name: str, source: str) -> Grid:
 
 def _cell(value: object) -> str:
     if isinstance(value, int | float) and not isinstance(value, bool):
-        return Exact(repr(value).removesuffix(".0"))
+        return NumericCell(repr(value).removesuffix(".0"))
     if isinstance(value, datetime.timedelta):
         minutes, seconds = divmod(round(value.total_seconds()), 60)
         return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"

@@ -19,6 +19,7 @@ from fitting.errors import InputError
 from fitting.tables import limits
 
 _TRIAL = Path(__file__).with_name("workbook_trial.py")
+_POLL_SECONDS = 0.01  # short, since memory can grow quickly between two looks
 _FIX = "Remove any stray cell far from the data, or save the sheet with the counts on its own, as CSV."
 
 
@@ -56,7 +57,8 @@ def _try_loading(content: bytes, source: str) -> dict[str, Any]:
     allowed = (limits.WORKBOOK_MEMORY, limits.WORKBOOK_CELLS, limits.UNPACKED_BYTES)
     # -P keeps this folder off the script's import path, where its modules could hide others.
     command = [sys.executable, "-P", str(_TRIAL), *map(str, allowed)]
-    deadline, pipe = time.monotonic() + limits.WORKBOOK_SECONDS, subprocess.PIPE
+    deadline = time.monotonic() + limits.WORKBOOK_SECONDS
+    pipe = subprocess.PIPE
     with subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL) as trial:
         assert trial.stdin and trial.stdout
         try:
@@ -66,7 +68,7 @@ def _try_loading(content: bytes, source: str) -> dict[str, Any]:
                 if time.monotonic() > deadline:
                     limit = f"{limits.WORKBOOK_SECONDS} seconds"
                     raise InputError(f"{source}: loading it takes longer than the limit of {limit}. {_FIX}")
-                time.sleep(0.01)
+                time.sleep(_POLL_SECONDS)
             return json.loads(trial.stdout.read()) if trial.returncode == 0 else {}
         finally:
             trial.kill()

@@ -7,14 +7,16 @@ from itertools import pairwise, zip_longest
 from fitting.tables import limits
 from fitting.tables.files.grid import Grid, Row
 from fitting.tables.recognition import names
-from fitting.tables.recognition.cells import any_number, is_count, is_text, is_value
+from fitting.tables.recognition.cells import is_count, is_text, is_value, numbers_among
 from fitting.tables.remarks import Remarks, listed, quoted
 
-_MOST_TITLES = 4
+_MOST_TITLES = 4  # a line that tells blocks apart stands close above its block
 
 
 @dataclass
 class Block:
+    """One of the stacked tables."""
+
     titles: list[str]  # the lines above it, the nearest first
     header: list[str]  # empty if it only has a title
     rows: list[Row]
@@ -72,6 +74,7 @@ def _restarts_under_title(grid: Grid, row: Row, below: Row, first: Block) -> boo
 
 
 def _titles(grid: Grid, rows: list[Row], after: int, before: int) -> list[str]:
+    """The titles and comments between two line numbers, the lowest first."""
     # A comment is held in several splittings, of which the first will do.
     lines = {row.line: _text(row) for row in [*reversed(grid.comments), *rows] if after < row.line < before}
     return [lines[line].rstrip(":") for line in sorted(lines, reverse=True)[:_MOST_TITLES]]
@@ -85,7 +88,9 @@ def join_blocks(grid: Grid, blocks: list[Block], remarks: Remarks) -> tuple[list
     keys = [_column_keys(block.header) for block in blocks]
     for block, own in zip(blocks, keys, strict=True):
         columns |= {key: name for key, name in zip(own, block.header, strict=True) if key not in columns}
-    header, rows, labels = list(columns.values()), [], _labels(blocks)
+    header = list(columns.values())
+    labels = _labels(blocks)
+    rows = []
     limits.check_shape(grid.source, sum(len(block.rows) for block in blocks), len(header))
     for index, (block, own) in enumerate(zip(blocks, keys, strict=True)):
         for row in block.rows:
@@ -102,6 +107,7 @@ def join_blocks(grid: Grid, blocks: list[Block], remarks: Remarks) -> tuple[list
 
 
 def _column_keys(header: list[str]) -> list[tuple[str, int]]:
+    """Each name with how often it came before, so that repeated names stay apart."""
     folded = [name.casefold() for name in header]
     return [(name, folded[:column].count(name)) for column, name in enumerate(folded)]
 
@@ -119,14 +125,14 @@ def _labels(blocks: list[Block]) -> list[str]:
 def _goes_back(earlier: Block, later: Block) -> bool:
     """Whether the later block covers times of the earlier one."""
     before, after = map(_times, (earlier, later))
-    numbers = [[n for cells in times if (n := any_number(cells[0])) is not None] for times in (before, after)]
+    numbers = [numbers_among(cells[0] for cells in times) for times in (before, after)]
     if all(numbers) and len(before[0]) == len(after[0]) == 1:
         return min(numbers[1]) < max(numbers[0]) and min(numbers[0]) < max(numbers[1])
     return len(set(before) & set(after)) > 1
 
 
 def _times(block: Block) -> list[tuple[str, ...]]:
-    columns = sorted((name, c) for c, name in enumerate(block.header) if names.is_time_name(name)) or [
-        ("", 0)
-    ]
-    return [tuple(row.cells[column] for _, column in columns) for row in block.rows]
+    """Each row's cells in the columns named as times, or else in the first column."""
+    named = sorted((name, c) for c, name in enumerate(block.header) if names.is_time_name(name))
+    columns = [column for _, column in named] or [0]
+    return [tuple(row.cells[column] for column in columns) for row in block.rows]

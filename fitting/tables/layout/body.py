@@ -9,16 +9,19 @@ from fitting.tables.files.grid import Grid, Row, filled_cells
 from fitting.tables.layout.header import count_values_and_texts
 from fitting.tables.layout.table import DataTable
 from fitting.tables.recognition import names
-from fitting.tables.recognition.cells import any_number, is_number, is_text, is_value
+from fitting.tables.recognition.cells import is_number, is_text, is_value, numbers_among
 from fitting.tables.remarks import Remarks, listed, quoted
 
 _TOTAL = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt|mean|average|avg|median)( ?\(.*\))?[:.]?", re.I)
 _SUMMARY = re.compile(rf"{_TOTAL.pattern}|(sd|se|std|stdev|min|max|minimum|maximum)[:.]?", re.I)
+_FOOTNOTE_TEXTS_PER_VALUE = 3  # a sentence that is split into cells may hold a number or two
+_ROWS_PER_RESTART = 5  # times fall back where an experiment starts, but counts fall far more often
 
 
 def data_rows(
     grid: Grid, rows: list[Row], header: list[str], columns: list[int], remarks: Remarks
 ) -> list[Row]:
+    """The rows without totals, footnotes and repeated headers. `columns` are those that hold values."""
     end = len(rows)
     while end and _is_footnote(rows[end - 1], columns):
         end -= 1
@@ -26,11 +29,14 @@ def data_rows(
     skipped: list[Row] = []
     labels = Counter(filled_cells(row)[0] for row in rows)
     for row in rows[:end]:
-        is_total = labels[label := filled_cells(row)[0]] == 1 and _TOTAL.fullmatch(label)
-        (skipped if is_total or row.cells == header or _is_summary(row, header, columns) else kept).append(
-            row
-        )
-    if skipped := skipped + rows[end:]:
+        label = filled_cells(row)[0]
+        is_total = labels[label] == 1 and _TOTAL.fullmatch(label)
+        if is_total or row.cells == header or _is_summary(row, header, columns):
+            skipped.append(row)
+        else:
+            kept.append(row)
+    skipped += rows[end:]
+    if skipped:
         shown = listed((f"{grid.row_word} {row.line} ({quoted(filled_cells(row)[0])})" for row in skipped), 5)
         remarks.notes.append(f"Left out as totals, footnotes or repeated headers: {shown}.")
     return kept
@@ -42,7 +48,9 @@ def _is_footnote(row: Row, columns: list[int]) -> bool:
         return False
     if count_values_and_texts(row, columns)[0] == 0:
         return True
-    labelled = filled[0].endswith(":") or sum(map(is_text, filled)) > 3 * sum(map(is_value, filled))
+    labelled = filled[0].endswith(":") or sum(map(is_text, filled)) > _FOOTNOTE_TEXTS_PER_VALUE * sum(
+        map(is_value, filled)
+    )
     return labelled and row.cells.index(filled[0]) in columns
 
 
@@ -64,8 +72,9 @@ def has_row_names(header: list[str], rows: list[Row]) -> bool:
         return False
     if not names.is_time_name(header[0]):
         return True
-    times = [number for row in rows if (number := any_number(row.cells[1])) is not None]
-    return sum(a > b for a, b in pairwise(times)) <= len(times) / 5
+    # The first name is the time's, so the second column must be the one that rises.
+    times = numbers_among(row.cells[1] for row in rows)
+    return sum(a > b for a, b in pairwise(times)) <= len(times) / _ROWS_PER_RESTART
 
 
 def fit_widths(grid: Grid, header: list[str], rows: list[Row], remarks: Remarks) -> list[str]:
@@ -91,8 +100,10 @@ def fit_widths(grid: Grid, header: list[str], rows: list[Row], remarks: Remarks)
             short.append(row.line)
         row.cells[:] = row.cells[:width] + [""] * (width - len(row.cells))
     if short:
-        remarks.warnings.append(
-            f"Lines shorter than the header ({listed(short, 5)}) were filled up with missing values."
+        remarks.warn(
+            "short_lines",
+            f"Lines shorter than the header ({listed(short, 5)}) were filled up with missing values.",
+            numbers={"lines": len(short), "line": short[0]},
         )
     header = header or [""] * width
     while len(header) > 1 and not header[-1] and not any(row.cells[len(header) - 1] for row in rows):

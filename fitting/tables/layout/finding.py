@@ -11,7 +11,9 @@ from fitting.tables.remarks import Remarks
 
 
 def find_table(grid: Grid, remarks: Remarks) -> DataTable:
-    if (across := time_row(grid.rows)) is not None:
+    """The grid's one table. Stacked tables are joined, and one on its side is turned."""
+    across = time_row(grid.rows)
+    if across is not None:
         grid = transposed(grid, across)
         remarks.notes.append("Time runs across the table, so its rows were read as columns.")
     columns = value_columns(grid.rows)
@@ -26,7 +28,8 @@ def find_table(grid: Grid, remarks: Remarks) -> DataTable:
     for block in (first, *later):
         own = columns if block.header == header else value_columns(block.rows)
         block.rows = data_rows(grid, block.rows, block.header, own, remarks)
-    if not (blocks := [block for block in (first, *later) if block.rows]):
+    blocks = [block for block in (first, *later) if block.rows]
+    if not blocks:
         raise InputError(f"{grid.source}: there are no rows of data below the header.")
     for block in blocks:
         if block.header and has_row_names(block.header, block.rows):

@@ -11,6 +11,11 @@ from fitting.tables.recognition.cells import any_number, is_missing, is_text, is
 from fitting.tables.recognition.durations import is_time_point
 from fitting.tables.recognition.months import month_number
 
+_HEADER_LOOKAHEAD_ROWS = 3  # numbers this close above a header belong to the preamble
+_MOST_HEADER_ROWS = 8  # between the names and the data there is room for units and a few remarks
+_MOST_WORDS_IN_NAME = 3  # a lone cell with more is a title
+_EARLIEST_YEAR = 1000  # a row "0,1,2" is data if a small time follows it, but not if a year does
+
 
 def complete_header(block: Block, first: Block, first_line: list[str]) -> None:
     """Give a later block its row of units, or the first block's names if it only repeats them."""
@@ -48,7 +53,7 @@ def _first_data_row(rows: list[Row], columns: list[int]) -> int:
         # A line such as "Position,48.1,-88.7" may stand above the header.
         header_follows = any(
             counts[below][0] == 0 and counts[below][1] >= enough and counts[below + 1][0] > 0
-            for below in range(index + 1, min(index + 4, len(counts) - 1))
+            for below in range(index + 1, min(index + 1 + _HEADER_LOOKAHEAD_ROWS, len(counts) - 1))
             if any(map(names.is_time_name, rows[below].cells))
             and not any(repeats_header(rows[below], above.cells) for above in rows[:index])
         )
@@ -58,6 +63,7 @@ def _first_data_row(rows: list[Row], columns: list[int]) -> int:
 
 
 def _header_score(row: Row, columns: list[int]) -> tuple[int, int, int]:
+    """Higher for a likelier header: more names and familiar ones, then fewer values, then its place."""
     plain = {cell for cell in filled_cells(row) if is_text(cell) and not cell.startswith(("(", "["))}
     familiar = sum(map(names.is_familiar, plain))
     # Of two familiar rows the lower gives units; of two strange ones the upper is a title.
@@ -76,7 +82,7 @@ def find_header(grid: Grid, columns: list[int]) -> tuple[list[str], int, int]:
     fewest = 1 if len(filled_cells(rows[first])) <= 2 else 2
     candidates = [
         index
-        for index in range(max(0, first - 8), first)
+        for index in range(max(0, first - _MOST_HEADER_ROWS), first)
         if _could_be_header(rows[index], columns, fewest, width if grid.separator == " " else None)
     ]
     if not candidates:
@@ -101,6 +107,7 @@ def find_header(grid: Grid, columns: list[int]) -> tuple[list[str], int, int]:
 
 
 def _is_empty_time(row: Row) -> bool:
+    """Whether the row is a time such as T0 or March with no counts, which could pass for a row of units."""
     return all(map(is_missing, row.cells[1:])) and bool(
         is_time_point(row.cells[0]) or month_number(row.cells[0])
     )
@@ -112,10 +119,11 @@ def _numbers_the_columns(rows: list[Row]) -> bool:
     if len(rows) < 2 or len(top) < 2 or top != [str(number) for number in range(len(top))]:
         return False
     time = any_number(rows[1].cells[0])
-    return time is not None and not 0 < time < 1000
+    return time is not None and not 0 < time < _EARLIEST_YEAR
 
 
 def _could_be_header(row: Row, columns: list[int], fewest: int, width: int | None) -> bool:
+    """A header has at least `fewest` names. `width` is that of the data, if only spaces separate cells."""
     values, texts = count_values_and_texts(row, columns)
     if width is not None and len(row.cells) not in (width, width - 1):
         # Spaces split a title into words; a header of the wrong width is reported later.
@@ -130,7 +138,7 @@ def _could_be_header(row: Row, columns: list[int], fewest: int, width: int | Non
 
 def _reads_as_title(text: str) -> bool:
     label = names.split_unit(text)[0]
-    return len(label.split()) > 3 or re.search(r"\b(1[6-9]|20)\d\d\b", text) is not None
+    return len(label.split()) > _MOST_WORDS_IN_NAME or re.search(r"\b(1[6-9]|20)\d\d\b", text) is not None
 
 
 def _header_from_comment(grid: Grid, first: Row) -> list[str]:
@@ -146,7 +154,12 @@ def _with_second_row(header: list[str], below: list[str]) -> list[str]:
     """The header joined with a row of units, or of the names that it left out."""
     if sum(map(bool, below)) == 1 and below[0] and not names.time_unit_of(below[0]):
         return header
-    return [
-        name if is_missing(unit) else f"{name} ({unit.strip('()[]')})" if name else unit
-        for name, unit in zip_longest(header, below, fillvalue="")
-    ]
+    joined = []
+    for name, unit in zip_longest(header, below, fillvalue=""):
+        if is_missing(unit):
+            joined.append(name)
+        elif name:
+            joined.append(f"{name} ({unit.strip('()[]')})")
+        else:
+            joined.append(unit)
+    return joined

@@ -5,17 +5,24 @@ from itertools import pairwise, zip_longest
 
 from fitting.tables.files.grid import Grid, Row, filled_cells
 from fitting.tables.recognition import names
-from fitting.tables.recognition.cells import any_number, is_text, is_value
+from fitting.tables.recognition.cells import is_text, is_value, numbers_among
 from fitting.tables.recognition.durations import is_time_point
 from fitting.tables.recognition.months import month_number
+
+_MOST_ROWS = 50  # a table on its side has a row for each series, so a long one is taken to be upright
+_FEWEST_TIMES = 3  # a row with fewer after its label is a title or a setting
 
 
 def time_row(rows: list[Row]) -> int | None:
     """The index of the row across which time runs, if it does."""
-    body = [index for index, row in enumerate(rows[:50]) if len(filled_cells(row)) > 3]
+    body = [index for index, row in enumerate(rows[:_MOST_ROWS]) if len(filled_cells(row)) > _FEWEST_TIMES]
     if len(body) > 2 and not rows[body[0]].cells[0] and names.is_time_name(rows[body[1]].cells[0]):
         del body[0]  # the columns' numbers, as R writes them
-    if len(rows) >= 50 or len(body) < 2 or not all(is_text(rows[index].cells[0]) for index in body[1:]):
+    if (
+        len(rows) >= _MOST_ROWS
+        or len(body) < 2
+        or not all(is_text(rows[index].cells[0]) for index in body[1:])
+    ):
         return None
     corner, *times = rows[body[0]].cells
     times = list(filter(None, times))
@@ -24,12 +31,13 @@ def time_row(rows: list[Row]) -> int | None:
         is_value(c) or (is_named and (is_time_point(c) or month_number(c))) for c in times
     ):
         return None
-    numbers = [number for cell in times if (number := any_number(cell)) is not None]
+    numbers = numbers_among(times)
     rises = len(times) > len(body) and all(a < b for a, b in pairwise(numbers))
     return body[0] if is_named or rises else None
 
 
 def transposed(grid: Grid, top: int) -> Grid:
+    """The rows from `top` on as columns. A new row's line is its position across the page."""
     body = [row.cells for row in grid.rows[top:] if any(row.cells[1:])]
     if not names.is_time_name(body[0][0]):
         body[0] = ["time", *body[0][1:]]

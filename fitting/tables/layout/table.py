@@ -9,12 +9,15 @@ from fitting.tables.recognition.cells import is_count, is_missing, is_text
 from fitting.tables.recognition.names import same_name, split_unit
 from fitting.tables.remarks import listed, quoted
 
-SAMPLE_ROWS = 500
+SAMPLE_ROWS = 500  # enough to tell a column's kind, without testing every cell of a large file
+_LEAST_NUMBER_SHARE = 0.25  # low, so that a column with many slips is still read, and they are reported
 Group = tuple[str, ...]  # an experiment's values in the columns that split the rows
 
 
 @dataclass(frozen=True, eq=False)
 class DataTable:
+    """Rows of equal width under one header. Columns are numbered from 0, and in messages from 1."""
+
     source: str
     header: list[str]  # one entry a column, empty where the column has no name
     rows: list[Row]  # each as long as the header
@@ -29,7 +32,7 @@ class DataTable:
     def columns(self) -> range:
         return range(len(self.header))
 
-    def group_of(self, row: Row) -> tuple[str, ...]:
+    def group_of(self, row: Row) -> Group:
         return tuple(row.cells[column].casefold() for column in self.groups)
 
     def cells(self, column: int) -> list[str]:
@@ -44,7 +47,7 @@ class DataTable:
     def holds_numbers(self, column: int) -> bool:
         """True even with some text among the numbers, so that a typing slip is reported, not skipped."""
         sample = self.samples[column]
-        return 4 * sum(map(is_count, sample)) > len(sample)
+        return sum(map(is_count, sample)) > _LEAST_NUMBER_SHARE * len(sample)
 
     def holds_text(self, column: int) -> bool:
         sample = self.samples[column]
@@ -54,6 +57,7 @@ class DataTable:
         return f"column {quoted(self.header[column]) if self.header[column] else column + 1}"
 
     def place(self, row: Row, column: int) -> str:
+        """Where a cell is in the user's file, as a message gives it."""
         origin = self.origins.get(column, {}).get(row.cells[-1])
         name = f"column {quoted(origin)}" if origin else self.name(column)
         return f"{self.source}, {self.row_word} {row.line}, {name}"
@@ -89,6 +93,7 @@ class DataTable:
         )
 
     def find(self, wanted: str | int, flag: str) -> int:
+        """The one column that the user means. An error blames `flag`, the option that named it."""
         found = self.lookup(wanted)
         if len(found) > 1:
             raise self.ask(f"{flag}: several columns are named {quoted(wanted)}", "Give a position instead.")

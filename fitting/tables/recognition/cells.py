@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 
 from fitting.tables.recognition.months import month_number
 
@@ -14,7 +15,9 @@ MISSING = frozenset(
     | {"-", "--", "---", "–", "—", "−", ".", "..", "...", "…", "?", "??", "*", "\\n"}
     | {"#na", "#nv", *SPREADSHEET_ERRORS}
 )
-_LONGEST_VALUE = 60
+# The share of a column's cells that must agree where half could be chance. It leaves room for typing slips.
+CLEAR_MAJORITY = 0.75
+LONGEST_VALUE = 60  # characters; no number or time is longer, and the patterns are slow on long text
 
 _PLAIN_FORMS = str.maketrans(
     {"−": "-", "–": "-", "－": "-", "．": ".", "，": ",", "’": "'", "\xa0": " ", "\u202f": " ", "\u2009": " "}
@@ -55,7 +58,7 @@ _ABOVE_RANGE = re.compile(
 )
 
 
-class Exact(str):
+class NumericCell(str):
     """A workbook's numeric cell, in Python's spelling: no decimal mark has to be guessed for it."""
 
 
@@ -72,9 +75,9 @@ def tidy(cell: str) -> str:
 
 def parse_number(cell: str, decimal: str) -> float | None:
     """The cell's number under that decimal mark, or None if it is not one."""
-    if isinstance(cell, Exact):
+    if isinstance(cell, NumericCell):
         return float(cell)
-    if len(cell) > _LONGEST_VALUE:
+    if len(cell) > LONGEST_VALUE:
         return None
     text = cell if cell.isascii() else cell.translate(_PLAIN_FORMS)
     return float(text.translate(_TO_PYTHON[decimal])) if _NUMBER[decimal].fullmatch(text) else None
@@ -86,6 +89,11 @@ def any_number(cell: str) -> float | None:
     return parse_number(cell, ",") if number is None else number
 
 
+def numbers_among(cells: Iterable[str]) -> list[float]:
+    """`any_number` of each cell that has one."""
+    return [number for number in map(any_number, cells) if number is not None]
+
+
 def is_number(cell: str) -> bool:
     return any_number(cell) is not None
 
@@ -93,7 +101,10 @@ def is_number(cell: str) -> bool:
 def split_bound(cell: str) -> tuple[int, str]:
     """'<100' as -1 and '100', '>300' as 1 and '300', and any other cell as 0 and itself."""
     match = _BOUND.fullmatch(cell)
-    return (-1 if match[1] else 1, match[2]) if match and is_number(match[2]) else (0, cell)
+    if not match or not is_number(match[2]):
+        return 0, cell
+    side = -1 if match[1] else 1
+    return side, match[2]
 
 
 def is_below_detection(cell: str) -> bool:
@@ -111,7 +122,7 @@ def is_count(cell: str) -> bool:
 
 def is_value(cell: str) -> bool:
     """Whether the cell looks like data (a count or a time) rather than a name."""
-    if len(cell) > _LONGEST_VALUE:
+    if len(cell) > LONGEST_VALUE:
         return False
     if is_count(cell) or _TIME_LIKE.fullmatch(cell):
         return True

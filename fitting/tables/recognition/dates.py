@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
 
-from fitting.tables.recognition.cells import is_number
+from fitting.tables.recognition.cells import CLEAR_MAJORITY, LONGEST_VALUE, is_number
 from fitting.tables.recognition.months import month_number
 
 _CLOCK = re.compile(
@@ -13,11 +13,12 @@ _CLOCK = re.compile(
 )
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ", re.IGNORECASE)
 _FILLER = re.compile(r"(?<=\d)(st|nd|rd|th|er|[º°年月日])|\b(de|del|of|den|le|el)\b", re.IGNORECASE)
+_SAMPLE_CELLS = 50  # few, since each is parsed in three orders
 
 
 def parse_date(text: str, order: str) -> datetime | None:
     """The moment that the text names. `order` matters only where the text leaves it open."""
-    if len(text) > 60:
+    if len(text) > LONGEST_VALUE:
         return None
     try:
         clock = _CLOCK.search(text)
@@ -29,16 +30,23 @@ def parse_date(text: str, order: str) -> datetime | None:
 
 def _time_of_day(clock: re.Match[str]) -> timedelta:
     hours, minutes, seconds, half, sign, zone_hours, zone_minutes = clock.groups("")
-    hour = int(hours) % 12 + 12 * (half.lower() == "pm") if half else int(hours)
+    hour = int(hours)
+    if half:
+        hour %= 12
+        if half.lower() == "pm":
+            hour += 12
     zone = timedelta(hours=int(zone_hours or 0), minutes=int(zone_minutes or 0))
     local = timedelta(hours=hour, minutes=int(minutes), seconds=float(seconds or 0))
     return local + zone if sign == "-" else local - zone
 
 
 def _parse_day(text: str, order: str) -> datetime:
-    if compact := re.fullmatch(r"(\d{4})(\d\d)(\d\d)?", text):
+    """Raises ValueError if the text is no date. A month or a quarter is read as its first day."""
+    compact = re.fullmatch(r"(\d{4})(\d\d)(\d\d)?", text)
+    if compact:
         return datetime(int(compact[1]), int(compact[2]), int(compact[3] or 1))
-    if quarter := re.fullmatch(r"(\d{4})[- ]?[qQ]([1-4])", text):
+    quarter = re.fullmatch(r"(\d{4})[- ]?[qQ]([1-4])", text)
+    if quarter:
         return datetime(int(quarter[1]), 3 * int(quarter[2]) - 2, 1)
     parts = re.findall(r"\d+|[^\W\d]+", _FILLER.sub(" ", text.replace("-feira", "")))
     if len(parts) == 4 and parts[0].isalpha() and any(map(month_number, parts[1:])):
@@ -47,11 +55,18 @@ def _parse_day(text: str, order: str) -> datetime:
     if len(parts) == len(numbers) + 1:
         month = str(month_number(next(part for part in parts if not part.isdecimal())) or 0)
         year_first = len(numbers) == 2 and (len(numbers[0]) == 4 or (order == "ymd" and len(numbers[1]) < 4))
-        day, year = ["1", *numbers] if len(numbers) == 1 else numbers[::-1] if year_first else numbers
+        if len(numbers) == 1:
+            day = "1"
+            year = numbers[0]
+        elif year_first:
+            year, day = numbers
+        else:
+            day, year = numbers[::-1] if year_first else numbers
     elif len(parts) != len(numbers):
         raise ValueError(text)
     elif len(parts) == 2 and max(map(len, parts)) == 4:
-        day, (month, year) = "1", sorted(parts, key=len)
+        day = "1"
+        month, year = sorted(parts, key=len)
     else:
         first, second, third = parts
         fields = dict(zip("ymd" if len(first) == 4 else order, (first, second, third), strict=True))
@@ -68,9 +83,10 @@ def _recent_year(last_digits: int) -> int:
 
 
 def holds_dates(cells: Sequence[str]) -> bool:
-    sample = cells[:50]
+    """Whether most of a column's cells are dates, in any order of day, month and year."""
+    sample = cells[:_SAMPLE_CELLS]
     dates = [cell for cell in sample if any(parse_date(cell, order) for order in ("dmy", "mdy", "ymd"))]
     if all(map(is_number, dates)):  # 20240131 is a date only if all have its form
         compact = all(re.fullmatch(r"(1[6-9]|20)\d{4}(\d\d)?", cell) for cell in cells)
-        return compact and 4 * len(dates) > 3 * len(sample)
+        return compact and len(dates) > CLEAR_MAJORITY * len(sample)
     return 2 * len(dates) > len(sample)

@@ -4,6 +4,7 @@ import re
 from datetime import date
 
 from fitting.tables.recognition import names
+from fitting.tables.recognition.cells import LONGEST_VALUE
 
 _CLOCK = re.compile(
     r"(?:(?P<days>\d{1,4})(?: ?(?:d|days?),? ?|[.: -](?=\d\d?:\d\d:\d\d))|(?P<date>190[04]-0[1-6]-\d\d)[ T])?"
@@ -21,20 +22,30 @@ _HOURS = {"week": 168, "day": 24, "hour": 1, "minute": 1 / 60, "second": 1 / 360
 
 def hours_in(cell: str) -> float | None:
     """The hours in '36:00', '2:30 pm', '1.12:00:00', '1 day, 12:00:00' or '1 h 30 min'."""
-    if len(cell) > 60:
+    if len(cell) > LONGEST_VALUE:
         return None
-    if clock := _CLOCK.fullmatch(cell + " 0:00" * cell.startswith(("1900-", "1904-")) * (":" not in cell)):
-        hours = int(clock["hours"])
-        if clock["half"]:
-            hours = hours % 12 + 12 * (clock["half"].lower() == "p")
-        days = _spreadsheet_days(clock["date"]) if clock["date"] else int(clock["days"] or 0)
-        seconds = float((clock["seconds"] or "0").replace(",", "."))
-        return None if days is None else 24 * days + hours + int(clock["minutes"]) / 60 + seconds / 3600
+    is_spreadsheet_midnight = cell.startswith(("1900-", "1904-")) and ":" not in cell
+    clock = _CLOCK.fullmatch(f"{cell} 0:00" if is_spreadsheet_midnight else cell)
+    if clock:
+        return _clock_hours(clock)
     text = re.sub(r"(?<=\d)( ?h ?\d\d) ?m?$", r"\1min", cell)  # 14h30
     amounts = [(float(n.replace(",", ".")), _unit(word)) for n, word in _AMOUNT.findall(text)]
     if not amounts or _AMOUNT.sub("", text) or any(unit not in _HOURS for _, unit in amounts):
         return None
     return sum(number * _HOURS[unit] for number, unit in amounts)
+
+
+def _clock_hours(clock: re.Match[str]) -> float | None:
+    hours = int(clock["hours"])
+    if clock["half"]:
+        hours %= 12
+        if clock["half"].lower() == "p":
+            hours += 12
+    days = _spreadsheet_days(clock["date"]) if clock["date"] else int(clock["days"] or 0)
+    if days is None:
+        return None
+    seconds = float((clock["seconds"] or "0").replace(",", "."))
+    return 24 * days + hours + int(clock["minutes"]) / 60 + seconds / 3600
 
 
 def _spreadsheet_days(text: str) -> int | None:
@@ -45,7 +56,10 @@ def _spreadsheet_days(text: str) -> int | None:
         return None
     if day.year == 1904:
         return (day - date(1904, 1, 1)).days
-    return (day - date(1899, 12, 31)).days + (day.month > 2)  # it takes 1900 for a leap year
+    days = (day - date(1899, 12, 31)).days
+    if day.month > 2:  # it takes 1900 for a leap year
+        days += 1
+    return days
 
 
 def is_time_of_day(cell: str) -> bool:

@@ -21,20 +21,25 @@ class Logarithm(NamedTuple):
 
 
 def logarithm_in(header: str) -> Logarithm | None:
-    header = unicodedata.normalize("NFKC", header[:300])
+    header = unicodedata.normalize("NFKC", header[: names.LONGEST_HEADER])
     joined = re.match(r"(log|ln)([a-z]+)", header)
     if joined and (names.role_of(joined[2]) or names.mentions(joined[2], names.COUNT_COLUMN | {"od"})):
         header = f"{joined[1]} {header[joined.end(1) :]}"
-    if not (mark := _MARK.search(header)):
+    mark = _MARK.search(header)
+    if not mark:
         return None
     added = _SHIFT.search(header)
-    before, after = header[: mark.start()], _SHIFT.sub("", header[mark.end() :]).lstrip(" _.")
+    before = header[: mark.start()]
+    after = _SHIFT.sub("", header[mark.end() :]).lstrip(" _.")
     after = re.sub(r"^[(\[]([^()\[\]]*)[)\]]", r"\1", after)
     rest = re.sub(r" ?[(\[] ?[)\]]", "", before + after).strip(" _.-")
     if mark["base"] == "1p":
         return Logarithm("e", 1.0, rest)
-    return Logarithm("e" if mark["natural"] else mark["base"] or "", float(added[1]) if added else 0.0, rest)
+    base = "e" if mark["natural"] else mark["base"] or ""
+    shift = float(added[1]) if added else 0.0
+    return Logarithm(base, shift, rest)
 
 
 def without_logarithm(header: str) -> str:
-    return found.rest if (found := logarithm_in(header)) else header
+    logarithm = logarithm_in(header)
+    return logarithm.rest if logarithm else header

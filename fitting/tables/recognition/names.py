@@ -60,7 +60,9 @@ SPECIES_WORDS = {
 # Colonies are counted of bacteria, and plaques of their viruses.
 UNIT_WORDS = {"prey": _vocabulary("cfu ufc kbe"), "predator": _vocabulary("pfu ufp plaque virus virion")}
 # Eaten in some classic experiments and eating in others, so the other species decides.
-MIDDLE_WORDS = _vocabulary("paramecium paramecia daphnia tetrahymena ciliate copepod herbivore fish")
+INTERMEDIATE_CONSUMER_WORDS = _vocabulary(
+    "paramecium paramecia daphnia tetrahymena ciliate copepod herbivore fish"
+)
 LETTER_PAIRS = (("n", "p"), ("x", "y"), ("h", "l"), ("h", "p"), ("v", "p"), ("r", "c"), ("u", "v"))
 
 SPECIES_COLUMN = _vocabulary("species series taxon taxa spp sp organism animal variable art espece especie")
@@ -77,23 +79,29 @@ _DERIVED = _vocabulary(
     "sd se sem std stdev stderr err error ci cv var variance lower upper lcl ucl lo hi min max ratio rate "
     "dead kill killed egg fitted predicted residual diff lag"
 )
-_BYSTANDER = _vocabulary(
+# Recorded beside the counts.
+_METADATA = _vocabulary(
     "id index row rowname unnamed figure fig temp temperature rain rainfall precipitation ph salinity "
     "lat latitude lon longitude depth effort note comment remark observer"
 )
+# Only the start of a very long text is searched, so that a cell full of prose costs little.
+LONGEST_HEADER = 300
+_LONGEST_NAME = 200
 _UNIT_IN_HEADER = re.compile(r"([^(\[]+)[(\[](.*)[)\]]")
 
 
 def split_unit(header: str) -> tuple[str, str]:
     """'algae (10^6 cells/ml)' as its label and its unit."""
-    match = _UNIT_IN_HEADER.fullmatch(header[:300])
+    match = _UNIT_IN_HEADER.fullmatch(header[:LONGEST_HEADER])
     return (match[1].strip(" _,"), match[2].strip()) if match else (header, "")
 
 
 @lru_cache(maxsize=4096)
 def words(name: str) -> tuple[str, ...]:
     """The lower-case, unaccented words of a name, however they are joined."""
-    plain = "".join(c for c in unicodedata.normalize("NFKD", name[:200]) if not unicodedata.combining(c))
+    plain = "".join(
+        c for c in unicodedata.normalize("NFKD", name[:_LONGEST_NAME]) if not unicodedata.combining(c)
+    )
     return tuple(re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", plain).casefold()))
 
 
@@ -109,6 +117,7 @@ def _singulars(word: str) -> tuple[str, ...]:
 
 
 def mentions(name: str, vocabulary: frozenset[str]) -> bool:
+    """Whether any word of the name, or its singular, is in the vocabulary."""
     return any(form in vocabulary for word in words(name) for form in _singulars(word))
 
 
@@ -157,7 +166,8 @@ def time_units_in(header: str) -> list[str]:
 
 def time_unit_of(header: str) -> str:
     """The singular unit that a time column's header gives, or nothing."""
-    if units := time_units_in(header):
+    units = time_units_in(header)
+    if units:
         return units[0]
     label, unit = split_unit(header)
     symbol = words(unit) or words(label)[1:]
@@ -165,10 +175,12 @@ def time_unit_of(header: str) -> str:
 
 
 def is_derived(header: str) -> bool:
+    """Whether the column is worked out from counts, as an sd, a rate or a fitted value is."""
     return mentions(split_unit(header)[0], _DERIVED)
 
 
 def is_group_name(header: str) -> bool:
+    """Whether the column is named like one that labels experiments, such as "site" or "flask no"."""
     label = split_unit(header)[0]
     # The last word decides: "lake trout" and "tank temperature" label no experiment.
     parts = [
@@ -177,9 +189,9 @@ def is_group_name(header: str) -> bool:
     return bool(parts) and mentions(parts[-1], GROUP_COLUMN) and not role_of(label) and "per" not in parts
 
 
-def is_bystander(header: str) -> bool:
+def is_metadata(header: str) -> bool:
     """Whether the name shows that the column is no population."""
-    return mentions(split_unit(header)[0], _BYSTANDER) or is_derived(header) or is_group_name(header)
+    return mentions(split_unit(header)[0], _METADATA) or is_derived(header) or is_group_name(header)
 
 
 def is_familiar(header: str) -> bool:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 
 from fitting.tables.recognition import names
+from fitting.tables.recognition.cells import CLEAR_MAJORITY
 
 SEASONS = {
     word: quarter / 4
@@ -32,6 +33,7 @@ _PARTS = {
 _ROMAN = {"i": 1, "ii": 2, "iii": 3, "iv": 4, "first": 1, "second": 2, "third": 3, "fourth": 4}
 _YEAR = re.compile(r"(?<!\d)\d{4}(?!\d)")
 _TWO_YEARS = re.compile(r"(\d{4})[-/–](\d\d|\d{4})")
+_MOST_PARTS = 12  # seasons are no shorter than months
 
 
 def first_of_two_years(cell: str) -> float | None:
@@ -41,6 +43,7 @@ def first_of_two_years(cell: str) -> float | None:
 
 
 def parts_named(text: str) -> int | None:
+    """How many parts a year has if the text names a kind of part, as 'quarter' does; 0 if that varies."""
     return next((_PARTS[word] for word in names.words(text) if word in _PARTS), None)
 
 
@@ -55,6 +58,7 @@ def fraction_of_year(part: str, parts: int | None = None) -> float | None:
 
 
 def split_year(text: str) -> tuple[int, str] | None:
+    """'Spring 2000' as 2000 and 'spring'."""
     year = _YEAR.search(text)
     return (int(year[0]), _YEAR.sub("", text, 1).strip(" -/_,.").casefold()) if year else None
 
@@ -62,7 +66,7 @@ def split_year(text: str) -> tuple[int, str] | None:
 def holds_parts_of_year(header: str, cells: Sequence[str]) -> bool:
     """Whether the column says in which part of its year a row is."""
     distinct = {cell.casefold() for cell in cells}
-    if not 1 < len(distinct) <= 12 or any(map(_YEAR.search, distinct)):
+    if not 1 < len(distinct) <= _MOST_PARTS or any(map(_YEAR.search, distinct)):
         return False
     if parts_named(" ".join(word for word in names.words(header) if len(word) > 1)) is not None:
         return True
@@ -72,11 +76,10 @@ def holds_parts_of_year(header: str, cells: Sequence[str]) -> bool:
     ]
     if names.is_group_name(header):
         spelled = [cell for cell in spelled if not re.search(r"\d", cell)]
-    return 4 * len(spelled) > 3 * len(cells)
+    return len(spelled) > CLEAR_MAJORITY * len(cells)
 
 
 def holds_years_with_parts(cells: Sequence[str]) -> bool:
     """Whether cells are such as 'spring 2000' or '2000-H2'."""
-    return 2 * sum(
-        fraction_of_year(split[1]) is not None for cell in cells if (split := split_year(cell))
-    ) > len(cells)
+    parts = [part for _, part in filter(None, map(split_year, cells))]
+    return 2 * sum(fraction_of_year(part) is not None for part in parts) > len(cells)

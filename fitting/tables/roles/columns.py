@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 from fitting.errors import InputError, did_you_mean
 from fitting.tables.layout.table import DataTable
@@ -12,42 +13,54 @@ from fitting.tables.roles.long import find_species_column, select_long
 from fitting.tables.roles.selection import Selection
 from fitting.tables.roles.wide import select_wide
 
+_LONGEST_SYMBOL = 2  # a name this short is a symbol, in which case matters
+
+
+class ReservedColumns(NamedTuple):
+    """The columns that go with the counts, each by the name of its series, input or level."""
+
+    sd: dict[str, int]
+    inputs: dict[str, int]
+    levels: dict[str, int]
+
 
 def columns_headed(table: DataTable, name: str) -> list[int]:
     """Case counts in a short name: a column D is no parameter d."""
     labels = [names.split_unit(header)[0] for header in table.header]
     exact = [column for column, label in enumerate(labels) if label == name]
-    return exact or [c for c, label in enumerate(labels) if len(name) > 2 and names.same_name(label, name)]
+    return exact or [
+        c for c, label in enumerate(labels) if len(name) > _LONGEST_SYMBOL and names.same_name(label, name)
+    ]
 
 
 def input_column(table: DataTable, name: str, options: ReadOptions) -> int | None:
     if name in options.inputs:
         return table.find(options.inputs[name], f"--input {name} ([data] inputs)")
-    found = columns_headed(table, name) or (table.lookup(name) if len(name) > 2 else [])
+    found = columns_headed(table, name) or (table.lookup(name) if len(name) > _LONGEST_SYMBOL else [])
     if len(found) > 1:
         raise table.ask(f"several columns could be the input {name}", f"Choose with --input {name}=COLUMN.")
     return found[0] if found else None
 
 
-NamedColumns = dict[str, int]  # columns
-
-
 def reserve_columns(
     table: DataTable, options: ReadOptions, request: Request
-) -> tuple[DataTable, NamedColumns, NamedColumns, NamedColumns]:
+) -> tuple[DataTable, ReservedColumns]:
     """The table, told which columns hold no counts; and those of the sds, the inputs and the levels."""
     _check_names(table, options, request)
     groups = tuple(table.find(name, "--by ([data] experiments)") for name in options.experiments)
     sd = {name: table.find(column, f"--sd {name}") for name, column in options.sd.items()}
-    inputs = {n: c for n in request.inputs if (c := input_column(table, n, options)) is not None}
+    found = {name: input_column(table, name, options) for name in request.inputs}
+    inputs = {name: column for name, column in found.items() if column is not None}
     levels = {name: table.find(name, "--per") for name in request.levels if table.lookup(name)}
     reserved = frozenset([*groups, *sd.values(), *inputs.values(), *levels.values()])
     reserved -= {column for name, column in inputs.items() if name in request.series}
-    return replace(table, groups=groups, reserved=reserved), sd, inputs, levels
+    return replace(table, groups=groups, reserved=reserved), ReservedColumns(sd, inputs, levels)
 
 
 def _check_names(table: DataTable, options: ReadOptions, request: Request) -> None:
-    series, inputs = list(request.series), list(request.inputs)
+    """Refuse an option for a series or an input that no model has."""
+    series = list(request.series)
+    inputs = list(request.inputs)
     for key, known in (("columns", series), ("times", series + inputs), ("sd", series), ("inputs", inputs)):
         for name in getattr(options, key):
             if name not in known:
@@ -65,11 +78,15 @@ def _check_names(table: DataTable, options: ReadOptions, request: Request) -> No
 def select_input(
     table: DataTable, options: ReadOptions, name: str, column: int, beside: Selection
 ) -> Selection:
-    clock = (table.find(options.times[name], "--times"),) if name in options.times else beside.clock
-    return Selection(name, column, clock, table.rows, table.header[column], table.name(column))
+    """An input has the times of the series `beside`, unless the user gave it a time column."""
+    time_columns = (
+        (table.find(options.times[name], "--times"),) if name in options.times else beside.time_columns
+    )
+    return Selection(name, column, time_columns, table.rows, table.header[column], table.name(column))
 
 
 def wanted_series(series: Sequence[str], options: ReadOptions) -> list[str]:
+    """The series, without those whose column the user gave as "none"."""
     return [name for name in series if str(options.columns.get(name, "")).casefold() != "none"]
 
 

@@ -9,23 +9,32 @@ from fitting.errors import InputError, did_you_mean
 from fitting.tables.files.grid import Row
 from fitting.tables.layout.table import DataTable, Group
 from fitting.tables.recognition import names
-from fitting.tables.recognition.cells import any_number, is_number, tidy
+from fitting.tables.recognition.cells import any_number, is_number, numbers_among, tidy
 from fitting.tables.recognition.durations import is_time_of_day
 from fitting.tables.recognition.months import month_number
 from fitting.tables.recognition.seasons import holds_parts_of_year
 from fitting.tables.remarks import Remarks, listed, quoted
-from fitting.tables.roles.time_columns import time_columns
+from fitting.tables.roles.time_columns import named_time_columns
+
+_FEWEST_ROWS_PER_LABEL = 3  # on average; a column whose values repeat less is a measurement
+# Two experiments on the same times double the distinct (label, time) pairs. Less allows for uneven sampling.
+_LEAST_PAIRS_PER_TIME = 1.4
 
 
 class SeveralExperiments(InputError):
+    """The rows cover the same times more than once, and the user has not said what to do with them."""
+
     column: str | int  # that tells them apart
 
 
 def filter_rows(table: DataTable, where: Mapping[str, str | int | float], remarks: Remarks) -> DataTable:
+    """The rows that match every entry of `where`: as text in any case, or else as a number."""
     for name, value in where.items():
-        column, text = table.find(name, "--where"), tidy(str(value))
+        column = table.find(name, "--where")
+        text = tidy(str(value))
+        number = any_number(text)
         rows = [row for row in table.rows if row.cells[column].casefold() == text.casefold()]
-        if (number := any_number(text)) is not None and not rows:
+        if number is not None and not rows:
             rows = [row for row in table.rows if any_number(row.cells[column]) == number]
         if not rows:
             raise InputError(
@@ -53,7 +62,7 @@ def runs_of_rows(table: DataTable, rows: list[Row], time_column: int) -> list[li
 
     def is_label(column: int) -> bool:
         firsts = {row.cells[column]: row.cells[time_column] for row in reversed(rows)}
-        if not 1 < len(firsts) <= len(rows) / 3:
+        if not 1 < len(firsts) <= len(rows) / _FEWEST_ROWS_PER_LABEL:
             return False
         return names.is_group_name(table.header[column]) or len(set(firsts.values())) == 1
 
@@ -64,20 +73,19 @@ def runs_of_rows(table: DataTable, rows: list[Row], time_column: int) -> list[li
     return list(runs.values())
 
 
-def rough_times(table: DataTable, clock: Sequence[int]) -> list[float]:
+def rough_times(table: DataTable, time_columns: Sequence[int]) -> list[float]:
     """A number for each row that is equal where its time is, for use before the times are read."""
-    cells = [tuple(row.cells[column] for column in clock) for row in table.rows]
+    cells = [tuple(row.cells[column] for column in time_columns) for row in table.rows]
     ranks = {time: float(rank) for rank, time in enumerate(dict.fromkeys(cells))}
-    numbers = [number for time in cells if len(time) == 1 and (number := any_number(time[0])) is not None]
+    numbers = numbers_among(time[0] for time in cells if len(time) == 1)
     return numbers if len(numbers) == len(cells) else [ranks[time] for time in cells]
 
 
 def labels_experiments(table: DataTable, column: int, times: list[float]) -> bool:
     """Whether each of the column's few values covers the times anew, which counts do not."""
     labels = table.cells(column)
-    return _could_label_experiments(labels, times) and len(set(zip(labels, times, strict=True))) > 1.4 * len(
-        set(times)
-    )
+    pairs = set(zip(labels, times, strict=True))
+    return _could_label_experiments(labels, times) and len(pairs) > _LEAST_PAIRS_PER_TIME * len(set(times))
 
 
 def check_one_experiment(
@@ -94,7 +102,8 @@ def check_one_experiment(
         for index, group in enumerate(groups):
             parts.setdefault(group, []).append(index)
         own = [([rows[i] for i in part], [times[i] for i in part]) for part in parts.values()]
-        return sum(check_one_experiment(table, *one, used, pool, remarks) for one in own) > 0
+        pooled = [check_one_experiment(table, *one, used, pool, remarks) for one in own]
+        return any(pooled)
     spare.sort(key=lambda column: not names.is_group_name(table.header[column]))
     for column in spare:
         labels = [row.cells[column].casefold() for row in rows]
@@ -121,28 +130,35 @@ def check_one_experiment(
                 f"{shlex.quote(table.header[column] or str(column + 1))}, all together with --joint ([data] "
                 "experiments), or give --pool ([data] pool) if they are replicate counts of one population.",
             )
-            error, header = SeveralExperiments(str(question)), table.header[column]
+            error = SeveralExperiments(str(question))
+            header = table.header[column]
             error.column = header if table.lookup(header) == [column] else column + 1
             raise error
         if is_named and len(values) <= len(rows) / 2:
-            remarks.warnings.append(
-                f"All rows were read as one series, although {found}. To fit one, give --where {example}."
+            remarks.warn(
+                "groups_read_as_one",
+                f"All rows were read as one series, although {found}.",
+                f"To fit one, give --where {example}.",
+                numbers={"column": column + 1, "groups": len(values)},
             )
     return False
 
 
 def _divides_time(table: DataTable, column: int) -> bool:
-    header, cells = table.header[column], table.samples[column]
+    """Whether the column holds a finer part of the time, such as a season, a month or an hour."""
+    header = table.header[column]
+    cells = table.samples[column]
     if names.is_group_name(header):
         return False
     return (
         holds_parts_of_year(header, cells)
         or all(month_number(c) or is_time_of_day(c) for c in cells)
-        or (column in time_columns(table))
+        or (column in named_time_columns(table))
     )
 
 
 def _origin(table: DataTable, column: int) -> str:
+    """For a message about the column that stacking added: which of the file's columns it stands for."""
     if not table.origins or column != table.columns[-1]:
         return ""
     shown = listed((quoted(name) for own in table.origins.values() for name in own.values()), 6)
@@ -152,7 +168,7 @@ def _origin(table: DataTable, column: int) -> str:
 def _could_label_experiments(labels: list[str], times: list[float]) -> bool:
     """Whether a column with an unfamiliar name tells repeated times apart as a label would."""
     groups = len(set(labels))
-    if groups > len(labels) / 3 or 2 * labels.count("") > len(labels):
+    if groups > len(labels) / _FEWEST_ROWS_PER_LABEL or 2 * labels.count("") > len(labels):
         return False
     in_blocks = sum(a != b for a, b in pairwise(labels)) == groups - 1
     repeats = len(times) - len(set(times))
@@ -167,6 +183,7 @@ def _could_label_experiments(labels: list[str], times: list[float]) -> bool:
 
 
 def _overlap(labels: list[str], times: list[float]) -> bool:
+    """Whether any two labels' spans of time meet."""
     spans: dict[str, tuple[float, float]] = {}
     for label, time in zip(labels, times, strict=True):
         first, last = spans.get(label, (time, time))
@@ -175,6 +192,7 @@ def _overlap(labels: list[str], times: list[float]) -> bool:
 
 
 def indices_by_group(table: DataTable, rows: Sequence[Row]) -> dict[Group, list[int]]:
+    """For each experiment, the positions of its rows among `rows`."""
     if not table.groups:
         return {(): list(range(len(rows)))}
     parts: dict[Group, list[int]] = {}

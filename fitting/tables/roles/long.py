@@ -9,9 +9,9 @@ from fitting.tables.options import ReadOptions
 from fitting.tables.recognition import names
 from fitting.tables.recognition.cells import is_missing
 from fitting.tables.remarks import Remarks, listed, quoted
-from fitting.tables.roles.matching import match_names, spare_counts
+from fitting.tables.roles.matching import match_names, unused_count_columns
 from fitting.tables.roles.selection import Selection, flag
-from fitting.tables.roles.time_columns import Clock, shared_clock
+from fitting.tables.roles.time_columns import TimeColumns, shared_time_columns
 
 
 def find_species_column(table: DataTable, options: ReadOptions, wanted: Sequence[str]) -> int | None:
@@ -53,10 +53,11 @@ def find_species_column(table: DataTable, options: ReadOptions, wanted: Sequence
 def select_long(
     table: DataTable, species: int, options: ReadOptions, wanted: Sequence[str], remarks: Remarks
 ) -> list[Selection]:
+    """Each series is the rows that have its name in the column `species`."""
     given = [] if options.value is None else [table.find(options.value, "--value")]
-    clock = shared_clock(table, options, {species, *given}, remarks)
-    value = given[0] if given else _value_column(table, species, clock)
-    if len({species, value, *clock}) < 2 + len(clock):
+    time_columns = shared_time_columns(table, options, {species, *given}, remarks)
+    value = given[0] if given else _value_column(table, species, time_columns)
+    if len({species, value, *time_columns}) < 2 + len(time_columns):
         raise table.ask("one column is given two roles", "Give --time, --species and --value a column each.")
     groups: dict[str, list[Row]] = {}
     exact_case = set(wanted) <= set(table.cells(species))
@@ -69,28 +70,30 @@ def select_long(
     blocks = list(groups.values())
     labels = {key: rows[0].cells[species] for key, rows in enumerate(blocks)}
     chosen = _choose_species(table, species, labels, options, wanted)
-    if unused := [quoted(label) for key, label in labels.items() if key not in chosen.values()]:
-        declared = any(str(given).casefold() == "none" for given in options.columns.values())
-        (remarks.notes if declared else remarks.warnings).append(
-            f"Rows whose {table.name(species)} is {listed(unused)} were not used."
-        )
+    unused = [label for key, label in labels.items() if key not in chosen.values()]
+    if unused:
+        message = f"Rows whose {table.name(species)} is {listed(map(quoted, unused))} were not used."
+        if any(str(given).casefold() == "none" for given in options.columns.values()):
+            remarks.notes.append(message)
+        else:
+            remarks.warn("species_unused", message, names=unused)
     return [
         Selection(
             name,
             value,
-            (table.find(options.times[name], "--times"),) if name in options.times else clock,
-            blocks[key],
-            labels[key],
-            f"{table.name(value)} where {table.name(species)} is {quoted(labels[key])}",
+            (table.find(options.times[name], "--times"),) if name in options.times else time_columns,
+            blocks[chosen[name]],
+            labels[chosen[name]],
+            f"{table.name(value)} where {table.name(species)} is {quoted(labels[chosen[name]])}",
             species,
         )
         for name in wanted
-        if (key := chosen.get(name)) is not None
+        if name in chosen
     ]
 
 
-def _value_column(table: DataTable, species: int, clock: Clock) -> int:
-    spare = spare_counts(table, set(), (species, *clock))
+def _value_column(table: DataTable, species: int, time_columns: TimeColumns) -> int:
+    spare = unused_count_columns(table, set(), (species, *time_columns))
     named = [column for column in spare if names.mentions(table.header[column], names.COUNT_COLUMN)]
     if len(named or spare) != 1:
         raise table.ask(
@@ -103,6 +106,7 @@ def _value_column(table: DataTable, species: int, clock: Clock) -> int:
 def _choose_species(
     table: DataTable, column: int, labels: dict[int, str], options: ReadOptions, wanted: Sequence[str]
 ) -> dict[str, int]:
+    """For each series that the table has, the key of its label."""
     chosen: dict[str, int] = {}
     for name in (name for name in wanted if name in options.columns):
         given = str(options.columns[name])

@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Sequence
 from fitting.tables.layout.table import DataTable
 from fitting.tables.recognition import names
 from fitting.tables.recognition.logarithms import logarithm_in, without_logarithm
-from fitting.tables.roles.time_columns import is_row_counter, time_columns
+from fitting.tables.roles.time_columns import is_row_counter, named_time_columns
 
 
 def _name_tests(series: str) -> list[Callable[[str], bool]]:
@@ -23,7 +23,8 @@ def _contains_name(name: str, series: str) -> bool:
         return names.role_of(name) == series and names.mentions(name, names.ROLE_WORDS[series])
     if not series.isalpha() or len(series) < 3:
         return False
-    own_words, words = frozenset(names.words(series)), frozenset(names.words(name))
+    own_words = frozenset(names.words(series))
+    words = frozenset(names.words(name))
     return len(own_words) == 1 and (names.mentions(name, own_words) or names.mentions(series, words))
 
 
@@ -38,33 +39,39 @@ def match_names(wanted: Sequence[str], labels: dict[int, str]) -> dict[str, list
                 found[series] = keys
                 taken.update(keys if len(keys) == 1 else ())
     rest = [series for series in wanted if series not in found]
-    middle = [key for key, label in labels.items() if names.mentions(label, names.MIDDLE_WORDS)]
+    intermediate = [
+        key for key, label in labels.items() if names.mentions(label, names.INTERMEDIATE_CONSUMER_WORDS)
+    ]
     if (
-        len(found) == len(rest) == len(middle) == 1
+        len(found) == len(rest) == len(intermediate) == 1
         and rest[0] in names.ROLE_WORDS
-        and middle not in found.values()
+        and intermediate not in found.values()
     ):
-        found[rest[0]] = middle
+        found[rest[0]] = intermediate
+    if "predator" not in wanted:
+        return found
     # Beside algae and rotifers, daphnia may be the one meant, unless the role's own word settles it.
-    rivals = [key for key in middle if not names.role_of(labels[key]) and [key] not in found.values()]
-    for role in ("predator", "prey") if "predator" in wanted else ():
+    alternatives = [
+        key for key in intermediate if not names.role_of(labels[key]) and [key] not in found.values()
+    ]
+    for role in ("predator", "prey"):
         if role in found and not any(
             names.mentions(labels[key], names.ROLE_WORDS[role]) for key in found[role]
         ):
-            found[role] = list(dict.fromkeys(found[role] + rivals))
+            found[role] = list(dict.fromkeys(found[role] + alternatives))
             break
     return found
 
 
-def spare_counts(table: DataTable, series: set[int], others: Collection[int]) -> list[int]:
+def unused_count_columns(table: DataTable, series: set[int], others: Collection[int]) -> list[int]:
     """The columns not yet in use that could be a population. `series` and `others` are in use."""
-    times = {*others, *time_columns(table), *table.reserved}
+    times = {*others, *named_time_columns(table), *table.reserved}
     counts = [
         column
         for column, name in enumerate(table.header)
         if column not in times
         and table.holds_numbers(column)
-        and not names.is_bystander(without_logarithm(name))
+        and not names.is_metadata(without_logarithm(name))
         and not is_row_counter(table, column)
         and (name or not any(table.header))
     ]

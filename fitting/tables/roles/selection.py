@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from fitting.tables.files.grid import Row
 from fitting.tables.recognition import names
-from fitting.tables.roles.time_columns import Clock
+from fitting.tables.roles.time_columns import TimeColumns
 
 
 @dataclass(frozen=True)
@@ -13,7 +13,7 @@ class Selection:
 
     name: str
     column: int
-    clock: Clock
+    time_columns: TimeColumns
     rows: list[Row]
     label: str
     origin: str  # in words, for the user
@@ -21,4 +21,5 @@ class Selection:
 
 
 def flag(series: str) -> str:
+    """The start of the flag that names the series' column, to be followed by that column."""
     return f"--{series} " if series in names.ROLE_WORDS else f"--column {series}="

@@ -6,7 +6,7 @@ from itertools import pairwise
 from fitting.tables.layout.table import DataTable
 from fitting.tables.options import ReadOptions
 from fitting.tables.recognition import names
-from fitting.tables.recognition.cells import any_number, is_value
+from fitting.tables.recognition.cells import CLEAR_MAJORITY, any_number, is_value, numbers_among
 from fitting.tables.recognition.dates import holds_dates
 from fitting.tables.recognition.durations import hours_in, is_time_of_day, is_time_point, split_word
 from fitting.tables.recognition.months import month_number
@@ -15,10 +15,11 @@ from fitting.tables.recognition.weeks import holds_weeks
 from fitting.tables.remarks import Remarks, listed
 
 # The columns that together give a row's time: usually one, none for row numbers, or such as year and month.
-Clock = tuple[int, ...]
+TimeColumns = tuple[int, ...]
+_RISES_PER_FALL = 8  # times may fall back now and then, where an experiment starts; counts often do
 
 
-def time_columns(table: DataTable) -> list[int]:
+def named_time_columns(table: DataTable) -> list[int]:
     """The columns that are named as times and hold them."""
     return [
         column
@@ -47,12 +48,15 @@ def _spells_times(table: DataTable, column: int) -> bool:
     )
 
 
-def shared_clock(table: DataTable, options: ReadOptions, taken: Collection[int], remarks: Remarks) -> Clock:
+def shared_time_columns(
+    table: DataTable, options: ReadOptions, taken: Collection[int], remarks: Remarks
+) -> TimeColumns:
+    """The time columns of every series that has none of its own. Those `taken` have another role."""
     if options.time is not None:
         if str(options.time).casefold() == "row" and not table.lookup(options.time):
             return ()
         return (table.find(options.time, "--time"),)
-    named = [column for column in time_columns(table) if column not in taken]
+    named = [column for column in named_time_columns(table) if column not in taken]
     named = [column for column in named if column not in table.reserved] or named
     if not named:
         return (_unnamed_time(table, taken, remarks),)
@@ -68,15 +72,18 @@ def shared_clock(table: DataTable, options: ReadOptions, taken: Collection[int],
         best = max(
             (c for c in named if _rises(table, c) and variety[c] > 2), key=variety.__getitem__, default=best
         )
-    if others := [c for c in named if names.words(table.header[c]) != names.words(table.header[best])]:
-        remarks.warnings.append(
-            f"Time was taken from {table.name(best)}, not {listed(map(table.name, others))}. "
-            "To change that, give --time."
+    others = [c for c in named if names.words(table.header[c]) != names.words(table.header[best])]
+    if others:
+        remarks.warn(
+            "time_column_chosen",
+            f"Time was taken from {table.name(best)}, not {listed(map(table.name, others))}.",
+            "To change that, give --time.",
+            numbers={"column": best + 1},
         )
     return (best,)
 
 
-def _calendar_parts(table: DataTable, named: list[int], taken: Collection[int]) -> Clock:
+def _calendar_parts(table: DataTable, named: list[int], taken: Collection[int]) -> TimeColumns:
     """Year with month, week, day or season; or a date or day with a time of day."""
     by_unit = {names.time_unit_of(table.header[column]): column for column in reversed(named)}
     free = [column for column in table.columns if column not in taken and table.samples[column]]
@@ -87,13 +94,16 @@ def _calendar_parts(table: DataTable, named: list[int], taken: Collection[int]) 
     def within(unit: str, most: int) -> bool:
         """True despite a few slips, so that they are reported."""
         cells = table.samples[by_unit[unit]] if unit in by_unit else []
-        return 4 * sum(0 < (month_number(c) or any_number(c) or 0) <= most for c in cells) > 3 * len(cells)
+        in_range = sum(0 < (month_number(c) or any_number(c) or 0) <= most for c in cells)
+        return in_range > CLEAR_MAJORITY * len(cells)
 
     def divides(whole: int, part: int) -> bool:
+        """Whether some value of the column `whole` goes with several of the column `part`."""
         pairs = {(row.cells[whole], row.cells[part]) for row in table.rows if row.cells[part]}
         return len(pairs) > len({first for first, _ in pairs})
 
-    if "year" in by_unit and table.holds_numbers(year := by_unit["year"]):
+    year = by_unit.get("year")
+    if year is not None and table.holds_numbers(year):
         if within("month", 12):
             return (year, by_unit["month"], *([by_unit["day"]] if within("day", 31) else []))
         for unit, most in (("day", 366), ("week", 53)):
@@ -112,14 +122,17 @@ def _calendar_parts(table: DataTable, named: list[int], taken: Collection[int]) 
 
 
 def _rises(table: DataTable, column: int) -> bool:
+    """Whether the column mostly goes up, as times do."""
     if _spells_times(table, column):
         return True
-    numbers = [number for cell in table.samples[column] if (number := any_number(cell)) is not None]
-    ups, downs = sum(a < b for a, b in pairwise(numbers)), sum(a > b for a, b in pairwise(numbers))
-    return ups > 0 and downs <= ups / 8
+    numbers = numbers_among(table.samples[column])
+    ups = sum(a < b for a, b in pairwise(numbers))
+    downs = sum(a > b for a, b in pairwise(numbers))
+    return ups > 0 and downs <= ups / _RISES_PER_FALL
 
 
 def _unnamed_time(table: DataTable, taken: Collection[int], remarks: Remarks) -> int:
+    """A column of dates, or else one named "age", or else the first column of numbers if it rises."""
     free = [
         c for c in table.columns if c not in {*taken, *table.reserved} and not names.role_of(table.header[c])
     ]
@@ -137,7 +150,11 @@ def _unnamed_time(table: DataTable, taken: Collection[int], remarks: Remarks) ->
             "Name it with --time COLUMN ([data] time) or, if there is none and the rows are evenly spaced in "
             "time, give --time row.",
         )
-    remarks.warnings.append(f"No column is named as the time, so {table.name(guess[0])} was taken (--time).")
+    remarks.warn(
+        "time_column_guessed",
+        f"No column is named as the time, so {table.name(guess[0])} was taken (--time).",
+        numbers={"column": guess[0] + 1},
+    )
     return guess[0]
 
 

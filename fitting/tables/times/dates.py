@@ -15,6 +15,7 @@ from fitting.tables.recognition.dates import parse_date
 from fitting.tables.remarks import Remarks, quoted
 
 _ORDER_NAMES = {"dmy": "day, month, year", "mdy": "month, day, year", "ymd": "year, month, day"}
+_SHORTEST_MONTH_DAYS = 28
 
 
 def date_order(
@@ -28,7 +29,7 @@ def date_order(
     """The one order of day and month that suits the texts, and as many `others` as can be."""
     orders = [order] if order else ["dmy", "mdy"]
     known = dict.fromkeys([*others, *texts])
-    parsed = {name: {text: date for text in known if (date := parse_date(text, name))} for name in orders}
+    parsed = {name: _dates_among(known, name) for name in orders}
     best = max(orders, key=lambda name: len(parsed[name]))
     for text, row in texts.items():
         if text not in parsed[best]:
@@ -47,18 +48,31 @@ def date_order(
         and any(parsed["mdy"].get(text) not in (None, parsed["dmy"][text]) for text in texts)
     ):
         best = _settle_order(table, column, texts, parsed, remarks)
-    if short := next((text for text in texts if not re.search(r"\d{4}", text)), None):
-        remarks.warnings.append(
-            f"The dates have no four-digit year: {quoted(short)} was read as {parsed[best][short].date()}. "
-            "If that is wrong, give --dates or write the years in full."
+    short = next((text for text in texts if not re.search(r"\d{4}", text)), None)
+    if short:
+        remarks.warn(
+            "two_digit_years",
+            f"The dates have no four-digit year: {quoted(short)} was read as {parsed[best][short].date()}.",
+            "If that is wrong, give --dates or write the years in full.",
+            numbers={"line": texts[short].line, "column": column + 1},
         )
     elif all(re.fullmatch(r"\d{6}", text) for text in texts):
-        says_month = "month" in names.time_units_in(table.header[column])
-        (remarks.notes if says_month else remarks.warnings).append(
-            f"Times such as {next(iter(texts))} were read as year and month."
-            + " If they are year and week, name the column 'week'." * (not says_month)
-        )
+        message = f"Times such as {next(iter(texts))} were read as year and month."
+        if "month" in names.time_units_in(table.header[column]):
+            remarks.notes.append(message)
+        else:
+            remarks.warn(
+                "year_and_month_guessed",
+                message,
+                "If they are year and week, name the column 'week'.",
+                numbers={"column": column + 1},
+            )
     return best
+
+
+def _dates_among(texts: Iterable[str], order: str) -> dict[str, datetime]:
+    dates = {text: parse_date(text, order) for text in texts}
+    return {text: date for text, date in dates.items() if date is not None}
 
 
 def _settle_order(
@@ -68,6 +82,7 @@ def _settle_order(
     parsed: dict[str, dict[str, datetime]],
     remarks: Remarks,
 ) -> str:
+    """Where day and month could be either way round, the one order in which the dates run forward."""
     text = next(text for text in texts if parsed["mdy"].get(text) not in (None, parsed["dmy"][text]))
     in_order = [name for name, dates in parsed.items() if all(a <= b for a, b in pairwise(dates.values()))]
     if len(in_order) != 1:
@@ -75,9 +90,12 @@ def _settle_order(
             f"{table.place(texts[text], column)}: {quoted(text)} could be {parsed['dmy'][text].date()} or "
             f"{parsed['mdy'][text].date()}. Give --dates dmy or --dates mdy ([data] dates)."
         )
-    remarks.warnings.append(
+    remarks.warn(
+        "date_order_guessed",
         f"Dates such as {quoted(text)} were read as {_ORDER_NAMES[in_order[0]]}, the only way in which "
-        "they run forward. If that is wrong, give --dates."
+        "they run forward.",
+        "If that is wrong, give --dates.",
+        numbers={"line": texts[text].line, "column": column + 1},
     )
     return in_order[0]
 
@@ -85,7 +103,7 @@ def _settle_order(
 def date_axis(dates: Iterable[datetime], remarks: Remarks) -> tuple[Callable[[datetime], float], str]:
     """What makes a date a number, and the unit: years for monthly or sparser counts, otherwise days."""
     ordered = sorted(set(dates))
-    if len(ordered) > 1 and median((b - a).days for a, b in pairwise(ordered)) >= 28:
+    if len(ordered) > 1 and median((b - a).days for a, b in pairwise(ordered)) >= _SHORTEST_MONTH_DAYS:
         remarks.notes.append("Dates became decimal years.")
         return decimal_year, "year"
     remarks.notes.append(f"Dates became days since {str(ordered[0]).removesuffix(' 00:00:00')}.")
@@ -93,4 +111,5 @@ def date_axis(dates: Iterable[datetime], remarks: Remarks) -> tuple[Callable[[da
 
 
 def decimal_year(date: datetime) -> float:
-    return date.year + (date - datetime(date.year, 1, 1)) / timedelta(days=365 + calendar.isleap(date.year))
+    length = timedelta(days=366 if calendar.isleap(date.year) else 365)
+    return date.year + (date - datetime(date.year, 1, 1)) / length

@@ -8,6 +8,7 @@ from datetime import datetime, timedelta
 from functools import partial
 
 from fitting.tables.files.grid import Row
+from fitting.tables.layout.table import SAMPLE_ROWS
 from fitting.tables.recognition import names
 from fitting.tables.recognition.cells import is_missing, is_number
 from fitting.tables.recognition.dates import holds_dates, parse_date
@@ -16,18 +17,21 @@ from fitting.tables.recognition.months import month_number
 from fitting.tables.recognition.seasons import first_of_two_years, holds_parts_of_year, holds_years_with_parts
 from fitting.tables.recognition.weeks import holds_weeks
 from fitting.tables.remarks import Remarks, quoted
-from fitting.tables.roles.time_columns import Clock
+from fitting.tables.roles.time_columns import TimeColumns
 from fitting.tables.times.dates import date_order
 from fitting.tables.times.seasons import season_reader
 from fitting.tables.times.weeks import week_reader
 from fitting.tables.values.numbers import NumberReader
 
 Time = float | datetime
+# A spreadsheet's count of days since 1900, for dates from 1927 to 2064.
 _DAY_SERIAL = re.compile(r"[1-5]\d{4}([.,]\d+)?")
 
 
 @dataclass(frozen=True)
 class Notation:
+    """One way of writing times. `read` gives None for a text that is not written that way."""
+
     read: Callable[[str], Time | None]
     what: str  # in words, for a cell that is not one
     unit: str = ""  # none for dates, whose spacing decides
@@ -35,10 +39,10 @@ class Notation:
     is_cyclic: bool = False  # whether they are bound to
 
 
-def time_text(row: Row, clock: Clock) -> str:
-    if len(clock) == 1:
-        return row.cells[clock[0]]
-    return " ".join(row.cells[column].removesuffix(".0") for column in clock)
+def time_text(row: Row, time_columns: TimeColumns) -> str:
+    if len(time_columns) == 1:
+        return row.cells[time_columns[0]]
+    return " ".join(row.cells[column].removesuffix(".0") for column in time_columns)
 
 
 def _most(test: Callable[[str], object], texts: Sequence[str]) -> bool:
@@ -46,16 +50,22 @@ def _most(test: Callable[[str], object], texts: Sequence[str]) -> bool:
 
 
 def find_notation(
-    numbers: NumberReader, clock: Clock, rows: list[Row], order: str | None, remarks: Remarks
+    numbers: NumberReader, time_columns: TimeColumns, rows: list[Row], order: str | None, remarks: Remarks
 ) -> Notation:
     """The notation of the rows, which are those that have counts."""
-    table, column = numbers.table, clock[0]
-    header, texts = table.header[column], [time_text(row, clock) for row in rows]
-    sample = texts[:: 1 + len(texts) // 500]
+    table = numbers.table
+    column = time_columns[0]
+    header = table.header[column]
+    texts = [time_text(row, time_columns) for row in rows]
+    sample = texts[:: 1 + len(texts) // SAMPLE_ROWS]
     # Rows that are filtered out still show which calendar the file keeps.
-    whole = [time_text(row, clock) for row in table.rows if not any(is_missing(row.cells[c]) for c in clock)]
-    if len(clock) > 1 and not holds_dates(table.samples[column]):
-        return _in_parts(numbers, clock, whole, remarks)
+    whole = [
+        time_text(row, time_columns)
+        for row in table.rows
+        if not any(is_missing(row.cells[c]) for c in time_columns)
+    ]
+    if len(time_columns) > 1 and not holds_dates(table.samples[column]):
+        return _in_parts(numbers, time_columns, whole, remarks)
     if holds_weeks(header, table.samples[column]):
         return Notation(week_reader(whole, remarks), "a week of its year")
     if all(map(first_of_two_years, texts)):
@@ -67,9 +77,11 @@ def find_notation(
         found = date_order(table, column, dict(zip(texts, rows, strict=True)), whole, order, remarks)
         return Notation(partial(parse_date, order=found), "a date")
     if names.mentions(header, names.DATE_COLUMN) and all(map(_DAY_SERIAL.fullmatch, table.samples[column])):
-        remarks.warnings.append(
+        remarks.warn(
+            "spreadsheet_serial_dates",
             "The dates are numbers and were read as a spreadsheet's: "
-            f"{texts[0]} is {str(_from_serial(texts[0]))[:10]}."
+            f"{texts[0]} is {str(_from_serial(texts[0]))[:10]}.",
+            numbers={"column": column + 1},
         )
         return Notation(_from_serial, "a date")
     if holds_years_with_parts(sample):
@@ -88,10 +100,13 @@ def _holds_hours(texts: Sequence[str]) -> bool:
     timed = [text for text in texts if hours_in(text) is not None]
     if 2 * len(timed) <= len(texts) or all(map(re.compile(r"\d{4}-").match, timed)):
         return False
-    return len(units := set(map(unit_in, timed))) > 1 or units == {""}
+    units = set(map(unit_in, timed))
+    return len(units) > 1 or units == {""}
 
 
 def _hours(header: str, texts: Sequence[str]) -> Notation:
+    """Times with a colon: minutes if the header says mm:ss, and otherwise elapsed hours or times of day."""
+
     def read(text: str) -> float | None:
         return 0.0 if text == "0" else hours_in(text)
 
@@ -105,18 +120,24 @@ def _hours(header: str, texts: Sequence[str]) -> Notation:
 
 
 def _with_word(header: str, texts: Sequence[str], remarks: Remarks) -> Notation:
-    word = Counter(split[0] for text in texts if (split := split_word(text))).most_common(1)[0][0]
+    """Numbers that share a word: a unit, as in 'Day 3', or a label, as in 'T3'."""
+    word = Counter(split[0] for split in filter(None, map(split_word, texts))).most_common(1)[0][0]
 
     def read(text: str) -> float | None:
         split = split_word(text)
-        return split[1] if split and split[0] == word else 0.0 if text == "0" else None
+        if split and split[0] == word:
+            return split[1]
+        return 0.0 if text == "0" else None
 
     example = next(text for text in reversed(texts) if text != "0" and read(text) is not None)
-    if unit := unit_in(example):
+    unit = unit_in(example)
+    if unit:
         return Notation(read, f"a time in {unit}s", unit, _period(unit, map(read, texts)))
-    remarks.warnings.append(
+    remarks.warn(
+        "times_from_labels",
         f"The times are labels, and their numbers were taken: {quoted(example)} is {read(example):g}. That "
-        "assumes that consecutive numbers are evenly spaced in time. If they are not, write the real times."
+        "assumes that consecutive numbers are evenly spaced in time.",
+        "If they are not, write the real times.",
     )
     return Notation(read, f"a label such as {quoted(example)}", names.time_unit_of(header))
 
@@ -134,14 +155,16 @@ def _from_serial(text: str) -> datetime | None:
     return datetime(1899, 12, 30) + timedelta(days=float(text.replace(",", ".")))
 
 
-def _in_parts(numbers: NumberReader, clock: Clock, texts: list[str], remarks: Remarks) -> Notation:
+def _in_parts(
+    numbers: NumberReader, time_columns: TimeColumns, texts: list[str], remarks: Remarks
+) -> Notation:
     """A year with its season, month, week or day; or the number of a day with a time of day."""
     table = numbers.table
-    header = table.header[clock[1]]
+    header = table.header[time_columns[1]]
     unit = names.time_unit_of(header)
-    if names.time_unit_of(table.header[clock[0]]) == "day":
+    if names.time_unit_of(table.header[time_columns[0]]) == "day":
         return Notation(partial(_day_and_hour, numbers), "a day with a time of day", "day")
-    if holds_parts_of_year(header, table.samples[clock[1]]):
+    if holds_parts_of_year(header, table.samples[time_columns[1]]):
         return Notation(season_reader(header, texts, remarks), "a year with a part of it", "year")
     if unit == "week":
         return Notation(week_reader(texts, remarks), "a week of its year")

@@ -16,7 +16,7 @@ from fitting.tables.roles.groups import runs_of_rows
 from fitting.tables.roles.selection import Selection
 from fitting.tables.times.dates import date_axis, decimal_year
 from fitting.tables.times.notations import Notation, Time, find_notation, time_text
-from fitting.tables.times.wrapping import laps
+from fitting.tables.times.wrapping import periods_passed
 from fitting.tables.values.counts import Counts
 from fitting.tables.values.numbers import NumberReader
 
@@ -25,7 +25,10 @@ _ROW_NUMBERS = Notation(any_number, "a number")
 
 @dataclass(frozen=True)
 class Times:
-    of_rows: list[dict[int, float]]  # for each series and then each input: by the identity of its rows
+    """`unit`, `start` and `origin` are as in `Observations`. Rows with no count keep their times too."""
+
+    of_series: list[dict[int, float]]  # for each series: the time of each of its rows, by `id(row)`
+    of_inputs: list[dict[int, float]]  # likewise
     unit: str
     start: float | None
     origin: datetime | None
@@ -42,11 +45,17 @@ class TimeReader:
 
     def read(self, series: Sequence[Counts], inputs: Sequence[Counts]) -> Times:
         notations = self._notations([*series, *inputs])
-        every = [self._times(one.chosen, notations[one.chosen.clock]) for one in (*series, *inputs)]
-        found = [
-            [self._required(times, row, one.chosen, notations[one.chosen.clock]) for row in one.rows]
+        every = [
+            self._times(one.selection, notations[one.selection.time_columns]) for one in (*series, *inputs)
+        ]
+        required = [
+            [
+                self._required(times, row, one.selection, notations[one.selection.time_columns])
+                for row in one.rows
+            ]
             for one, times in zip((*series, *inputs), every, strict=True)
-        ][: len(series)]
+        ]
+        found = required[: len(series)]
         dates = [time for times in found for time in times if isinstance(time, datetime)]
         units = {notation.unit for notation in notations.values()}
         if len(units - {""}) > 1 or 0 < len(dates) < sum(map(len, found)):
@@ -60,14 +69,16 @@ class TimeReader:
         first = min(number(min(times)) for times in found)
         start = self._start(list(notations.values()), dates, unit, number, first)
         of_rows = [{key: number(time) for key, time in times.items()} for times in every]
-        return Times(of_rows, unit, start, min(dates) if dates and unit == "day" else None)
+        origin = min(dates) if dates and unit == "day" else None
+        return Times(of_rows[: len(series)], of_rows[len(series) :], unit, start, origin)
 
     def _notations(self, series: Sequence[Counts]) -> dict[tuple[int, ...], Notation]:
+        """The notation of each set of time columns, judged from all the series that share it."""
         rows: dict[tuple[int, ...], list[Row]] = {}
         for one in series:
-            rows.setdefault(one.chosen.clock, []).extend(one.rows)
+            rows.setdefault(one.selection.time_columns, []).extend(one.rows)
             for row in one.rows:
-                for column in one.chosen.clock:
+                for column in one.selection.time_columns:
                     if self.numbers.is_missing(row.cells[column]):
                         raise InputError(
                             f"{self.table.place(row, column)}: there is a count but no time. "
@@ -75,51 +86,67 @@ class TimeReader:
                         )
         order = self.options.dates
         return {
-            clock: find_notation(self.numbers, clock, own, order, self.remarks) if clock else _ROW_NUMBERS
-            for clock, own in rows.items()
+            time_columns: find_notation(self.numbers, time_columns, own, order, self.remarks)
+            if time_columns
+            else _ROW_NUMBERS
+            for time_columns, own in rows.items()
         }
 
-    def _times(self, chosen: Selection, notation: Notation) -> dict[int, Time]:
+    def _times(self, selection: Selection, notation: Notation) -> dict[int, Time]:
         """The time of each row that has a readable one, by the row's identity: replicates share a line."""
-        if not chosen.clock:
+        if not selection.time_columns:
             lines: dict[tuple[str, ...], dict[int, int]] = {}  # each experiment counts from 1
-            own = [lines.setdefault(self.table.group_of(row), {}) for row in chosen.rows]
+            own = [lines.setdefault(self.table.group_of(row), {}) for row in selection.rows]
             return {
                 id(row): seen.setdefault(row.line, len(seen) + 1)
-                for row, seen in zip(chosen.rows, own, strict=True)
+                for row, seen in zip(selection.rows, own, strict=True)
             }
-        texts = {id(row): time_text(row, chosen.clock) for row in chosen.rows}
+        texts = {id(row): time_text(row, selection.time_columns) for row in selection.rows}
         read = {
             text: notation.read(text) for text in set(texts.values()) if not self.numbers.is_missing(text)
         }
-        times = {key: time for key, text in texts.items() if (time := read.get(text)) is not None}
+        readable = {text: time for text, time in read.items() if time is not None}
+        times = {key: readable[text] for key, text in texts.items() if text in readable}
         if notation.period:
-            self._unwrap(times, chosen, notation)
+            self._unwrap(times, selection, notation)
         return times
 
-    def _unwrap(self, times: dict[int, Time], chosen: Selection, notation: Notation) -> None:
+    def _unwrap(self, times: dict[int, Time], selection: Selection, notation: Notation) -> None:
+        """Add a day or a year, in place, wherever an experiment's times start again."""
         plain = {key: time for key, time in times.items() if not isinstance(time, datetime)}
         if all(a <= b for a, b in pairwise(plain.values())):
             return
-        timed = [row for row in chosen.rows if id(row) in plain]
-        for run in runs_of_rows(self.table, timed, chosen.clock[0]):
-            passed = laps([plain[id(row)] for row in run], notation.period, notation.is_cyclic)
+        timed = [row for row in selection.rows if id(row) in plain]
+        for run in runs_of_rows(self.table, timed, selection.time_columns[0]):
+            passed = periods_passed([plain[id(row)] for row in run], notation.period, notation.is_cyclic)
             times |= {
-                id(row): plain[id(row)] + lap * notation.period for row, lap in zip(run, passed, strict=True)
+                id(row): plain[id(row)] + periods * notation.period
+                for row, periods in zip(run, passed, strict=True)
             }
             if any(passed):
-                cell = run[passed.index(1)].cells[chosen.clock[0]]
-                event = {24: "midnight", 12: "12:59"}[int(notation.period)] if notation.unit == "hour" else ""
-                self.remarks.warnings.append(
-                    f"The times were taken to pass {event or 'the new year'} before {quoted(cell)}, so "
-                    f"{notation.period:g} {notation.unit}s were added from there on. If they do not, sort "
-                    "the rows or write full dates."
-                )
+                self._warn_of_wrapping(run[passed.index(1)], selection.time_columns[0], notation)
 
-    def _required(self, times: dict[int, Time], row: Row, chosen: Selection, notation: Notation) -> Time:
+    def _warn_of_wrapping(self, row: Row, column: int, notation: Notation) -> None:
+        if notation.unit != "hour":
+            event = "the new year"
+        elif notation.period == 24:
+            event = "midnight"
+        else:
+            event = "12:59"
+        self.remarks.warn(
+            "times_unwrapped",
+            f"The times were taken to pass {event} before {quoted(row.cells[column])}, so "
+            f"{notation.period:g} {notation.unit}s were added from there on.",
+            "If they do not, sort the rows or write full dates.",
+            numbers={"period": notation.period, "line": row.line},
+        )
+
+    def _required(self, times: dict[int, Time], row: Row, selection: Selection, notation: Notation) -> Time:
+        """The time of a row that has a count, and so must have one."""
         if id(row) in times:
             return times[id(row)]
-        text, column = time_text(row, chosen.clock), chosen.clock[-1]
+        text = time_text(row, selection.time_columns)
+        column = selection.time_columns[-1]
         if notation.read == self.numbers.parse and any_number(text) is not None:
             self.numbers.number(row, column)  # says what is wrong with the number
         raise InputError(
@@ -135,6 +162,7 @@ class TimeReader:
         number: Callable[[Time], float],
         first: float,
     ) -> float | None:
+        """The user's start on the axis that `number` gives, where the first count is at `first`."""
         if self.options.start is None:
             return None
         text = tidy(str(self.options.start)).removesuffix(".0")

@@ -14,18 +14,23 @@ FirstDay = Callable[[int], datetime]  # of a year's first week
 
 def week_reader(texts: Collection[str], remarks: Remarks) -> Callable[[str], datetime | None]:
     """Reads a week as its first day. `texts`, the file's weeks, show which years have a week 53."""
-    weeks = {(int(match["year"]), int(match["week"])) for text in texts if (match := match_week(text))}
+    weeks = {(int(match["year"]), int(match["week"])) for match in filter(None, map(match_week, texts))}
     is_iso = all(re.search(r"\d-?W\d\d", text) for text in texts)
     name, first_day = _calendar(weeks, is_iso)
     remarks.notes.append(f"The times are years and weeks; each was read as the first day of {name}.")
-    if skipped := _skipped(weeks, first_day):
-        remarks.warnings.append(
+    skipped = _skipped(weeks, first_day)
+    if skipped:
+        remarks.warn(
+            "week_53_absent",
             f"{skipped[0]} has a week 53 that the file lacks, so its week 52 is 14 days before the next "
-            "week 1. If the weeks were counted otherwise, write their dates."
+            "week 1.",
+            "If the weeks were counted otherwise, write their dates.",
+            numbers={"year": skipped[0]},
         )
 
     def read(text: str) -> datetime | None:
-        if not (match := match_week(text)):
+        match = match_week(text)
+        if not match:
             return None
         year, week = int(match["year"]), int(match["week"])
         days = 7 * (week - 1) + int(match.groupdict().get("day") or 1) - 1
@@ -35,10 +40,12 @@ def week_reader(texts: Collection[str], remarks: Remarks) -> Callable[[str], dat
 
 
 def _iso(year: int) -> datetime:
+    """The Monday of the week that holds 4 January (ISO 8601)."""
     return datetime.fromisocalendar(year, 1, 1)
 
 
 def _mmwr(year: int) -> datetime:
+    """The Sunday that starts the week of 4 January, as in the CDC's epidemiological weeks."""
     fourth = datetime(year, 1, 4)
     return fourth - timedelta(days=fourth.isoweekday() % 7)
 
@@ -61,6 +68,7 @@ def _skipped(weeks: set[Week], first_day: FirstDay) -> list[int]:
 
 
 def _calendar(weeks: set[Week], is_iso: bool) -> tuple[str, FirstDay]:
+    """The calendar whose years of 53 weeks best match the file's, and its name for a note."""
     long_years = [year for year, week in weeks if week == 53]
     known: dict[str, FirstDay] = {"its ISO week": _iso, "its epidemiological (MMWR) week": _mmwr}
     possible = [item for item in known.items() if all(_length(year, item[1]) == 53 for year in long_years)]

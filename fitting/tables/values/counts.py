@@ -27,13 +27,17 @@ from fitting.tables.values.numbers import NumberReader
 _BASES = {"10": 10.0, "2": 2.0, "e": math.e}
 _NEGATIVE_CODE = re.compile(r"-(99+[0-9]?(\.9+)?|9\.99+|88+|77+|666+|111+|1000+|3276[78]|[\d.]+e\+\d+)")
 _MAYBE_NONE_FOUND = ("nd", "n.d.", "n/d", "none")
+# A code for no value is chosen to stand out: it is over this many times the nearest measured value.
+_CODE_DISTANCE = 3
+_LARGEST_COUNT = 1e100  # past this, the cell was a plain count and no logarithm
+_ROUNDING_SHARE = 0.02  # of the shift: what rounding a logarithm to two decimals may cost, with a margin
 
 
 @dataclass(frozen=True, eq=False)
 class Counts:
     """One series in the file's order, before scaling."""
 
-    chosen: Selection
+    selection: Selection
     rows: list[Row]  # those that have a count
     values: Floats
     censored: Ints
@@ -42,6 +46,8 @@ class Counts:
 
 
 class CountReader:
+    """Reads the series of one table. Those named in `signed` may be negative."""
+
     def __init__(
         self, numbers: NumberReader, options: ReadOptions, signed: Container[str], remarks: Remarks
     ) -> None:
@@ -53,39 +59,48 @@ class CountReader:
 
     def read(self, selections: Sequence[Selection]) -> list[Counts]:
         """The selections that have any count."""
-        marked = [self._marked_logarithm(chosen) for chosen in selections]
+        marked = [self._marked_logarithm(selection) for selection in selections]
         if self.options.log == "none":
             marked = [None] * len(selections)
         elif self.options.log and not any(marked):
-            marked = [Logarithm("", 0.0, self.table.header[chosen.column]) for chosen in selections]
-        found = (self._counts(chosen, log) for chosen, log in zip(selections, marked, strict=True))
+            marked = [Logarithm("", 0.0, self.table.header[selection.column]) for selection in selections]
+        found = (self._counts(selection, log) for selection, log in zip(selections, marked, strict=True))
         return [counts for counts in found if counts]
 
-    def _marked_logarithm(self, chosen: Selection) -> Logarithm | None:
-        if logarithm_in(chosen.name):  # the model observes the logarithm itself
+    def _marked_logarithm(self, selection: Selection) -> Logarithm | None:
+        if logarithm_in(selection.name):  # the model observes the logarithm itself
             return None
-        return logarithm_in(self.table.header[chosen.column]) or logarithm_in(chosen.label)
+        return logarithm_in(self.table.header[selection.column]) or logarithm_in(selection.label)
 
-    def _counts(self, chosen: Selection, log: Logarithm | None) -> Counts | None:
-        cells = [(row, *count) for row in chosen.rows if (count := self._count(row, chosen.column))]
-        if not cells:
+    def _counts(self, selection: Selection, log: Logarithm | None) -> Counts | None:
+        rows = []
+        counts = []
+        for row in selection.rows:
+            count = self._count(row, selection.column)
+            if count is not None:
+                rows.append(row)
+                counts.append(count)
+        if not rows:
             return None
-        rows = [row for row, _, _ in cells]
-        values, censored = np.array([cell[1] for cell in cells]), np.array([cell[2] for cell in cells])
-        self._check_codes(chosen, rows, values, is_log=log is not None)
-        label, header = chosen.label, self.table.header[chosen.column]
+        values = np.array([value for value, _ in counts])
+        censored = np.array([side for _, side in counts])
+        self._check_codes(selection, rows, values, is_log=log is not None)
+        label = selection.label
+        header = self.table.header[selection.column]
         if log:
-            values = self._from_logarithms(chosen, rows, values, log)
-            if chosen.species_column is None:
-                label, header = names.split_unit(log.rest)[0], log.rest
+            values = self._from_logarithms(selection, rows, values, log)
+            if selection.species_column is None:
+                label = names.split_unit(log.rest)[0]
+                header = log.rest
             elif logarithm_in(header):
                 header = log.rest
-        self._check_dropped(chosen)
-        self._describe_limits(chosen, rows, values, censored)
+        self._check_dropped(selection)
+        self._describe_limits(selection, rows, values, censored)
         values = np.nan_to_num(values) + 0.0  # -0 is 0
-        if chosen.name not in self.signed and (negative := np.flatnonzero(values < 0)).size:
-            raise self._negative(rows[negative[0]], chosen.column, _could_be_codes(values))
-        return Counts(chosen, rows, values, censored, label, names.split_unit(header)[1])
+        negative = np.flatnonzero(values < 0)
+        if selection.name not in self.signed and negative.size:
+            raise self._negative(rows[negative[0]], selection.column, _could_be_codes(values))
+        return Counts(selection, rows, values, censored, label, names.split_unit(header)[1])
 
     def _count(self, row: Row, column: int) -> tuple[float, int] | None:
         """The cell's number and the side of it on which the count lies; NaN for a limit that is not given."""
@@ -101,65 +116,83 @@ class CountReader:
             )
         side, text = split_bound(cell)
         number = self.numbers.number(row, column, text)
-        return None if not side and number in self.numbers.sentinels else (number, side)
+        return None if not side and number in self.numbers.missing_codes else (number, side)
 
-    def _check_codes(self, chosen: Selection, rows: list[Row], values: Floats, is_log: bool) -> None:
+    def _check_codes(self, selection: Selection, rows: list[Row], values: Floats, is_log: bool) -> None:
+        """Refuse, or warn of, a lowest or highest value that looks like a code for no value."""
         levels = np.unique(values[~np.isnan(values)])
         if len(levels) < 2:
             return
-        low, top = f"{levels[0]:.10g}", f"{levels[-1]:.10g}"
+        low = f"{levels[0]:.10g}"
+        top = f"{levels[-1]:.10g}"
         below = levels[levels < 0]
         # Several codes may stand together, as -999 and -998 do; what counts is their distance from the rest.
         measured = [value for value in below if not _NEGATIVE_CODE.fullmatch(f"{value:.10g}")]
-        if _NEGATIVE_CODE.fullmatch(low) and levels[0] < 3 * min(measured, default=0):
+        if _NEGATIVE_CODE.fullmatch(low) and levels[0] < _CODE_DISTANCE * min(measured, default=0):
+            place = self.table.place(rows[np.nanargmin(values)], selection.column)
             raise InputError(
-                f"{self.table.place(rows[np.nanargmin(values)], chosen.column)}: {low} looks like a code for "
-                f"no value. If it is one, give --missing={low} ([data] missing)."
+                f"{place}: {low} looks like a code for no value. "
+                f"If it is one, give --missing={low} ([data] missing)."
             )
         # Among logarithms that come near 0, -1 is a count like any other.
-        if _could_be_codes(values) and (
-            levels[levels >= 0].min(initial=9) > 1 if is_log else chosen.name in self.signed
-        ):
-            self.remarks.warnings.append(
-                f"The {chosen.name} value {low} ({self.table.row_word} {rows[np.nanargmin(values)].line}) "
-                f"was taken as measured. If it is a code for no value, give --missing={low}."
+        is_far_below = not ((levels >= 0) & (levels <= 1)).any()
+        is_suspect = is_far_below if is_log else selection.name in self.signed
+        if is_suspect and _could_be_codes(values):
+            line = rows[np.nanargmin(values)].line
+            self.remarks.warn(
+                "negative_value_may_be_code",
+                f"The {selection.name} value {low} ({self.table.row_word} {line}) was taken as measured.",
+                f"If it is a code for no value, give --missing={low}.",
+                numbers={"value": levels[0], "line": line},
+                names=[selection.name],
             )
-        if len(levels) > 2 and len(top) > 2 and set(top) <= set("9.") and levels[-1] > 3 * levels[-2]:
-            self.remarks.warnings.append(
-                f"The {chosen.name} count {top} is far above the rest. If it is a code, give --missing {top}."
+        is_all_nines = len(top) > 2 and set(top) <= set("9.")
+        if len(levels) > 2 and is_all_nines and levels[-1] > _CODE_DISTANCE * levels[-2]:
+            self.remarks.warn(
+                "large_count_may_be_code",
+                f"The {selection.name} count {top} is far above the rest.",
+                f"If it is a code, give --missing {top}.",
+                numbers={"value": levels[-1], "line": rows[np.nanargmax(values)].line},
+                names=[selection.name],
             )
 
     def _negative(self, row: Row, column: int, could_be_code: bool) -> InputError:
         cell = row.cells[column]
-        code = f"If it is a code for no value, give --missing={cell} ([data] missing). " * could_be_code
+        code = ""
+        if could_be_code:
+            code = f"If it is a code for no value, give --missing={cell} ([data] missing). "
         return InputError(
             f"{self.table.place(row, column)}: the count {cell} is negative. {code}If it was measured, as "
             "after subtracting a blank, give --noise normal; if the column holds logarithms, give --log BASE."
         )
 
-    def _from_logarithms(self, chosen: Selection, rows: list[Row], values: Floats, log: Logarithm) -> Floats:
+    def _from_logarithms(
+        self, selection: Selection, rows: list[Row], values: Floats, log: Logarithm
+    ) -> Floats:
         base = log.base or self.options.log
         if not base:
             raise InputError(
-                f"{self.table.source}: {chosen.origin} seems to hold logarithms, but does not say to which "
-                "base. Give --log 10, --log e or --log 2 ([data] log), or --log none to fit it as it is."
+                f"{self.table.source}: {selection.origin} seems to hold logarithms, but does not say to "
+                "which base. Give --log 10, --log e or --log 2 ([data] log), "
+                "or --log none to fit it as it is."
             )
         with np.errstate(over="ignore"):
             counts = _BASES[base] ** values - log.shift
-        if (huge := np.flatnonzero(counts > 1e100)).size:
+        huge = np.flatnonzero(counts > _LARGEST_COUNT)
+        if huge.size:
             row = rows[huge[0]]
             raise InputError(
-                f"{self.table.place(row, chosen.column)}: {row.cells[chosen.column]} is too large for a "
-                "logarithm. Correct it or, if the column holds plain counts, give --log none ([data] log)."
+                f"{self.table.place(row, selection.column)}: {row.cells[selection.column]} is too large for "
+                "a logarithm. Correct it or, if the column holds plain counts, give --log none ([data] log)."
             )
         self.remarks.notes.append(
-            f"The {chosen.name} values were read as logarithms and transformed back: x became {base}^x"
+            f"The {selection.name} values were read as logarithms and transformed back: x became {base}^x"
             f"{f' - {log.shift:g}' if log.shift else ''}. To fit them as they are, give --log none."
         )
         # The logarithm of a shifted zero is rounded, and may come back a little below it.
-        return np.where((counts < 0) & (counts > -0.02 * log.shift), 0.0, counts)
+        return np.where((counts < 0) & (counts > -_ROUNDING_SHARE * log.shift), 0.0, counts)
 
-    def _describe_limits(self, chosen: Selection, rows: list[Row], values: Floats, censored: Ints) -> None:
+    def _describe_limits(self, selection: Selection, rows: list[Row], values: Floats, censored: Ints) -> None:
         unknown = np.isnan(values)
         for found, meaning in (
             ((censored < 0) & ~unknown, "below the limit given"),
@@ -167,22 +200,29 @@ class CountReader:
             (unknown, "below the detection limit"),
         ):
             if found.any():
+                example = rows[found.argmax()].cells[selection.column]
                 self.remarks.notes.append(
-                    f"Of the {chosen.name} counts, {found.sum()} such as "
-                    f"{quoted(rows[found.argmax()].cells[chosen.column])} count only as {meaning} (censored)."
+                    f"Of the {selection.name} counts, {found.sum()} such as "
+                    f"{quoted(example)} count only as {meaning} (censored)."
                 )
 
-    def _check_dropped(self, chosen: Selection) -> None:
+    def _check_dropped(self, selection: Selection) -> None:
         """Leaving out the lowest or highest counts biases a fit."""
         declared = {text.casefold() for text in self.options.missing}
-        for cell in dict.fromkeys(row.cells[chosen.column] for row in chosen.rows):
+        for cell in dict.fromkeys(row.cells[selection.column] for row in selection.rows):
             if cell.casefold() in _MAYBE_NONE_FOUND and cell.casefold() not in declared:
-                self.remarks.warnings.append(
-                    f"{quoted(cell)} was read as no value. If it means that none were found, write BDL or 0."
+                self.remarks.warn(
+                    "missing_may_be_zero",
+                    f"{quoted(cell)} was read as no value.",
+                    "If it means that none were found, write BDL or 0.",
+                    names=[selection.name],
                 )
             elif cell.casefold() in declared and is_count(cell) and not is_number(cell):
-                self.remarks.warnings.append(
-                    f"Leaving out {quoted(cell)} biases the fit. Without --missing, it is fitted as a limit."
+                self.remarks.warn(
+                    "censored_counts_left_out",
+                    f"Leaving out {quoted(cell)} biases the fit.",
+                    "Without --missing, it is fitted as a limit.",
+                    names=[selection.name],
                 )
 
 
@@ -193,12 +233,13 @@ def _could_be_codes(values: Floats) -> bool:
         return False
     return (
         len(below) <= 2
-        or bool(below[0] < 3 * below[1])
+        or bool(below[0] < _CODE_DISTANCE * below[1])
         or re.fullmatch("-99+", f"{below[0]:.0f}") is not None
     )
 
 
 def read_sd(numbers: NumberReader, rows: Sequence[Row], column: int) -> Floats:
+    """The standard deviation that the file gives for the count in each row."""
     for row in rows:
         if numbers.is_missing(row.cells[column]) or not numbers.number(row, column) > 0:
             raise InputError(

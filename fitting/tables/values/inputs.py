@@ -8,15 +8,20 @@ from fitting.tables.roles.selection import Selection
 from fitting.tables.values.counts import Counts
 from fitting.tables.values.numbers import NumberReader
 
+_USUAL_CODES = (-99, -999, -9999)  # for no value
 
-def read_input(numbers: NumberReader, chosen: Selection) -> Counts:
-    rows = [row for row in chosen.rows if not numbers.is_missing(row.cells[chosen.column])]
-    pairs = [(row, x) for row in rows if (x := numbers.number(row, chosen.column)) not in numbers.sentinels]
+
+def read_input(numbers: NumberReader, selection: Selection) -> Counts:
+    """The rows in which the input has a value, and those values."""
+    filled = [row for row in selection.rows if not numbers.is_missing(row.cells[selection.column])]
+    every = [(row, numbers.number(row, selection.column)) for row in filled]
+    pairs = [(row, value) for row, value in every if value not in numbers.missing_codes]
     values = np.array([value for _, value in pairs])
-    if len(values) and values.min() in (-99, -999, -9999) and (values > values.min() / 2).any():
+    if len(values) and values.min() in _USUAL_CODES and (values > values.min() / 2).any():
+        place = numbers.table.place(pairs[values.argmin()][0], selection.column)
         raise InputError(
-            f"{numbers.table.place(pairs[values.argmin()][0], chosen.column)}: {values.min():g} looks like a "
-            f"code for no value. If it is one, give --missing={values.min():g} ([data] missing)."
+            f"{place}: {values.min():g} looks like a code for no value. "
+            f"If it is one, give --missing={values.min():g} ([data] missing)."
         )
-    label, unit = names.split_unit(numbers.table.header[chosen.column])
-    return Counts(chosen, [row for row, _ in pairs], values, np.zeros(len(values), np.int64), label, unit)
+    label, unit = names.split_unit(numbers.table.header[selection.column])
+    return Counts(selection, [row for row, _ in pairs], values, np.zeros(len(values), np.int64), label, unit)

@@ -9,7 +9,7 @@ from fitting.errors import InputError
 from fitting.tables.files.grid import Row
 from fitting.tables.layout.table import DataTable
 from fitting.tables.options import ReadOptions
-from fitting.tables.recognition.cells import MISSING, Exact, any_number, parse_number, split_bound
+from fitting.tables.recognition.cells import MISSING, NumericCell, any_number, parse_number, split_bound
 from fitting.tables.recognition.names import is_familiar, same_name
 from fitting.tables.remarks import Remarks, quoted
 
@@ -26,7 +26,7 @@ class NumberReader:
     def __init__(self, table: DataTable, used: Sequence[int], options: ReadOptions, remarks: Remarks) -> None:
         self.table = table
         self.missing = MISSING | {text.strip().casefold() for text in options.missing}
-        self.sentinels = {any_number(text.strip()) for text in options.missing}
+        self.missing_codes = {any_number(text.strip()) for text in options.missing}
         self.decimal = options.decimal or _decimal_mark(table, used, remarks)
         if self.decimal == ",":
             remarks.notes.append("Numbers were read with a decimal comma.")
@@ -41,7 +41,8 @@ class NumberReader:
     def number(self, row: Row, column: int, part: str | None = None) -> float:
         """The number that the cell is, or that this part of it is."""
         cell = part or row.cells[column]
-        if (number := self.parse(cell)) is not None:
+        number = self.parse(cell)
+        if number is not None:
             return number
         number = parse_number(cell, self.decimal)
         if number is not None or cell.casefold().lstrip("+-") in ("inf", "infinity", "∞"):
@@ -70,16 +71,23 @@ def _marked_cells(table: DataTable, columns: Iterable[int]) -> dict[str, list[tu
     for column in columns:
         for row in table.rows:
             cell = row.cells[column]
-            if cell.isdecimal() or isinstance(cell, Exact):
+            if cell.isdecimal() or isinstance(cell, NumericCell):
                 continue
             cell = split_bound(cell)[1]
             point, comma = parse_number(cell, "."), parse_number(cell, ",")
-            if point != comma:
-                found["." if comma is None else "," if point is None else "?"].append((row, column))
+            if point == comma:
+                continue
+            if comma is None:
+                found["."].append((row, column))
+            elif point is None:
+                found[","].append((row, column))
+            else:
+                found["?"].append((row, column))
     return found
 
 
 def _decimal_mark(table: DataTable, used: Sequence[int], remarks: Remarks) -> str:
+    """The mark that the columns in use prove, or else the other columns, or else the separator suggests."""
     found = _marked_cells(table, used)
     if found["."] or found[","] or not found["?"]:
         return "," if len(found[","]) > len(found["."]) else "."
@@ -94,9 +102,11 @@ def _decimal_mark(table: DataTable, used: Sequence[int], remarks: Remarks) -> st
     if table.separator == "," or (
         table.separator in (" ", "\t") and not has_commas and not _looks_grouped(table, column)
     ):
-        remarks.warnings.append(
-            f"{quoted(cell)} ({table.row_word} {row.line}) was read as {parse_number(cell, '.'):g}. "
-            "If the file has decimal commas and points between thousands, give --decimal ,"
+        remarks.warn(
+            "decimal_mark_guessed",
+            f"{quoted(cell)} ({table.row_word} {row.line}) was read as {parse_number(cell, '.'):g}.",
+            "If the file has decimal commas and points between thousands, give --decimal ,",
+            numbers={"line": row.line, "column": column + 1},
         )
         return "."
     raise InputError(
