@@ -40,9 +40,8 @@ def _reading(options: Mapping[str, Any]) -> dict[str, Any]:
 def _given(arguments: Mapping[str, Any], *others: str) -> dict[str, Any]:
     """From a function's locals(): the keys of a study that it was given."""
     skipped = {"data", "model", "options", "out", "seed", "steps", "scheduler", "workers", *others}
-    return {key: x for key, x in arguments.items() if key not in skipped and x is not None} | arguments[
-        "options"
-    ]
+    named = {key: value for key, value in arguments.items() if key not in skipped and value is not None}
+    return named | arguments["options"]
 
 
 def read_data(
@@ -273,6 +272,7 @@ def analyse_dynamics(
     if picture:
         from fitting.report.dynamics.figures import dynamics_figure
 
-        dynamics_figure(found).savefig(buffer := io.BytesIO(), format=picture.suffix[1:].lower(), dpi=150)
+        buffer = io.BytesIO()
+        dynamics_figure(found).savefig(buffer, format=picture.suffix[1:].lower(), dpi=150)
         picture.write_bytes(buffer.getvalue())
     return found

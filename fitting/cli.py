@@ -74,7 +74,8 @@ def fit(
     from fitting.terminal.running import run_and_print
 
     more = [str(file) for file in files[1:] if settings and "=" in str(file) and not user_path(file).exists()]
-    files, settings = [file for file in files if str(file) not in more], (settings or []) + more
+    files = [file for file in files if str(file) not in more]
+    settings = (settings or []) + more
     if (per or spread) and not joint:
         raise InputError("--per and --spread are for one fit to several experiments. Add --joint.")
     entries = parameter_entries(
@@ -90,9 +91,16 @@ def fit(
         name: o.number(f"--threshold {name}", x) for name, x in o.pairs("--threshold", thresholds).items()
     }
     draft = _draft(files, model, noise, joint, by, reading, keys).changed(title=title)
-    out = out or Path("reports") / (files[0].stem if len(files) == 1 else "joint" if joint else "batch")
-    batch, groups = ([], []) if joint else (files if files[1:] else [], by or [])
+    out = out or Path("reports") / _folder_name(files, joint)
+    batch = files if len(files) > 1 and not joint else []
+    groups = by if by and not joint else []
     raise typer.Exit(run_and_print(draft, batch, groups, out, seed, steps, scheduler, workers, verbose))
+
+
+def _folder_name(files: list[Path], joint: bool) -> str:
+    if len(files) == 1:
+        return files[0].stem
+    return "joint" if joint else "batch"
 
 
 def _draft(
@@ -107,7 +115,8 @@ def _draft(
     from fitting.models.files import observed_by
     from fitting.study.implicit_study import draft_for, with_experiments_found
 
-    models, table = model or ["limit"], o.reading(reading) | ({"experiments": by} if joint and by else {})
+    models = model or ["limit"]
+    table = o.reading(reading) | ({"experiments": by} if joint and by else {})
     family = o.noise(noise, lambda: (s for name in models for s in observed_by(name)))
     draft = draft_for(files if joint and files[1:] else files[0], models, table, settings | {"noise": family})
     return with_experiments_found(draft) if joint and not by else draft
@@ -136,7 +145,8 @@ def run(
     from fitting.study.loading import read_study
     from fitting.terminal.running import run_and_print
 
-    out, draft = out or Path("reports") / Path(study).stem, read_study(study)
+    out = out or Path("reports") / Path(study).stem
+    draft = read_study(study)
     draft = with_process_noise(draft) if process_noise else draft
     raise typer.Exit(
         run_and_print(draft, data or [], by or [], out, seed, steps, scheduler, workers, verbose)
@@ -158,9 +168,11 @@ def data(
     from fitting.tables import observations_csv
 
     found = read_draft(_draft([file], model, noise, joint or bool(by), by, reading, {}))
-    for line in dict.fromkeys(
-        x for one in found for x in (*one.notes, *(f"Warning: {w}" for w in one.warnings))
-    ):
+    lines: list[str] = []
+    for observations in found:
+        lines += observations.notes
+        lines += [f"Warning: {text}" for text in observations.warnings]
+    for line in dict.fromkeys(lines):
         say(line, error=True)
     say(observations_csv(*found).replace("\r\n", "\n").rstrip("\n"))
 

@@ -101,7 +101,8 @@ def _refits(results: StudyResults, study: EpsilonStudy) -> list[Block]:
     rows: list[list[Cell]] = [
         [r.epsilon, *map(r.parameters.get, names), r.sse, r.distance] for r in study.refits
     ]
-    if limit := best_fit(results, study.refit):
+    limit = best_fit(results, study.refit)
+    if limit:
         values = [limit.parameters[name].value if name in limit.parameters else None for name in names]
         rows.append(["limit", *values, limit.sse, None])
     caption = (

@@ -43,8 +43,10 @@ def draw_convergence(plots: Mapping[str, Mapping[str, Points]], across: str) -> 
             if line:
                 look: dict = {"color": style.colour(len(keys)), "marker": style.MARKERS[len(keys)]}
                 keys.append((ax.plot(*zip(*line, strict=True), **look)[0], name))
-        if everything := sorted(point for line in usable.values() for point in line):
-            (x0, y0), x1 = everything[0], everything[-1][0]
+        everything = sorted(point for line in usable.values() for point in line)
+        if everything:
+            (x0, y0) = everything[0]
+            x1 = everything[-1][0]
             ax.plot([x0, x1], [y0 / 3, y0 / 3 * x1 / x0], color=style.GREY, ls="--", lw=0.9)
         ax.set_xlabel(style.label(across))
         style.y_label(ax, axis)

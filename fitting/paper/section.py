@@ -41,7 +41,8 @@ def section(results: StudyResults, draws: Draws) -> Section:
         *_equations(results, paper),
     ]
     detail: list[Block] = []
-    if published := best_fit(results, paper.fit):
+    published = best_fit(results, paper.fit)
+    if published:
         sentences = [recovery(results), *optimality(results), outside_profiles(results)]
         blocks += [interval_table(results, paper), Paragraph(" ".join(filter(None, sentences)))]
         panels = [Panel(series, "", published.curves) for series in published.curves.series]
@@ -53,14 +54,16 @@ def section(results: StudyResults, draws: Draws) -> Section:
                 partial(draw_fits, results.data, panels, 2, 2.0, curve_name="published values"),
             )
         )
-        fits = {one.name: best for one in paper.models if (best := best_fit(results, one.least_squares))}
+        refits = {one.name: best_fit(results, one.least_squares) for one in paper.models}
+        fits = {name: best for name, best in refits.items() if best}
         curves = {"published": published.curves} | {
             f"{name}, refitted": best.curves for name, best in fits.items()
         }
         caption = "The published curves and ours. Where one seems to be missing, another lies on it."
-        blocks += [
-            Figure("published curves", caption, partial(draw_alternatives, results.data, curves, 1.7))
-        ] * bool(fits)
+        if fits:
+            blocks.append(
+                Figure("published curves", caption, partial(draw_alternatives, results.data, curves, 1.7))
+            )
     for position, overlay in enumerate(results.overlays, 1):
         if set(overlay.fits) <= results.compared_first:
             blocks += overlay_section(results, draws, position, overlay, paper.parameters).blocks
@@ -72,7 +75,8 @@ def _equations(results: StudyResults, paper: Paper) -> list[Block]:
     """Each model as it is printed; the first also as it is fitted."""
     blocks: list[Block] = []
     for one in (one for one in paper.models if one.equations and one.least_squares in results.fits):
-        fit, first = results.fits[one.least_squares], not blocks
+        fit = results.fits[one.least_squares]
+        first = not blocks
         blocks += [
             Paragraph(f"Its model {one.name} is"),
             Equations([Equation(*pair, "rate") for pair in one.equations.items()]),
@@ -83,7 +87,8 @@ def _equations(results: StudyResults, paper: Paper) -> list[Block]:
                 for name, info in fit.parameters.items()
                 if info.expr and any(name in re.findall(r"\w+", body) for body in one.equations.values())
             ]
-            blocks.append(Paragraph(f"We fit it in this form{', with ' * bool(links)}{listing(links)}:"))
+            definitions = f", with {listing(links)}" if links else ""
+            blocks.append(Paragraph(f"We fit it in this form{definitions}:"))
             blocks.append(Equations([Equation(*pair, "rate") for pair in fit.model.equations.items()]))
     return blocks
 

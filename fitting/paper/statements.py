@@ -7,12 +7,15 @@ from scipy.special import chdtrc
 
 from fitting.paper.records import StudyResults
 from fitting.report.estimates.statements import bound_phrases
+from fitting.report.experiments.statements import SIGNIFICANT
 from fitting.report.finding import Finding, Rank
 from fitting.report.names import series_label, symbols
 from fitting.report.text import called, known, listing, maths, number, p_value, percent
 from fitting.results.fits import LeastSquares
 
 SAME_SSE = 1e-3  # a relative gain below this is rounding in the printed values
+_RECOVERED = 0.25  # a convention: a refit that moves no value by more than this share gives the table back
+_CLOSE = 0.02  # of the highest count: a gap between curves that a plot hardly shows
 
 
 def findings(results: StudyResults) -> Iterator[Finding]:
@@ -34,7 +37,8 @@ def epsilon_findings(results: StudyResults) -> Iterator[Finding]:
 def _gain(results: StudyResults) -> float:
     """The share of the published sum of squares that the free fit saves."""
     assert results.paper
-    published, free = best_fit(results, results.paper.fit), best_fit(results, results.paper.free)
+    published = best_fit(results, results.paper.fit)
+    free = best_fit(results, results.paper.free)
     return 1 - free.sse / published.sse if published and free and published.sse > 0 else math.nan
 
 
@@ -45,11 +49,13 @@ def best_fit(results: StudyResults, name: str | None) -> LeastSquares | None:
 def changes(results: StudyResults) -> dict[str, float]:
     """The relative change from each published value, where the refit was free to move it."""
     assert results.paper
-    published, refit = best_fit(results, results.paper.fit), best_fit(results, results.paper.refit)
+    published = best_fit(results, results.paper.fit)
+    refit = best_fit(results, results.paper.refit)
     found = {}
     for name in results.paper.parameters:
         if published and refit and name in published.parameters and name in refit.parameters:
-            before, after = published.parameters[name].value, refit.parameters[name]
+            before = published.parameters[name].value
+            after = refit.parameters[name]
             if after.status != "fixed" and known(before) and before:
                 found[name] = after.value / before - 1 if known(after.value) else float("inf")
     return found
@@ -59,12 +65,14 @@ def recovery(results: StudyResults) -> str:
     paper = results.paper
     assert paper
     refit = best_fit(results, paper.refit)
-    if not refit or not (moved := changes(results)):
+    moved = changes(results)
+    if not refit or not moved:
         return ""
     held = [n for n in paper.parameters if n in refit.parameters and refit.parameters[n].status == "fixed"]
-    condition = f" once {symbols(held)} {'are' if held[1:] else 'is'} held" if held else ""
+    verb = "are" if len(held) > 1 else "is"
+    condition = f" once {symbols(held)} {verb} held" if held else ""
     worst = max(moved, key=lambda name: abs(moved[name]))
-    if abs(moved[worst]) <= 0.25:
+    if abs(moved[worst]) <= _RECOVERED:
         return f"The paper’s {paper.table} comes back within {percent(abs(moved[worst]))}{condition}."
     size = f"by {percent(abs(moved[worst]))}" if known(moved[worst]) else "without limit"
     return f"The published {paper.table} does not come back{condition}: {maths(worst)} moves {size}."
@@ -74,7 +82,8 @@ def optimality(results: StudyResults) -> list[str]:
     """Whether the published values are the optimum and, if not, whether the data rule them out."""
     paper = results.paper
     assert paper
-    published, free = best_fit(results, paper.fit), best_fit(results, paper.free)
+    published = best_fit(results, paper.fit)
+    free = best_fit(results, paper.free)
     if not (published and free and paper.free and published.sse > 0 and known(free.sse)):
         return []
     gain = _gain(results)
@@ -90,7 +99,7 @@ def optimality(results: StudyResults) -> list[str]:
         chance = float(chdtrc(freed, max(2 * (published.nll - free.nll), 0)))
         verdict = (
             "Taken together, they are still compatible with the data"
-            if chance >= 0.05
+            if chance >= SIGNIFICANT
             else "The data count against them"
         )
         sentences.append(f"{verdict} (approximate likelihood-ratio test, {p_value(chance)}).")
@@ -107,7 +116,8 @@ def outside_profiles(results: StudyResults) -> str:
     unfollowed: list[str] = []
     for name in paper.parameters:
         if published and name in profiles and name in published.parameters:
-            value, profile = published.parameters[name].value, profiles[name]
+            value = published.parameters[name].value
+            profile = profiles[name]
             if known(value):
                 beyond = (known(profile.lower) and value < profile.lower) or (
                     known(profile.upper) and value > profile.upper
@@ -116,7 +126,12 @@ def outside_profiles(results: StudyResults) -> str:
                 unknown = (not profile.lower_followed and value < min(profile.values, default=math.inf)) or (
                     not profile.upper_followed and value > max(profile.values, default=-math.inf)
                 )
-                (outside if beyond else unfollowed if unknown else inside).append(name)
+                if beyond:
+                    outside.append(name)
+                elif unknown:
+                    unfollowed.append(name)
+                else:
+                    inside.append(name)
     doubt = (
         f" The profile could not be followed as far as the published {symbols(unfollowed)}."
         if unfollowed
@@ -148,13 +163,14 @@ def epsilon_order(results: StudyResults) -> str:
     close = [
         gap
         for gap in gaps
-        if gap.prey_gap < 0.02 * peaks.get("prey", 0) and gap.predator_gap < 0.02 * peaks.get("predator", 0)
+        if gap.prey_gap < _CLOSE * peaks.get("prey", 0)
+        and gap.predator_gap < _CLOSE * peaks.get("predator", 0)
     ]
     if close:
         gap = max(close, key=lambda gap: gap.epsilon)
         text += (
             f" At {epsilon}\u00a0=\u00a0{number(gap.epsilon)} the two differ by at most "
             f"{number(gap.prey_gap)} in {series_label(results.data, 'prey')} and {number(gap.predator_gap)} "
-            f"in {series_label(results.data, 'predator')}, under 2\u00a0% of the highest counts."
+            f"in {series_label(results.data, 'predator')}, under {percent(_CLOSE)} of the highest counts."
         )
     return text

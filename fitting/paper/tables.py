@@ -25,11 +25,13 @@ def _table(results: StudyResults, paper: Paper) -> Table:
         records.append({"quantity": parameter})
         for name in names:
             value, text = _value(fits[name], parameter, held_mark=name != paper.fit)
-            if name == paper.refit and known(change := moved.get(parameter)):
+            change = moved.get(parameter)
+            if name == paper.refit and known(change):
                 text += f" ({'+' if change > 0 else ''}{percent(change).replace(chr(160), '')})"
             rows[-1].append(text)
             records[-1][f"fit {name}"] = value
-    sse = {name: best.sse for name in names if (best := fits[name].least_squares)}
+    best_fits = {name: fits[name].least_squares for name in names}
+    sse = {name: best.sse for name, best in best_fits.items() if best}
     rows.append(["SSE", "", *(number(value, 5) for value in sse.values())])
     records.append({"quantity": "SSE"} | {f"fit {name}": value for name, value in sse.items()})
     caption = f"The paper’s {paper.table} beside our least-squares fits."
@@ -44,14 +46,14 @@ def _value(fit: Fit, parameter: str, held_mark: bool) -> tuple[float | None, str
         return None, MISSING
     value = shown_value(fit, parameter)
     marks = {
-        "fixed": " (held)" * held_mark,
+        "fixed": " (held)" if held_mark else "",
         "lower_bound": " (bound)",
         "upper_bound": " (bound)",
         "flat": " (flat)",
     }
-    return value, "undefined" if value is None else number(value, 5 if not held_mark else 4) + marks.get(
-        estimate.status, ""
-    )
+    if value is None:
+        return None, "undefined"
+    return value, number(value, 4 if held_mark else 5) + marks.get(estimate.status, "")
 
 
 def interval_table(results: StudyResults, paper: Paper) -> Table:
@@ -71,7 +73,8 @@ def interval_table(results: StudyResults, paper: Paper) -> Table:
     for parameter in paper.parameters:
         rows.append([maths(parameter), _value(fits[paper.fit], parameter, False)[1]])
         for _, name, kind in columns:
-            fit, found = fits[name], intervals(fits[name], parameter)
+            fit = fits[name]
+            found = intervals(fits[name], parameter)
             value, text = _value(fit, parameter, True)
             ends = (
                 found.get("posterior")
@@ -79,7 +82,8 @@ def interval_table(results: StudyResults, paper: Paper) -> Table:
                 else found.get("profile") or found.get("linearised")
             )
             if kind == "posterior" and ends and fit.posterior:
-                text = number(value := fit.posterior.parameters[parameter].q50)
+                value = fit.posterior.parameters[parameter].q50
+                text = number(value)
             rows[-1].append(lines([text, shown_interval(*ends)]) if ends else text)
             lower, upper = (end if known(end) else None for end in ends or (None, None))
             records.append(
@@ -97,11 +101,9 @@ def interval_table(results: StudyResults, paper: Paper) -> Table:
         "else linearised intervals, and posterior medians. The columns are fits "
         f"{listing(called(name) for _, name, _ in columns)}."
     )
-    if doubtful := [
-        called(n)
-        for _, n, kind in columns
-        if kind == "posterior" and (p := fits[n].posterior) and not p.converged
-    ]:
+    posteriors = [(name, fits[name].posterior) for _, name, kind in columns if kind == "posterior"]
+    doubtful = [called(name) for name, posterior in posteriors if posterior and not posterior.converged]
+    if doubtful:
         caption += f" Sampling has not converged for {listing(doubtful)}."
     return Table(
         "published intervals",

@@ -78,11 +78,13 @@ def _csv(runs: Mapping[str, Results | str], warnings: Mapping[str, list[str]]) -
 def _record(fit: Fit) -> dict[str, object]:
     """A parameter's columns have a dot in their names, so none can be taken for a fixed column."""
     record: dict[str, object] = {"model": fit.model.name}
-    if best := fit.least_squares:
+    best = fit.least_squares
+    if best:
         record |= {"nll": best.nll, "sse": best.sse, "converged": str(best.converged).lower()}
         for name, estimate in best.parameters.items():
             record |= {f"{name}.{field}": getattr(estimate, field) for field in ("value", "stderr", "status")}
-    if posterior := fit.posterior:
+    posterior = fit.posterior
+    if posterior:
         converged = posterior.converged and (best is None or best.converged)
         record |= {
             "converged": str(converged).lower(),

@@ -1,6 +1,6 @@
 """The structure that both renderers set. Any text may hold the marks of `fitting.report.text`."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from string import ascii_uppercase
 from typing import Any
@@ -110,6 +110,12 @@ class Document:
     def blocks(self) -> Iterator[Block]:
         """Every block at any depth, in reading order."""
         return walk([*self.front.lead, *self.sections, *self.appendix])
+
+
+def paragraphs(groups: Iterable[Iterable[str]]) -> list[Block]:
+    """A paragraph for each group of sentences, leaving out whatever is empty."""
+    texts = (" ".join(filter(None, sentences)) for sentences in groups)
+    return [Paragraph(text) for text in texts if text]
 
 
 def walk(blocks: Sequence[Block]) -> Iterator[Block]:

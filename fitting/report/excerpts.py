@@ -20,8 +20,10 @@ def figure(results: Results, draws: Draws, kind: str, fit: str | None) -> Any:
         raise InputError(f"plot: there is no fit '{fit}'. {did_you_mean(fit, results.fits)}")
     if fit is not None and kind == "fit":  # the first figure is always of the main fit
         results = Results.model_validate(dict(results) | {"fits": {fit: results.fits[fit]}, "comparison": []})
-    document, words = compose(results, draws), kind.replace("-", " ").replace("_", " ")
-    entries, figures = numbering(document), [one for one in document.blocks() if isinstance(one, Figure)]
+    document = compose(results, draws)
+    words = kind.replace("-", " ").replace("_", " ")
+    entries = numbering(document)
+    figures = [one for one in document.blocks() if isinstance(one, Figure)]
     by_name = {one.name: one for one in figures} | {
         PurePosixPath(entries[one.name].path).stem: one for one in figures
     }

@@ -7,6 +7,7 @@ from fitting.report.appendices import IN_FULL
 from fitting.report.data.section import subtitle
 from fitting.report.document import Block, Bullets, Figure, Front, Section, Table
 from fitting.report.estimates.tables import headline_table
+from fitting.report.experiments.panels import FIRST_PAGE_PANELS
 from fitting.report.finding import Finding, Rank
 from fitting.report.fits.section import lead_figure
 from fitting.report.render.numbering import cell_text
@@ -14,13 +15,12 @@ from fitting.report.text import count, words_in
 from fitting.results.run import Results
 from fitting.topics import TOPICS, find
 
-MOST_FINDINGS = 5
+MOST_FINDINGS = 5  # as the manual promises
 MOST_WORDS = 335  # on the page: the manual promises 350, and the headings take the rest
 _FEWEST_FINDINGS = 3  # that are kept ahead of warnings which forbid no result
 # Allowances, in words, for text that is not known before the page is set.
 _FIGURE_WORDS = 45  # tick labels, axis labels and the legend
 _PANEL_WORDS = 5  # more of those for each experiment's panel
-_MOST_PANELS = 8
 _LINK_WORDS = 3  # a statement's bullet and its link, such as "Section 2"
 _TALLY_WORDS = 6  # the line that counts the warnings left out
 
@@ -32,7 +32,7 @@ def front_page(results: Results, found: list[Finding]) -> Front:
     findings = [one for one in found if not one.warning and one.rank < Rank.LOW][:MOST_FINDINGS]
     warnings = [one for one in found if one.warning and one.rank < Rank.LOW]
     room = MOST_WORDS - sum(map(words_in, (page.title, page.subtitle, page.advice))) - sum(map(_words, lead))
-    room -= _PANEL_WORDS * min(len(results.data.experiments), _MOST_PANELS) + _TALLY_WORDS
+    room -= _PANEL_WORDS * min(len(results.data.experiments), FIRST_PAGE_PANELS) + _TALLY_WORDS
     # The least important goes first, but never a warning that a result must not be used.
     while sum(words_in(one.brief) + _LINK_WORDS for one in findings + warnings) > room:
         if warnings and warnings[-1].rank > Rank.HIGH:

@@ -49,7 +49,7 @@ def dated(data: Data, time: float) -> str:
     """What follows a time that counts days from a date: that day's own date."""
     with suppress(OverflowError):
         if data.origin:
-            date = data.origin + timedelta(minutes=round(time * 1440))
+            date = data.origin + timedelta(minutes=round(time * 24 * 60))
             return f" ({date.isoformat(' ', 'minutes').removesuffix(' 00:00')})"
     return ""
 
@@ -80,6 +80,7 @@ def fit_names(results: Results, names: Iterable[str]) -> str:
     chosen = list(dict.fromkeys(names))
     if len(chosen) == len(results.fits):
         return {1: "the fit", 2: "both fits"}.get(len(chosen), f"all {len(chosen)} fits")
-    if len(chosen) > 3 and len(others := [name for name in results.fits if name not in chosen]) <= 2:
+    others = [name for name in results.fits if name not in chosen]
+    if len(chosen) > 3 and len(others) <= 2:
         return f"all fits but {listing(map(called, others))}"
     return f"{'fit' if len(chosen) == 1 else 'fits'} {listing(map(called, chosen))}"

@@ -8,7 +8,7 @@ from fitting.arrays import Floats
 
 Draws = Mapping[str, Mapping[str, Floats]]  # [fit][parameter] is [ensemble, draw]
 
-MOST_DRAWS = 12_000
+MOST_DRAWS = 12_000  # more would slow the drawing without visibly changing a plot
 
 
 def thinned(draws: Draws, fit: str) -> dict[str, Floats]:

@@ -82,7 +82,8 @@ def to_figure(draw: Callable[[], Figure]) -> Figure:
         figure = draw()
         figure.draw_without_rendering()  # ticks take their style when they are first needed
     for text in figure.findobj(Text):
-        if _SUBSCRIPT in (shown := text.get_text()):
+        shown = text.get_text()
+        if _SUBSCRIPT in shown:
             lowered = re.sub(f"{_SUBSCRIPT}(\\w*){_END}", _mathtext, shown.replace("$", r"\$"))
             text.set(text=lowered, parse_math=True)
     vars(figure)["_repr_png_"] = partial(_png, figure)
@@ -94,13 +95,15 @@ def _mathtext(subscript: re.Match[str]) -> str:
 
 
 def _png(figure: Figure) -> bytes:
-    figure.savefig(output := io.BytesIO(), format="png", dpi=130)
+    output = io.BytesIO()
+    figure.savefig(output, format="png", dpi=130)
     return output.getvalue()
 
 
 def to_svg(draw: Callable[[], Figure]) -> bytes:
+    output = io.StringIO()
     with _styled():
-        draw().savefig(output := io.StringIO(), format="svg", dpi=200, metadata={"Date": None})
+        draw().savefig(output, format="svg", dpi=200, metadata={"Date": None})
     lowered = r'<tspan dy="2" font-size="75%">\1</tspan><tspan dy="-2">\2</tspan>'
     svg = re.sub(f"{_SUBSCRIPT}([^<{_END}]*){_END}([^<{_SUBSCRIPT}]*)", lowered, output.getvalue())
     # A hundredth of a point is fine enough for a path, and makes the file a quarter smaller.
@@ -146,7 +149,8 @@ def panels(
     axes = []
     for index in range(count):
         row, column = divmod(index, columns)
-        x, y = column * cell + left, total - above - (row + 1) * height + bottom
+        x = column * cell + left
+        y = total - above - (row + 1) * height + bottom
         box = (x / width, y / total, (cell - left - 0.08) / width, (height - bottom - top) / total)
         axes.append(figure.add_axes(box))
         ticks(axes[-1].xaxis, max(2, min(6, int((cell - left) / 0.5))))

@@ -102,7 +102,8 @@ def number(value: float | None, digits: int = 3) -> str:
     """To `digits` significant figures, with a power of ten below 0.001 and from a million up."""
     if value is None or math.isnan(value):
         return MISSING
-    sign, size = "−" if value < 0 else "", abs(value)
+    sign = "−" if value < 0 else ""
+    size = abs(value)
     if math.isinf(size):
         return sign + "∞"
     if size == 0:

@@ -164,7 +164,7 @@ class DrawDynamics(Record):
     period: Spread | None  # of small oscillations about it
     half_life: Spread | None  # of those oscillations, where they are damped
     cycle_period: Spread | None  # of the limit cycle, where that is the outcome
-    resonant: Number = math.nan  # share that is damped, but so weakly that noise would keep a rhythm going
+    resonant: Number = math.nan  # share that is damped, but so weakly that noise would sustain quasi-cycles
     same_loss: Number = math.nan  # share that loses just the states that the best fit does, if it loses any
 
 

@@ -32,7 +32,10 @@ def _split(draft: Draft, files: Sequence[Path], by: Sequence[str]) -> list[tuple
             parts.append((stem, str(error)))
             continue
         for group in groups:
-            label = " ".join([stem] * (len(drafts) > 1 or not by) + list(group.values()))
+            words = list(group.values())
+            if len(drafts) > 1 or not by:
+                words.insert(0, stem)
+            label = " ".join(words)
             title = f"{one.spec.title}: {label}" if one.spec.title else f"Predator-prey fit of {label}"
             parts.append((label, one.changed(data={"where": one.spec.data.where | group}, title=title)))
     return parts

@@ -4,7 +4,7 @@ import hashlib
 import io
 import pickle
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 from fitting.report.document import Figure
 from fitting.report.samples import Draws
@@ -13,11 +13,19 @@ from fitting.results.run import Results
 from fitting.study.executor import Executor
 
 
+class _Key(NamedTuple):
+    """Of a figure's pickled arguments."""
+
+    size: int
+    checksum: bytes
+
+
 class FigureCache:
     """A figure is reused only if it is asked for again with the very same arguments."""
 
     def __init__(self, executor: Executor) -> None:
-        self.executor, self._drawn = executor, dict[bytes, Any]()
+        self.executor = executor
+        self._drawn = dict[_Key, Any]()
 
     def draw(self, results: Results, draws: Draws) -> None:
         """The figures of results that are not yet complete."""
@@ -30,20 +38,20 @@ class FigureCache:
 
     def map(self, function: Callable[[Any], Any], jobs: Iterable[Any]) -> list[Any]:
         keyed = [(_key(job), job) for job in jobs]
+        missing = {key: job for key, job in keyed if key not in self._drawn}
         # The largest first, so that no worker is left with a long one at the end.
-        new = dict(
-            sorted((pair for pair in keyed if pair[0][1] not in self._drawn), key=lambda pair: -pair[0][0])
-        )
-        self._drawn |= zip((key for _, key in new), self.executor.map(function, new.values()), strict=True)
-        return [self._drawn[key] for (_, key), _ in keyed]
+        order = sorted(missing, key=lambda key: -key.size)
+        figures = self.executor.map(function, [missing[key] for key in order])
+        self._drawn |= zip(order, figures, strict=True)
+        return [self._drawn[key] for key, _ in keyed]
 
 
-def _key(job: Any) -> tuple[int, bytes]:
-    """Its size and its checksum."""
-    pickler = _ByValue(content := io.BytesIO())
+def _key(job: Any) -> _Key:
+    content = io.BytesIO()
+    pickler = _ByValue(content)
     pickler.fast = True  # no references to earlier objects, which would depend on what is the same object
     pickler.dump(job)
-    return content.tell(), hashlib.sha256(content.getvalue()).digest()
+    return _Key(content.tell(), hashlib.sha256(content.getvalue()).digest())
 
 
 class _ByValue(pickle.Pickler):

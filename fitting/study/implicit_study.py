@@ -20,7 +20,8 @@ def draft_for(
     for model in dict.fromkeys(map(str, models)):
         name = Path(model).stem
         fits[f"{name}-{len(fits) + 1}" if name in fits else name] = {"model": model, **settings}
-    draft, tables = Draft({"data": dict(reading), "fits": fits}), reading.get("experiments")
+    draft = Draft({"data": dict(reading), "fits": fits})
+    tables = reading.get("experiments")
     if isinstance(tables, Mapping):
         draft = draft.changed(experiments=dict(draft.content["data"].pop("experiments")))
     if isinstance(data, list | tuple | Mapping):
@@ -38,8 +39,10 @@ def _of_several(draft: Draft, data: Sequence[Any] | Mapping[str, Any]) -> Draft:
             f"{stem} ({n})" if stems.count(stem) > 1 else stem: one
             for n, (stem, one) in enumerate(zip(stems, data, strict=True), 1)
         }
-    split, given = draft.content["data"].pop("experiments", None), draft.content.get("experiments", {})
-    tables, frames = {}, dict[str, Any]()
+    split = draft.content["data"].pop("experiments", None)
+    given = draft.content.get("experiments", {})
+    tables = {}
+    frames = dict[str, Any]()
     for number, (name, one) in enumerate(data.items(), 1):
         file = str(one) if isinstance(one, str | Path) else f"data{number}.csv"
         frames |= {} if isinstance(one, str | Path) else {file: one}
@@ -49,7 +52,8 @@ def _of_several(draft: Draft, data: Sequence[Any] | Mapping[str, Any]) -> Draft:
 
 def with_experiments_found(draft: Draft) -> Draft:
     """For --joint with no column named: each file is split where its rows cover the same times again."""
-    spec, sources = draft.spec, draft.sources()
+    spec = draft.spec
+    sources = draft.sources()
     request = request_of(spec, load_models(draft, sources.has_column), sources)
     if spec.experiments:
         tables = draft.content["experiments"]
@@ -61,7 +65,8 @@ def with_experiments_found(draft: Draft) -> Draft:
         return draft.changed(
             experiments={n: tables[n] | ({"experiments": x} if x else {}) for n, x in found.items()}
         )
-    if not (columns := sources.file(spec.data).experiment_columns(spec.data, request)):
+    columns = sources.file(spec.data).experiment_columns(spec.data, request)
+    if not columns:
         raise InputError(
             f"{spec.data.file}: --joint: no column seems to name experiments. Give it with --by COLUMN."
         )
@@ -69,7 +74,7 @@ def with_experiments_found(draft: Draft) -> Draft:
 
 
 def with_process_noise(draft: Draft) -> Draft:
-    """In every fit that has no memory already."""
+    """In every fit that has no AR(1) errors, or in all if each has them."""
     plain = [name for name, fit in draft.spec.fits.items() if not fit.ar1] or list(draft.spec.fits)
     added = {name: draft.content["fits"][name] | {"process_noise": "environmental"} for name in plain}
     return replace(draft.changed(fits=draft.content["fits"] | added), path=None)

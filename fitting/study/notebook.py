@@ -18,14 +18,15 @@ def notebook_progress() -> Iterator[Progress]:
     from IPython.display import display
 
     handle = display({"text/plain": "Starting"}, raw=True, display_id=True)
-    running, lock = dict[str, float](), threading.Lock()
+    running = dict[str, float]()
+    lock = threading.Lock()
 
     def update(title: str, done: float | None, _outcome: str) -> None:
         with lock:
             running[title] = done or 0
             if done is None:
                 del running[title]
-            text = ", ".join(name + f" {share:.0%}" * bool(share) for name, share in running.items())
+            text = ", ".join(f"{name} {share:.0%}" if share else name for name, share in running.items())
             handle.update({"text/plain": f"Working: {text}"}, raw=True)
 
     try:

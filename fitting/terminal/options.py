@@ -128,9 +128,14 @@ def reading(given: dict[str, Any]) -> dict[str, Any]:
 
 def noise(given: list[str] | None, series: Callable[[], Iterable[str]]) -> str | dict[str, str]:
     """One for all, or one for each. A bare name then serves the series that are not named."""
-    rest = [name for name in given or [] if "=" not in name][-1:] or ["lognormal"]
+    bare = [name for name in given or [] if "=" not in name]
+    shared = bare[-1] if bare else "lognormal"
     own = pairs("--noise", [name for name in given or [] if "=" in name])
-    return (own if rest == ["lognormal"] else dict.fromkeys(series(), rest[0]) | own) if own else rest[0]
+    if not own:
+        return shared
+    if shared == "lognormal":  # the default, so the other series need not be looked up
+        return own
+    return dict.fromkeys(series(), shared) | own
 
 
 def scan_range(text: str) -> tuple[str, float, float]:

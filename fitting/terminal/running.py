@@ -27,7 +27,8 @@ def run_and_print(
     workers: int | None,
     verbose: bool,
 ) -> int:
-    draft, out = with_run_options(draft, seed, steps), user_path(out)
+    draft = with_run_options(draft, seed, steps)
+    out = user_path(out)
     study = None if files or by else load(draft)
     load_kernels()
     for topic in TOPICS:  # before the workers are forked

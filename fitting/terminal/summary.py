@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from fitting.report.advice import next_step
-from fitting.report.estimates.statements import crowded, free_names, main_fit
+from fitting.report.estimates.statements import free_names, main_fit, unlisted_copies
 from fitting.report.experiments.statements import sharing
 from fitting.report.finding import Rank
 from fitting.report.findings import findings, warnings_of
@@ -56,7 +56,7 @@ def _fit_lines(results: Results, name: str, most: int | None = None) -> list[str
     reached = f"; {search.reached_best} of {search.starts} starts reached it" if search.starts > 1 else ""
     label = f"{name}, {fit.title}" if fit.title else name
     lines = [f"{label}: nll {best.nll:.3f}, sum of squares {best.sse:.6g}{reached}"]
-    many = crowded(fit)
+    many = unlisted_copies(fit)
     rows = {
         key: _estimate(estimate)
         for key, estimate in best.parameters.items()

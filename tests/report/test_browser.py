@@ -43,10 +43,11 @@ def test_it_fits_a_phone_and_a_desk_keeps_its_contents_in_view_and_unfolds_at_a_
         build_report(made.study(), made.draws(made.study()))["report.html"]
     )
     for width in (360, 1300):
-        (probe := tmp_path / "probe.html").write_text(_PROBE.replace("WIDTH", str(width)))
+        probe = tmp_path / "probe.html"
+        probe.write_text(_PROBE.replace("WIDTH", str(width)))
         flags = ["--headless", "--disable-gpu", *_OFFLINE.split(), f"--user-data-dir={tmp_path / str(width)}"]
-        # It refuses root otherwise
-        flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
+        if hasattr(os, "geteuid") and os.geteuid() == 0:  # it refuses root otherwise
+            flags.append("--no-sandbox")
         flags += [
             "--allow-file-access-from-files",
             "--virtual-time-budget=5000",

@@ -45,16 +45,17 @@ def _ranking(results: Results, ranking: Ranking, name: str) -> list[Block]:
     for criterion, fits in leaders.items():
         if fits and ranking.rows[0].fit not in fits:
             text += f" {criterion} would put {called(fits[0])} first."
-    memory = {results.fits[row.fit].noise.ar1 for row in ranking.rows if row.fit in results.fits}
-    if ranking.criterion == "PSIS-LOO" and len(memory) > 1:
+    with_ar1 = {results.fits[row.fit].noise.ar1 for row in ranking.rows if row.fit in results.fits}
+    if ranking.criterion == "PSIS-LOO" and len(with_ar1) > 1:
         text += (
             " With AR(1) errors, a left-out observation is predicted with the help of its neighbours, so a "
             "lead of such a fit speaks for its errors and not for its equations."
         )
     if ranking.criterion == "leave-future-out":
         text += (
-            " Some of these fits have memory, which leave-one-out would flatter. So each of the last "
-            f"{ranking.predicted} observations was predicted from earlier ones alone"
+            " Some of these fits have serially dependent errors, which leave-one-out would flatter. So "
+            f"leave-future-out cross-validation predicted each of the last {ranking.predicted} observations "
+            "from earlier ones alone"
         )
         noisy = any(
             results.fits[row.fit].noise.process_noise for row in ranking.rows if row.fit in results.fits
@@ -82,14 +83,17 @@ def _table(ranking: Ranking, name: str) -> Table:
         f"Fits ranked by {ranking.criterion}. Δ is the distance from the best by that measure; the weight "
         "is AICc’s."
     )
-    header += ["elpd ± s.e.", "Δelpd ± s.e."] * loo
-    if with_k := any(known(row.max_pareto_k) for row in ranking.rows):
+    if loo:
+        header += ["elpd ± s.e.", "Δelpd ± s.e."]
+    with_k = any(known(row.max_pareto_k) for row in ranking.rows)
+    if with_k:
         header.append("Largest k")
         caption += (
             " The elpd is the leave-one-out log predictive density (PSIS-LOO), unreliable for observations "
             "whose Pareto k is above 0.7; their number is in brackets."
         )
-    caption += " The elpd is the log predictive density." * (loo and not with_k)
+    elif loo:
+        caption += " The elpd is the log predictive density."
     rows = [_row(row, loo, with_k, position) for position, row in enumerate(ranking.rows)]
     records = [
         {k: str(v).lower() if isinstance(v, bool) else v for k, v in row.model_dump().items()}
@@ -101,12 +105,14 @@ def _table(ranking: Ranking, name: str) -> Table:
 def _row(row: Ranked, loo: bool, with_k: bool, position: int) -> list[Cell]:
     cells: list[Cell] = [called(row.fit), row.parameters, decimals(row.nll), decimals(row.delta_aicc)]
     cells += [decimals(row.aicc_weight, 2), decimals(row.delta_bic)]
-    verdict = "first" if position == 0 else "tied" if row.tied_with_best else "worse"
+    verdict = "tied" if row.tied_with_best else "worse"
+    if position == 0:
+        verdict = "first"
     if loo:
         cells += [_with_error(row.elpd_loo, row.elpd_se), _with_error(row.delta_elpd, row.delta_se)]
-        cells += [
-            decimals(row.max_pareto_k, 2) + f" ({row.high_pareto_k})" * bool(row.high_pareto_k)
-        ] * with_k
+        if with_k:
+            unreliable = f" ({row.high_pareto_k})" if row.high_pareto_k else ""
+            cells.append(decimals(row.max_pareto_k, 2) + unreliable)
         if known(row.elpd_loo) and not row.converged:
             verdict += f", {strong('not converged')}"
     return [*cells, verdict]

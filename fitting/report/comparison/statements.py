@@ -9,7 +9,7 @@ from fitting.results.uncertainty import Ranked, Ranking
 
 _CRITERIA = {
     "PSIS-LOO": "leave-one-out prediction (PSIS-LOO)",
-    "leave-future-out": "prediction from the past alone",
+    "leave-future-out": "leave-future-out prediction",
 }
 PREDICTIVE = tuple(_CRITERIA)
 

@@ -19,7 +19,8 @@ def subtitle(results: Results) -> str:
     labels = listing((series.label for series in data.series.values()), most=4)
     times = [time for series in data.series.values() for time in series.times[:1] + series.times[-1:]]
     span = f", {moment(min(times))} to {moment(max(times))}" if times else ""
-    span += f", in {count(len(data.experiments), 'experiment')}" * bool(data.experiments)
+    if data.experiments:
+        span += f", in {count(len(data.experiments), 'experiment')}"
     return f"{size} of {labels}{span}"
 
 
@@ -27,7 +28,8 @@ def section(results: Results, _: Draws) -> Section:
     data = results.data
     text = " ".join([f"The data come from {code(data.file)}.", *map(sentence, shortened(data.notes))])
     modelled = dict.fromkeys(name for fit in results.fits.values() for name in fit.model.observe)
-    if unseen := [name for name in modelled if name not in data.series]:
+    unseen = [name for name in modelled if name not in data.series]
+    if unseen:
         text += f" There are no observations of {listing(unseen, 'or')}: that curve rests on the model alone."
     if known(data.period):
         text += f" The main cycle takes about {duration(data, number(data.period))}."
@@ -51,14 +53,15 @@ def section(results: Results, _: Draws) -> Section:
     stepped = {
         name for fit in results.fits.values() for name, way in fit.model.inputs.items() if way == "step"
     }
-    if varying := {
+    varying = {
         name: own
         for name, own in inputs.items()
         if any(name in f.model.inputs for f in results.fits.values())
-    }:
-        caption = "The inputs, as the model sees them" + ": a line for each experiment." * bool(
-            data.experiments
-        )
+    }
+    if varying:
+        caption = "The inputs, as the model sees them"
+        if data.experiments:
+            caption += ": a line for each experiment."
         blocks.append(
             Figure("inputs", sentence(caption), partial(draw_inputs, varying, stepped, time_axis(data)))
         )

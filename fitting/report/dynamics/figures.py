@@ -19,7 +19,10 @@ Key = dict[str, Any]  # a legend's texts, each with its artist
 
 _BASIN_COLOURS = ("#d9ecf7", "#fbe9c8", "#d8f0e4", "#f3deea", "#e6e6e6")
 _MARKERS = {"hopf": "D", "fold": "s", "transcritical": "^", "pitchfork": "v"}
-_MAX_PANELS = 6
+_MAX_PANELS = 6  # three rows of two fill a page
+# As shares of the axes: an arrowhead stays clear of the orbit's start and of the frame.
+_ARROW_AFTER = 0.12
+_ARROW_WITHIN = 0.97
 
 
 def dynamics_figure(dynamics: Dynamics) -> Figure:
@@ -66,7 +69,8 @@ def _name(name: str) -> str:
 
 
 def draw_portrait(axes: Axes, dynamics: Dynamics, labels: Mapping[str, str] | None = None) -> Key:
-    portrait, key = dynamics.portrait, {}
+    portrait = dynamics.portrait
+    key = {}
     assert portrait is not None
     for line in portrait.orbits:
         key["orbit"] = axes.plot(line.x, line.y, color=style.GREY, lw=0.7)[0]
@@ -84,9 +88,12 @@ def draw_portrait(axes: Axes, dynamics: Dynamics, labels: Mapping[str, str] | No
         key[name] = axes.plot(line.x, line.y, color=style.GREEN, ls=dashes, lw=1.9)[0]
     for point, (x, y) in zip(dynamics.equilibria, portrait.equilibria, strict=True):
         if x <= portrait.limits[0] and y <= portrait.limits[1]:
-            unsettled = point.stable is None or point.kind == "centre"
-            name = kind_name(point) if unsettled else f"{'' if point.stable else 'un'}stable equilibrium"
-            fill = style.ORANGE if unsettled else style.BLACK if point.stable else "white"
+            if point.stable is None or point.kind == "centre":
+                name, fill = kind_name(point), style.ORANGE
+            elif point.stable:
+                name, fill = "stable equilibrium", style.BLACK
+            else:
+                name, fill = "unstable equilibrium", "white"
             key[name] = axes.plot(x, y, "o", color=style.BLACK, mfc=fill, ms=5.5, clip_on=False, zorder=5)[0]
     if portrait.basins:
         key |= _draw_basins(axes, portrait.basins, portrait)
@@ -100,7 +107,8 @@ def _arrow(axes: Axes, line: Line, portrait: Portrait) -> None:
     points = np.column_stack([line.x, line.y])
     scaled = points / portrait.limits
     along = np.hypot(*np.diff(scaled, axis=0).T).cumsum()
-    if len(places := np.flatnonzero((along > 0.12) & (scaled[1:] < 0.97).all(axis=1))):
+    places = np.flatnonzero((along > _ARROW_AFTER) & (scaled[1:] < _ARROW_WITHIN).all(axis=1))
+    if len(places):
         head = {
             "arrowstyle": "-|>",
             "color": style.GREY,
@@ -143,7 +151,9 @@ def _draw_phase_line(axes: Axes, dynamics: Dynamics) -> Key:
 
 
 def draw_diagram(axes: Axes, dynamics: Dynamics, state: str) -> Key:
-    diagram, scan, key = dynamics.diagram, dynamics.scan, {}
+    diagram = dynamics.diagram
+    scan = dynamics.scan
+    key = {}
     assert diagram is not None and scan is not None
     for branch in diagram.branches:
         name, dashes = ("stable", "-") if branch.stable else ("not stable", "--")
@@ -157,7 +167,7 @@ def draw_diagram(axes: Axes, dynamics: Dynamics, state: str) -> Key:
                 edge[state],
                 color=style.GREEN,
                 ls=dashes,
-                marker="." * (len(cycles.values) == 1),
+                marker="." if len(cycles.values) == 1 else "",
             )
         if cycles.stable:
             style.band(axes, cycles.values, cycles.min[state], cycles.max[state], style.GREEN, 0.13)

@@ -11,8 +11,8 @@ from fitting.report.dynamics.statements import (
     best_outcome,
     draw_outcomes,
     epsilon_limits,
-    fate,
     leading_fit,
+    long_run_outcome,
     unconverged,
 )
 from fitting.report.dynamics.terminal import kind_name
@@ -34,10 +34,12 @@ from fitting.results.run import Fit, Results
 
 
 def section(results: Results, _: Draws) -> Section:
-    fits, name = analysed(results), leading_fit(results)
+    fits = analysed(results)
+    name = leading_fit(results)
     if name is None:
         return Section("Dynamics", [])
-    fit, dynamics = results.fits[name], fits[name]
+    fit = results.fits[name]
+    dynamics = fits[name]
     texts = (_summary(results, name), _enrichment(fit, dynamics), " ".join(epsilon_limits(results)))
     blocks: list[Block] = [*(Paragraph(text) for text in texts if text), *_figure(results, name)]
     detail: list[Block] = [_quantities(results, name)]
@@ -59,7 +61,8 @@ def _summary(results: Results, name: str) -> str:
             "They are of the equations without their noise.",
             "A state whose initial value is integrated out starts at its typical size.",
         ]
-    if conditions := results.fits[name].conditions:
+    conditions = results.fits[name].conditions
+    if conditions:
         sentences.insert(
             1,
             f"The rates differ between experiments. This is for {next(iter(conditions))}, and "
@@ -70,7 +73,8 @@ def _summary(results: Results, name: str) -> str:
             "The start is that of the experiment with the most series, with a few of any absent species "
             "added."
         )
-    if draws := dynamics.posterior:
+    draws = dynamics.posterior
+    if draws:
         sentences.append(f"{draw_outcomes(dynamics, draws)}{unconverged(results, name)}.")
         if draws.unstable > 0:
             sentences.append(f"The interior equilibrium is unstable in {percent(draws.unstable)}.")
@@ -94,7 +98,8 @@ def _enrichment(fit: Fit, dynamics: FitDynamics) -> str:
         )
     else:
         text = f"At the best fit, no Hopf point (where cycles begin) was found by changing {capacity}."
-    if found.hopf_spread and (ratio := found.ratio_spread):
+    ratio = found.ratio_spread
+    if found.hopf_spread and ratio:
         draws = (
             "posterior draws" if ratio.share == 1 else f"the {percent(ratio.share)} of draws that have one"
         )
@@ -114,8 +119,10 @@ def _series_of(fit: Fit, state: str) -> str | None:
 
 
 def _figure(results: Results, name: str) -> list[Block]:
-    fit, dynamics = results.fits[name], analysed(results)[name]
-    if not (portrait := dynamics.best.portrait):
+    fit = results.fits[name]
+    dynamics = analysed(results)[name]
+    portrait = dynamics.best.portrait
+    if not portrait:
         return []
     series = {axis: axis if axis in fit.model.observe else _series_of(fit, axis) for axis in portrait.axes}
     labels = {axis: series_axis(results.data, one) for axis, one in series.items() if one}
@@ -131,7 +138,9 @@ def _figure(results: Results, name: str) -> list[Block]:
 
 
 def _quantities(results: Results, name: str) -> Table:
-    fit, dynamics, data = results.fits[name], analysed(results)[name], results.data
+    fit = results.fits[name]
+    dynamics = analysed(results)[name]
+    data = results.data
     draws, best = dynamics.posterior, dynamics.best
     point = None if dynamics.equilibrium is None else best.equilibria[dynamics.equilibrium]
     cycle = None if dynamics.cycle is None else best.cycles[dynamics.cycle]
@@ -195,8 +204,8 @@ def _outcomes(results: Results) -> Table:
         period = fit.period if fit.cycle is None else fit.best.cycles[fit.cycle].period
         rows.append(
             [
-                called(name) + f", {condition}" * bool(condition),
-                fate(fit),
+                f"{called(name)}, {condition}" if condition else called(name),
+                long_run_outcome(fit),
                 number(period),
                 *map(percent, shares.values()),
             ]
@@ -214,9 +223,8 @@ def _outcomes(results: Results) -> Table:
         ", and the shares of its posterior draws." if seen else "."
     )
     caption += " The period is the limit cycle’s, or else that of small oscillations."
-    if doubtful := [
-        called(name) for name, fit in fits.items() if fit.posterior and unconverged(results, name)
-    ]:
+    doubtful = [called(name) for name, fit in fits.items() if fit.posterior and unconverged(results, name)]
+    if doubtful:
         caption += f" Sampling has not converged for {listing(doubtful)}."
     return Table("outcomes", caption, header, rows, "ll" + "r" * (len(header) - 2), records)
 

@@ -5,7 +5,7 @@ from collections import Counter
 from fitting.report.estimates.statements import main_fit
 from fitting.report.finding import Finding, Rank
 from fitting.report.names import duration, symbols
-from fitting.report.process_noise.statements import needs_noise, rhythm
+from fitting.report.process_noise.statements import kind_of_cycles, needs_noise
 from fitting.report.text import called, interval, known, listing, maths, number, percent
 from fitting.results.base import Interval
 from fitting.results.dynamics import DrawDynamics, FitDynamics, Outcome
@@ -20,6 +20,7 @@ OUTCOMES: dict[Outcome, str] = {
     "undecided": "no clear outcome",
 }
 _ALONE: dict[Outcome, str] = {"damped": "a steady state", "other": "extinction or unbounded growth"}
+_NOTABLE_GAP = 0.2  # between two posteriors' shares of an outcome: far beyond their Monte Carlo error
 
 
 def outcome_name(fit: FitDynamics, outcome: Outcome) -> str:
@@ -31,9 +32,10 @@ def _named_loss(fit: FitDynamics) -> str:
     return symbols(fit.lost) if fit.outcome == "other" and len(fit.best.states) > 1 else ""
 
 
-def fate(fit: FitDynamics) -> str:
+def long_run_outcome(fit: FitDynamics) -> str:
     """The best fit's outcome, as a noun."""
-    return f"the loss of {lost}" if (lost := _named_loss(fit)) else outcome_name(fit, fit.outcome)
+    lost = _named_loss(fit)
+    return f"the loss of {lost}" if lost else outcome_name(fit, fit.outcome)
 
 
 def _agreeing(fit: FitDynamics, draws: DrawDynamics) -> float:
@@ -41,28 +43,31 @@ def _agreeing(fit: FitDynamics, draws: DrawDynamics) -> float:
 
 
 def findings(results: Results) -> list[Finding]:
-    fits, name = analysed(results), leading_fit(results)
+    fits = analysed(results)
+    name = leading_fit(results)
     if name is None:
         return []
     subject = f"fit {called(name)}" if len(results.fits) > 1 else "the best fit"
-    if conditions := results.fits[name].conditions:
-        kinds = Counter(map(fate, conditions.values()))
+    conditions = results.fits[name].conditions
+    if conditions:
+        kinds = Counter(map(long_run_outcome, conditions.values()))
         short = (
             f"In the long run: {listing(f'{kind} in {n}' for kind, n in kinds.items())} of {len(conditions)} "
             "conditions."
         )
         return [Finding(f"In the long run, {subject} gives {by_condition(conditions)}.", short=short)]
-    if results.fits[name].noise.process_noise and rhythm(results, name):
+    if results.fits[name].noise.process_noise and kind_of_cycles(results, name):
         return []  # that of process noise says it better
     if needs_noise(results.fits[name]):
         subject += ", which lacks process noise,"
     text = f"In the long run, {subject} {best_outcome(results.data, fits[name])}."
-    if draws := fits[name].posterior:
+    draws = fits[name].posterior
+    if draws:
         same = _agreeing(fits[name], draws) == 1
         text += " So does every posterior draw" if same else f" {draw_outcomes(fits[name], draws)}"
-        text += f"{unconverged(results, name)}.{_dissent(results, draws)}"
+        text += f"{unconverged(results, name)}.{_most_different_posterior(results, draws)}"
     draws = fits[name].posterior
-    short = f"In the long run, {subject} gives {fate(fits[name])}"
+    short = f"In the long run, {subject} gives {long_run_outcome(fits[name])}"
     short += (
         f", as do {percent(_agreeing(fits[name], draws))} of draws{unconverged(results, name)}."
         if draws
@@ -77,13 +82,13 @@ def findings(results: Results) -> list[Finding]:
 def by_condition(conditions: dict[str, FitDynamics]) -> str:
     groups: dict[str, list[str]] = {}
     for label, one in conditions.items():
-        groups.setdefault(fate(one), []).append(label)
+        groups.setdefault(long_run_outcome(one), []).append(label)
     if len(groups) == 1:
         return f"{next(iter(groups))} in each of the {len(conditions)} conditions examined"
     return "; and ".join(f"{outcome} for {listing(labels, most=4)}" for outcome, labels in groups.items())
 
 
-def _dissent(results: Results, draws: DrawDynamics) -> str:
+def _most_different_posterior(results: Results, draws: DrawDynamics) -> str:
     """The other posterior that differs most, if it differs enough to change the story."""
     gaps = [
         (fit.posterior.shares[outcome] - draws.shares[outcome], name, outcome, fit.posterior.shares[outcome])
@@ -95,7 +100,7 @@ def _dissent(results: Results, draws: DrawDynamics) -> str:
         return ""
     gap, name, outcome, share = max(gaps)
     words = outcome_name(analysed(results)[name], outcome)
-    return f" Those of fit {called(name)} give {words} in {percent(share)}." if gap > 0.2 else ""
+    return f" Those of fit {called(name)} give {words} in {percent(share)}." if gap > _NOTABLE_GAP else ""
 
 
 def analysed(results: Results) -> dict[str, FitDynamics]:
@@ -104,7 +109,8 @@ def analysed(results: Results) -> dict[str, FitDynamics]:
 
 def leading_fit(results: Results) -> str | None:
     """The main fit, unless only others have a posterior: then one of the same model if there is one."""
-    fits, main = analysed(results), main_fit(results)
+    fits = analysed(results)
+    main = main_fit(results)
     model = results.fits[main].model.name if main else None
 
     def merit(name: str) -> tuple[bool, ...]:
@@ -126,7 +132,8 @@ def best_outcome(data: Data, fit: FitDynamics) -> str:
         point = fit.best.equilibria[fit.equilibrium]
         if point.stable is False and point.kind != "centre":
             return "leaves its unstable equilibrium, but reaches no cycle that could be found"
-    if lost := _named_loss(fit):
+    lost = _named_loss(fit)
+    if lost:
         return f"loses {lost}"
     if len(fit.best.states) == 1 and fit.outcome in _ALONE:
         return f"ends in {_ALONE[fit.outcome]}"
@@ -141,7 +148,7 @@ def best_outcome(data: Data, fit: FitDynamics) -> str:
 def draw_outcomes(fit: FitDynamics, draws: DrawDynamics) -> str:
     shares = {outcome_name(fit, outcome): draws.shares[outcome] for outcome in OUTCOMES}
     if _named_loss(fit):
-        shares[fate(fit)] = draws.same_loss
+        shares[long_run_outcome(fit)] = draws.same_loss
         shares[OUTCOMES["other"]] -= draws.same_loss
     common = sorted((words for words in shares if shares[words] > 1e-9), key=lambda words: -shares[words])
     parts = [f"{words} in {percent(shares[words])}" for words in common]
@@ -163,7 +170,8 @@ def epsilon_limits(results: Results) -> list[str]:
                 groups.setdefault(epsilon_ranges(condition.epsilon), []).append(condition.name)
         if set(groups) - {epsilon_ranges([Interval(lower=None, upper=None)])}:
             parts = [
-                f"{listing(names)} hold{'s' * (len(names) == 1)} for {span}" for span, names in groups.items()
+                f"{listing(names)} {'holds' if len(names) == 1 else 'hold'} for {span}"
+                for span, names in groups.items()
             ]
             sentences.append(f"With all else as in fit {called(name)}, {'; '.join(parts)}.")
     return sentences

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from fitting.report.text import printable
 from fitting.results.dynamics import Bifurcation, Complex, Condition, Cycle, Dynamics, Equilibrium
 
-_WIDTH = 100
+_WIDTH = 100  # columns: notes are wrapped to about the length of the other lines
 
 
 def describe(dynamics: Dynamics) -> str:
@@ -16,7 +16,8 @@ def describe(dynamics: Dynamics) -> str:
         or ["none found"],
         "Limit cycles": [line for cycle in dynamics.cycles for line in _cycle(cycle)] or ["none found"],
     }
-    if scan := dynamics.scan:
+    scan = dynamics.scan
+    if scan:
         points = [_bifurcation(scan.parameter, point) for point in dynamics.bifurcations]
         parts[f"Bifurcations for {scan.parameter} from {scan.low:g} to {scan.high:g}"] = points or [
             "none found"

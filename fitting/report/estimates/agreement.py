@@ -16,7 +16,8 @@ from fitting.report.names import symbols
 from fitting.report.text import called, decimals, known, listing, maths, number
 from fitting.results.run import Fit, Results
 
-NOTABLE_RATIO = 1.5  # of two intervals' widths
+NOTABLE_RATIO = 1.5  # of two intervals' widths, past which the methods are said to disagree
+_WIDER = 1.1  # the least ratio of widths that shows when it is printed to one decimal
 
 
 def widths(spans: Sequence[Ends]) -> list[float]:
@@ -29,7 +30,8 @@ def widths(spans: Sequence[Ends]) -> list[float]:
 
 def disagreements(fit: Fit) -> list[str]:
     """Sentences on the methods' intervals; none where there is nothing to compare."""
-    found = {name: ends for name in estimated_names(fit) if len(ends := intervals(fit, name)) > 1}
+    every = {name: intervals(fit, name) for name in estimated_names(fit)}
+    found = {name: methods for name, methods in every.items() if len(methods) > 1}
     if not found:
         return []
     closed = {name: _closed(methods) for name, methods in found.items()}
@@ -104,13 +106,12 @@ class Widening:
     @property
     def summary(self) -> str:
         ratios = [row[2] for row in self.rows.values()]
-        effect = (
-            "do not widen"
-            if max(ratios) < 1.1
-            else "widen"
-            if median(ratios) >= 1.1
-            else "widen only some of"
-        )
+        if max(ratios) < _WIDER:
+            effect = "do not widen"
+        elif median(ratios) >= _WIDER:
+            effect = "widen"
+        else:
+            effect = "widen only some of"
         return (
             f"Here AR(1) errors (fit {called(self.fit)}) {effect} the {self.method} intervals of "
             f"{called(self.twin)}: they become {_span(ratios)} times as wide."
@@ -129,19 +130,21 @@ def _widening(results: Results, name: str) -> Widening | None:
     assert fit.independent_twin
     twin = results.fits[fit.independent_twin]
     sampled = all(one.posterior and one.posterior.converged for one in (fit, twin))
-    for method in ("posterior", "profile", "linearised")[0 if sampled else 1 :]:
+    methods = ("posterior", "profile", "linearised") if sampled else ("profile", "linearised")
+    for method in methods:
         rows = {}
         for parameter in estimated_names(fit):
             before, after = (intervals(one, parameter).get(method, (None, None)) for one in (twin, fit))
             sizes = widths([before, after])
             if len(sizes) == 2 and sizes[0] > 0 and fit.parameters[parameter].role == "free":
                 rows[parameter] = (before, after, sizes[1] / sizes[0])
-        if rows := {parameter: row for parameter, row in rows.items() if not is_noise(fit, parameter)}:
+        rows = {parameter: row for parameter, row in rows.items() if not is_noise(fit, parameter)}
+        if rows:
             return Widening(name, fit.independent_twin, method, rows)
     return None
 
 
-def error_memory(fit: Fit, twin: Fit) -> str:
+def error_correlation(fit: Fit, twin: Fit) -> str:
     """The fitted correlation of successive errors, as a sentence."""
     parts = []
     for name, estimate in (fit.least_squares.parameters if fit.least_squares else {}).items():

@@ -78,7 +78,8 @@ def _view(ax: Axes, values: Iterable[float | None]) -> tuple[float, float]:
     positive = [value for value in finite if value > 0]
     if min(finite) >= 0 and positive and max(positive) > 10 * min(positive):
         style.log_scale(ax, "x", 2)
-        low, high = max(min(positive), 1e-200), min(max(positive), 1e200)
+        low = max(min(positive), 1e-200)
+        high = min(max(positive), 1e200)
         margin = 10 ** (0.15 * (math.log10(high) - math.log10(low)))
         return ax.set_xlim(low / margin, high * margin)
     style.ticks(ax.xaxis, 3)

@@ -5,7 +5,7 @@ from functools import partial
 
 from fitting.report import appendices
 from fitting.report.document import AppendixPart, Block, Cell, Figure, Paragraph, Section, Table
-from fitting.report.estimates.agreement import Widening, error_memory, widenings
+from fitting.report.estimates.agreement import Widening, error_correlation, widenings
 from fitting.report.estimates.statements import fitted, intervals, main_fit
 from fitting.report.estimates.tables import estimate_blocks
 from fitting.report.names import parameter_axis
@@ -24,12 +24,13 @@ _METHODS = {
     ),
     "posterior": "The posterior interval combines the data with the priors.",
 }
-MOST_OVERLAID = 12
+MOST_OVERLAID = 12  # panels: three rows of four
 
 
 def section(results: Results, draws: Draws) -> Section:
     """The main fit's estimates, and what other priors or errors change. The rest is in the appendix."""
-    fits, main = fitted(results), main_fit(results)
+    fits = fitted(results)
+    main = main_fit(results)
     if main is None:
         return Section("Estimates and their uncertainty", [])
     used = {method for fit in fits.values() for name in fit.parameters for method in intervals(fit, name)}
@@ -81,8 +82,9 @@ def overlay_section(
 
 
 def _widening(results: Results, widening: Widening) -> list[Block]:
-    fit, twin = results.fits[widening.fit], results.fits[widening.twin]
-    sentences = [widening.summary, error_memory(fit, twin)]
+    fit = results.fits[widening.fit]
+    twin = results.fits[widening.twin]
+    sentences = [widening.summary, error_correlation(fit, twin)]
     if fit.least_squares and twin.least_squares:
         sentences.append(
             f"The nll goes from {decimals(twin.least_squares.nll)} to {decimals(fit.least_squares.nll)}."

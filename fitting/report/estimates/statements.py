@@ -47,7 +47,7 @@ def copies(fit: Fit) -> dict[str, list[str]]:
     return found
 
 
-def crowded(fit: Fit) -> set[str]:
+def unlisted_copies(fit: Fit) -> set[str]:
     """The copies that are too many to list."""
     every = copies(fit)
     most = MOST_COPIES if sum(map(len, every.values())) <= 2 * MOST_COPIES else 4
@@ -62,7 +62,7 @@ def crowded(fit: Fit) -> set[str]:
 def free_names(fit: Fit, noise: bool = True) -> list[str]:
     """The model's parameters first, then initial states, then the noise's."""
     kinds = ("model", "initial", "noise") if noise else ("model", "initial")
-    many = crowded(fit)
+    many = unlisted_copies(fit)
     return [
         n
         for kind in kinds
@@ -79,7 +79,7 @@ def estimated_names(fit: Fit) -> list[str]:
         for name, info in fit.parameters.items()
         if info.role == "derived" and name in estimates and estimates[name].status != "fixed"
     ]
-    many = crowded(fit)
+    many = unlisted_copies(fit)
     return sorted(
         [*free_names(fit), *(name for name in derived if name not in many)],
         key=lambda name: is_noise(fit, name),
@@ -142,6 +142,13 @@ def intervals(fit: Fit, name: str) -> dict[str, Ends]:
     return found
 
 
+def preferred_methods(fit: Fit) -> list[str]:
+    """The kinds of interval to quote, the most trustworthy first."""
+    if fit.posterior and fit.posterior.converged:
+        return ["posterior", "profile", "linearised"]
+    return ["profile", "linearised"]
+
+
 def profile_ends(profile: Profile) -> Ends:
     return (
         _end(profile.lower) if profile.lower_followed else math.nan,
@@ -187,7 +194,7 @@ def explained(data: Data, fit: Fit) -> str:
 
 def _by_verdict(fit: Fit) -> dict[str, list[str]]:
     names: dict[str, list[str]] = {}
-    many = crowded(fit)
+    many = unlisted_copies(fit)
     for name, profile in fit.profiles.items():
         if not is_noise(fit, name) and (name not in many or profile.verdict != "determined"):
             names.setdefault(profile.verdict, []).append(name)
@@ -229,7 +236,8 @@ def _wrapping(fit: Fit, names: Sequence[str]) -> str:
     """For each phase whose interval passes the end of its period, where it comes round to."""
     text = ""
     for name in names:
-        profile, period = fit.profiles[name], fit.parameters[name].period if name in fit.parameters else None
+        profile = fit.profiles[name]
+        period = fit.parameters[name].period if name in fit.parameters else None
         if (
             period
             and known(profile.lower)
@@ -255,14 +263,9 @@ def undetermined(fit: Fit, detailed: bool = False) -> str:
     sentences = [f"The data set {'; and '.join(one_sided)}."] if one_sided else []
     if "not_followed" in names:
         sentences.append(_not_followed(fit, names["not_followed"]))
-    return " ".join(
-        [
-            *sentences,
-            _combinations(
-                news := [x for x in fit.combinations if not _restates(fit, x)], not detailed or len(news) == 1
-            ),
-        ]
-    ).strip()
+    combinations = [one for one in fit.combinations if not _restates(fit, one)]
+    sentences.append(_combinations(combinations, values=not detailed or len(combinations) == 1))
+    return " ".join(sentences).strip()
 
 
 def _not_followed(fit: Fit, names: Sequence[str]) -> str:
@@ -333,11 +336,11 @@ def _combinations(combinations: Sequence[Combination], values: bool) -> str:
 def headline_estimates(fit: Fit, scope: str) -> str:
     """For a fit without profiles: the model's free parameters, from the posterior if it converged."""
     method = "posterior" if fit.posterior and fit.posterior.converged else "linearised"
-    parts = [
-        _described(fit, name, interval(*ends))
-        for name in free_names(fit, noise=False)
-        if fit.parameters[name].kind == "model" and (ends := intervals(fit, name).get(method))
-    ]
+    parts = []
+    for name in free_names(fit, noise=False):
+        ends = intervals(fit, name).get(method)
+        if fit.parameters[name].kind == "model" and ends:
+            parts.append(_described(fit, name, interval(*ends)))
     return (
         f"The 95\u00a0% {method} intervals{scope} are: {listing(parts, most=MOST_DETAILED)}." if parts else ""
     )

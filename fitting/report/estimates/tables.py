@@ -3,11 +3,10 @@
 import math
 from functools import partial
 
-from fitting.report.document import Block, Cell, Figure, Paragraph, Table
+from fitting.report.document import Block, Cell, Figure, Table, paragraphs
 from fitting.report.estimates.agreement import disagreements
 from fitting.report.estimates.figures import METHODS, Intervals, draw_intervals
 from fitting.report.estimates.statements import (
-    crowded,
     determined,
     estimated_names,
     free_names,
@@ -15,9 +14,11 @@ from fitting.report.estimates.statements import (
     intervals,
     lost,
     main_fit,
+    preferred_methods,
     shown_interval,
     shown_value,
     undetermined,
+    unlisted_copies,
 )
 from fitting.report.names import parameter_axis, symbols
 from fitting.report.posterior.statements import predictive_checks, prior_influence
@@ -35,22 +36,24 @@ from fitting.report.text import (
 )
 from fitting.results.run import Data, Fit, Results
 
-MOST_PLOTTED, MOST_HEADLINED = 24, 8
+MOST_PLOTTED = 24  # parameters in the plot of intervals, which must fit on a page
+MOST_HEADLINED = 8  # rows of the first page's table, which leaves room for the findings
 _STATUS = {"lower_bound": "on bound", "upper_bound": "on bound", "flat": "flat", "follows_bound": "via bound"}
 
 
 def estimate_blocks(data: Data, name: str, fit: Fit) -> list[Block]:
-    paragraphs = [
+    sentences = [
         [determined(fit), undetermined(fit)],
         disagreements(fit),
         prior_influence(fit) + predictive_checks(data, fit),
     ]
     if fit.posterior and not fit.posterior.converged:
-        paragraphs.insert(
+        sentences.insert(
             0, [f"Sampling has {strong('not converged')}, so the posterior below is not reliable."]
         )
-    blocks: list[Block] = [Paragraph(text) for parts in paragraphs if (text := " ".join(filter(None, parts)))]
-    if names := estimated_names(fit):
+    blocks = paragraphs(sentences)
+    names = estimated_names(fit)
+    if names:
         blocks.append(_table(name, fit, names))
     plotted = [_plotted(fit, parameter) for parameter in names if intervals(fit, parameter)][:MOST_PLOTTED]
     if plotted and free_names(fit, noise=False):
@@ -77,29 +80,25 @@ def headline_table(results: Results) -> list[Block]:
         or any(name == own[-1] for own in fit.noise.trade_offs.values() if own)
     ]
     names = (ours if len(every) > MOST_HEADLINED and ours else every)[:MOST_HEADLINED]
-    order = ["posterior"] * bool(fit.posterior and fit.posterior.converged) + ["profile", "linearised"]
+    order = preferred_methods(fit)
     method = next((one for one in order if any(one in intervals(fit, name) for name in names)), "linearised")
     rows: list[list[Cell]] = []
     for name in names:
-        ends, value = intervals(fit, name).get(method), shown_value(fit, name)
+        ends = intervals(fit, name).get(method)
+        value = shown_value(fit, name)
         estimate = fit.least_squares.parameters.get(name) if fit.least_squares else None
         best = number(value, digits_for(value, estimate.stderr if estimate else None))
-        best += (
-            f" ({_STATUS[estimate.status].removeprefix('on ')})"
-            if estimate and estimate.status in _STATUS
-            else ""
-        )
-        cells = [
-            best,
-            shown_interval(*ends).replace(" to ", "–" if (ends[0] or 0) >= 0 else " to ")
-            if ends
-            else MISSING,
-        ]
+        if estimate and estimate.status in _STATUS:
+            best += f" ({_STATUS[estimate.status].removeprefix('on ')})"
+        span = shown_interval(*ends) if ends else MISSING
+        if ends and (ends[0] or 0) >= 0:  # beside a minus sign, a dash would be misread
+            span = span.replace(" to ", "–")
+        cells = [best, span]
         grouped = not fit.parameters[name].point_in_time  # years have no thousands separator
         rows.append(
             [maths(name), fit.parameters[name].unit, *(x if grouped else x.replace(",", "") for x in cells)]
         )
-    more = f"; {reference(f'estimates {main}')} has the rest" * (len(names) < len(every))
+    more = f"; {reference(f'estimates {main}')} has the rest" if len(names) < len(every) else ""
     header = ["", "Unit", "Best fit", f"95\u00a0% {method} interval"]
     return [Table("headline", f"Estimates{more}.", header, rows, "ll")] if rows else []
 
@@ -125,9 +124,11 @@ def _table(name: str, fit: Fit, names: list[str]) -> Table:
     caption = f"Estimates and 95\u00a0% intervals of fit {called(name)}."
     if "posterior" in methods:
         caption += " The median is the posterior’s."
-    if many := sorted({fit.parameters[key].copy_of for key in crowded(fit)}):
+    many = sorted({fit.parameters[key].copy_of for key in unlisted_copies(fit)})
+    if many:
         caption += f" The copies of {symbols(many)} are in the CSV file."
-    if held := held_values(fit):
+    held = held_values(fit)
+    if held:
         caption += f" Held: {held}."
     if fit.bootstrap:
         runs = [
@@ -145,7 +146,8 @@ def _table(name: str, fit: Fit, names: list[str]) -> Table:
 
 def _row(fit: Fit, name: str, methods: list[str]) -> list[Cell]:
     """A power of ten that the row's numbers share moves into the unit, to keep the table narrow."""
-    ends, info = intervals(fit, name), fit.parameters[name]
+    ends = intervals(fit, name)
+    info = fit.parameters[name]
     estimate = fit.least_squares.parameters.get(name) if fit.least_squares else None
     value = shown_value(fit, name)
     sizes = sorted(abs(x) for pair in ends.values() for x in (*pair, value) if known(x) and x)

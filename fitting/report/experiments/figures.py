@@ -14,15 +14,17 @@ from matplotlib.ticker import MaxNLocator
 
 from fitting.arrays import Floats
 from fitting.report import style
+from fitting.report.fits.figures import CREDIBLE, PREDICTIVE
 from fitting.report.text import known
 from fitting.results.base import Bands, Curves
 from fitting.results.run import SeriesData
 
 MOST_LABELLED = 40  # copies in a forest plot
+_LOG_SCALE_RATIO = 30  # of the highest peak to the lowest, which a linear scale would then hide
 
 
 @dataclass(frozen=True)
-class Small:
+class ExperimentPanel:
     name: str
     series: dict[str, SeriesData]
     curves: Curves | None
@@ -30,7 +32,7 @@ class Small:
 
 
 @dataclass(frozen=True)
-class Gauge:
+class SeriesScale:
     """A series' scale, the same in every panel. Each series has its own, so that a scarce one is seen."""
 
     label: str
@@ -39,19 +41,22 @@ class Gauge:
     logarithmic: bool
 
     @classmethod
-    def of(cls, label: str, each: Sequence[SeriesData]) -> "Gauge":
+    def of(cls, label: str, each: Sequence[SeriesData]) -> "SeriesScale":
         values = np.concatenate([one.values for one in each])
-        peaks = [peak for one in each if (peak := max(one.values)) > 0]
-        if values.min() >= 0 and peaks and max(peaks) > 30 * min(peaks):
+        peaks = [max(one.values) for one in each if max(one.values) > 0]
+        if values.min() >= 0 and peaks and max(peaks) > _LOG_SCALE_RATIO * min(peaks):
             return cls(label, values[values > 0].min() / 2, 2 * values.max(), True)
-        low, high = min(values.min(), 0), max(values.max(), 0)
+        low = min(values.min(), 0)
+        high = max(values.max(), 0)
         return cls(label, low - 0.04 * (high - low), high + 0.2 * (high - low) or 1.0, False)
 
     def height(self, values: Any) -> Floats:
         """From 0 at the panel's foot to 1 at its top."""
-        x, ends = np.asarray(values, float), np.array([self.low, self.high])
+        x = np.asarray(values, float)
+        ends = np.array([self.low, self.high])
         if self.logarithmic:
-            x, ends = np.log(np.maximum(x, self.low)), np.log(ends)
+            x = np.log(np.maximum(x, self.low))
+            ends = np.log(ends)
         return np.clip((x - ends[0]) / (ends[1] - ends[0]), -1, 2)
 
     def mark(self, ax: Axes, colour: str, side: str) -> None:
@@ -68,38 +73,44 @@ class Gauge:
             ax.text(x, tick, text, transform=ax.transAxes, ha=align, va="center", color=colour, size=6.5)
 
 
+def _grid(panels: int) -> tuple[int, float]:
+    """The number of columns, chosen to fill the rows, and each row's height in inches."""
+    if panels < 4:
+        return panels, 1.7
+    if panels == 4:
+        return 2, 1.7
+    if panels in (5, 6, 9):
+        return 3, 1.15
+    if panels <= 16:
+        return 4, 1.15
+    return 5, 0.95
+
+
 def draw_experiments(
-    panels: Sequence[Small], gauges: dict[str, Gauge], time_axis: str, forecast: bool = False
+    panels: Sequence[ExperimentPanel], scales: dict[str, SeriesScale], time_axis: str, forecast: bool = False
 ) -> Figure:
     """The first series is read on the left, and the second on the right."""
-    columns = (
-        len(panels)
-        if len(panels) < 4
-        else 2
-        if len(panels) == 4
-        else 3
-        if len(panels) in (5, 6, 9)
-        else 4
-        if len(panels) <= 16
-        else 5
-    )
-    rows, height = (
-        math.ceil(len(panels) / columns),
-        1.7 if len(panels) <= 4 else 1.15 if columns < 5 else 0.95,
-    )
-    above, left, below = 0.1 + 0.19 * math.ceil((len(gauges) + 2) / 4), 0.55, 0.2
-    figure = Figure(figsize=(style.WIDTH, total := rows * height + above + below))
-    width = (style.WIDTH - left - (0.5 if len(gauges) > 1 else 0.1)) / columns
+    columns, height = _grid(len(panels))
+    rows = math.ceil(len(panels) / columns)
+    above = 0.1 + 0.19 * math.ceil((len(scales) + 2) / 4)
+    left = 0.55
+    below = 0.2
+    total = rows * height + above + below
+    figure = Figure(figsize=(style.WIDTH, total))
+    width = (style.WIDTH - left - (0.5 if len(scales) > 1 else 0.1)) / columns
     for index, panel in enumerate(panels):
         row, column = divmod(index, columns)
-        x, y = left + column * width, total - above - (row + 1) * height + 0.2
+        x = left + column * width
+        y = total - above - (row + 1) * height + 0.2
         ax = figure.add_axes(
             (x / style.WIDTH, y / total, (width - 0.1) / style.WIDTH, (height - 0.38) / total)
         )
-        for number, (name, gauge) in enumerate(gauges.items()):
-            _series(ax, panel, name, gauge, number, forecast)
-            if number < 2 and (column == 0, column == columns - 1 or index == len(panels) - 1)[number]:
-                gauge.mark(ax, style.colour(number), ("left", "right")[number])
+        for number, (name, scale) in enumerate(scales.items()):
+            _series(ax, panel, name, scale, number, forecast)
+            if number == 0 and column == 0:
+                scale.mark(ax, style.colour(number), "left")
+            elif number == 1 and (column == columns - 1 or index == len(panels) - 1):
+                scale.mark(ax, style.colour(number), "right")
         ax.set_ylim(0, 1)
         ax.yaxis.set_visible(False)
         style.ticks(ax.xaxis, 3, grouped=False)
@@ -109,43 +120,45 @@ def draw_experiments(
     keys: list[tuple[Any, str]] = [
         (
             Line2D([], [], color=style.colour(n), marker=style.MARKERS[n % 6], mfc="white"),
-            _key(gauge, n, len(gauges)),
+            _key(scale, n, len(scales)),
         )
-        for n, gauge in enumerate(gauges.values())
+        for n, scale in enumerate(scales.values())
     ]
     if any(panel.bands for panel in panels):
         keys += [
             (Patch(color=style.BLACK, alpha=a, lw=0), f"90 % {x}")
-            for a, x in ((0.38, "credible"), (0.15, "predictive"))
+            for a, x in ((CREDIBLE, "credible"), (PREDICTIVE, "predictive"))
         ]
     style.legend(figure, keys, 4)
     return figure
 
 
-def _key(gauge: Gauge, number: int, count: int) -> str:
+def _key(scale: SeriesScale, number: int, count: int) -> str:
     if number > 1:
-        return f"{gauge.label}, to {style.tick_labels([float(f'{gauge.high:.2g}')])[0]}"
-    return gauge.label + (", left", ", right")[number] * (count > 1)
+        return f"{scale.label}, to {style.tick_labels([float(f'{scale.high:.2g}')])[0]}"
+    if count == 1:
+        return scale.label
+    return f"{scale.label}, left" if number == 0 else f"{scale.label}, right"
 
 
-def _series(ax: Axes, panel: Small, name: str, gauge: Gauge, number: int, forecast: bool) -> None:
-    colour, bands = style.colour(number), panel.bands
-    for found, alpha in ((bands.predictive, 0.15), (bands.credible, 0.38)) if bands else ():
-        if bands and name in found:
-            style.band(
-                ax,
-                bands.times,
-                gauge.height(found[name].lower),
-                gauge.height(found[name].upper),
-                colour,
-                alpha,
-            )
+def _series(
+    ax: Axes, panel: ExperimentPanel, name: str, scale: SeriesScale, number: int, forecast: bool
+) -> None:
+    colour = style.colour(number)
+    bands = panel.bands
+    if bands:
+        for found, alpha in ((bands.predictive, PREDICTIVE), (bands.credible, CREDIBLE)):
+            if name in found:
+                lower = scale.height(found[name].lower)
+                upper = scale.height(found[name].upper)
+                style.band(ax, bands.times, lower, upper, colour, alpha)
     if forecast and bands and name in bands.credible:
-        ax.plot(bands.times, gauge.height(bands.credible[name].median), color=colour, lw=0.9, ls="--")
+        ax.plot(bands.times, scale.height(bands.credible[name].median), color=colour, lw=0.9, ls="--")
     if panel.curves and name in panel.curves.series and any(panel.curves.series[name]):
-        ax.plot(panel.curves.times, gauge.height(panel.curves.series[name]), color=colour, lw=0.9)
-    if one := panel.series.get(name):
-        points = style.points(ax, one.times, gauge.height(one.values), colour, style.MARKERS[number % 6])
+        ax.plot(panel.curves.times, scale.height(panel.curves.series[name]), color=colour, lw=0.9)
+    one = panel.series.get(name)
+    if one:
+        points = style.points(ax, one.times, scale.height(one.values), colour, style.MARKERS[number % 6])
         points.set(ms=min(points.get_markersize(), 2.6), mew=0.6)
 
 
@@ -155,7 +168,8 @@ Row = tuple[str, float | None, float | None, float | None]  # a copy's owner, es
 def draw_forest(rows: Sequence[Row], axis: str, centre: Row | None) -> Figure:
     """Many copies are in the order of their estimates. `centre` is their pool's median."""
     labelled = len(rows) <= MOST_LABELLED
-    rows = rows if labelled else sorted(rows, key=lambda row: row[1] if known(row[1]) else math.inf)
+    if not labelled:
+        rows = sorted(rows, key=lambda row: row[1] if known(row[1]) else math.inf)
     height = 0.7 + (0.16 * len(rows) if labelled else 2.6)
     figure, (ax,) = style.panels(height=height, left=1.5 if labelled else 0.5, width=5.2)
     every = [x for row in rows for x in row[1:] if known(x)]
@@ -174,7 +188,8 @@ def draw_forest(rows: Sequence[Row], axis: str, centre: Row | None) -> Figure:
         lw=1.3 if labelled else 0.6,
     )
     ax.plot(values.astype(float), range(len(rows)), "o", color=style.BLUE, ms=3.8 if labelled else 1.5)
-    ax.set_yticks(range(len(rows) * labelled), [style.label(row[0], 22) for row in rows] * labelled)
+    owners = [style.label(row[0], 22) for row in rows] if labelled else []
+    ax.set_yticks(range(len(owners)), owners)
     ax.set_ylim(len(rows) - 0.4, -0.6)
     ax.set(xlabel=style.label(axis), ylabel="" if labelled else f"{len(rows)} copies, in order")
     return figure

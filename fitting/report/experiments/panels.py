@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from functools import partial
 
 from fitting.report.document import Figure
-from fitting.report.experiments.figures import Gauge, Small, draw_experiments
+from fitting.report.experiments.figures import ExperimentPanel, SeriesScale, draw_experiments
 from fitting.report.names import series_axis, time_axis
 from fitting.results.base import Bands, Curves
 from fitting.results.run import Data
 
-FIRST_FEW = 12  # experiments, wherever not all are shown
-FRONT_FEW = 8  # on the first page
+_DEFAULT_PANELS = 12  # experiments, wherever not all are shown
+FIRST_PAGE_PANELS = 8  # two rows of four, which leave room for the findings
 
 
 def small_panels(
@@ -21,20 +21,20 @@ def small_panels(
     bands: Bands | None,
     shown: Sequence[str] = (),
     forecast: bool = False,
-    most: int = FIRST_FEW,
+    most: int = _DEFAULT_PANELS,
 ) -> Figure:
     """Of the experiments that are `shown`, or else of the first few."""
     if not shown and len(data.experiments) > most:
         caption += f" The first {most} of {len(data.experiments)} experiments."
-    gauges = {
-        key: Gauge.of(
+    scales = {
+        key: SeriesScale.of(
             series_axis(data, key),
             [one.series[key] for one in data.experiments.values() if key in one.series],
         )
         for key in data.series
     }
     panels = [
-        Small(
+        ExperimentPanel(
             key,
             data.experiments[key].series,
             curves and curves.experiments.get(key),
@@ -42,4 +42,4 @@ def small_panels(
         )
         for key in shown or list(data.experiments)[:most]
     ]
-    return Figure(name, caption, partial(draw_experiments, panels, gauges, time_axis(data), forecast))
+    return Figure(name, caption, partial(draw_experiments, panels, scales, time_axis(data), forecast))

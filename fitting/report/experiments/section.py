@@ -6,19 +6,20 @@ from fitting.report import appendices
 from fitting.report.document import AppendixPart, Block, Cell, Figure, Paragraph, Section, Table
 from fitting.report.estimates.statements import fitted, main_fit, shown_value
 from fitting.report.experiments.figures import Row, draw_forest
-from fitting.report.experiments.panels import FRONT_FEW, small_panels
+from fitting.report.experiments.panels import FIRST_PAGE_PANELS, small_panels
 from fitting.report.experiments.statements import best_interval, sharing, verdict
 from fitting.report.names import parameter_axis, series_label
 from fitting.report.samples import Draws
 from fitting.report.text import called, maths, moment, number
 from fitting.results.run import Fit, Results
 
-_A_FIGURE = 35  # experiments
+_PANELS_PER_FIGURE = 35  # experiments: seven rows of five fill a page
 _MOST_ROWS = 24  # on the page; the CSV file has all
 
 
 def section(results: Results, _: Draws) -> Section:
-    fits, main = fitted(results), main_fit(results)
+    fits = fitted(results)
+    main = main_fit(results)
     if not results.data.experiments or main is None:
         return Section("Experiments", [])
     kinds: dict[str, list[str]] = {}
@@ -30,8 +31,9 @@ def section(results: Results, _: Draws) -> Section:
     shown: set[str] = set()
     for name, fit in sorted(fits.items(), key=lambda item: item[0] != main):
         for parameter in fit.variation:
+            scope = f"Fit {called(name)}: " if len(fits) > 1 else ""
             own: list[Block] = [
-                Paragraph(f"Fit {called(name)}: " * (len(fits) > 1) + verdict(fit, parameter)),
+                Paragraph(scope + verdict(fit, parameter)),
                 _forest(name, fit, parameter),
             ]
             blocks += (
@@ -45,13 +47,15 @@ def section(results: Results, _: Draws) -> Section:
 
 
 def _every(results: Results) -> list[Block]:
-    names, main, blocks = list(results.data.experiments), main_fit(results), list[Block]()
-    if main and names[FRONT_FEW:]:
+    names = list(results.data.experiments)
+    main = main_fit(results)
+    blocks = list[Block]()
+    if main and names[FIRST_PAGE_PANELS:]:
         fit = results.fits[main]
         curves = fit.least_squares.curves if fit.least_squares else None
         bands = fit.posterior.bands if fit.posterior else None
-        for page, first in enumerate(range(0, len(names), _A_FIGURE), 1):
-            shown = names[first : first + _A_FIGURE]
+        for page, first in enumerate(range(0, len(names), _PANELS_PER_FIGURE), 1):
+            shown = names[first : first + _PANELS_PER_FIGURE]
             caption = f"Experiments {first + 1} to {first + len(shown)}, and fit {called(main)}."
             blocks.append(small_panels(f"experiments {page}", caption, results.data, curves, bands, shown))
     return blocks
@@ -71,11 +75,10 @@ def _forest(name: str, fit: Fit, parameter: str) -> Figure:
         else "best values and, where they are closed, 95\u00a0% intervals"
     )
     caption = f"The copies of {maths(parameter)} in fit {called(name)}: {what}."
-    caption += " The grey line and band are their pool’s median and its interval." * bool(one.spread)
-    rows, axis = (
-        [row(*pair) for pair in one.copies.items()],
-        parameter_axis(fit, next(iter(one.copies.values()))),
-    )
+    if one.spread:
+        caption += " The grey line and band are their pool’s median and its interval."
+    rows = [row(*pair) for pair in one.copies.items()]
+    axis = parameter_axis(fit, next(iter(one.copies.values())))
     centre = row("", parameter) if one.spread else None
     return Figure(
         f"copies {name} {parameter}",
@@ -85,7 +88,9 @@ def _forest(name: str, fit: Fit, parameter: str) -> Figure:
 
 
 def _table(results: Results, fit: Fit) -> Table:
-    data, rows, records = results.data, list[list[Cell]](), list[dict[str, Cell]]()
+    data = results.data
+    rows = list[list[Cell]]()
+    records = list[dict[str, Cell]]()
     columns = list(dict.fromkeys(column for one in data.experiments.values() for column in one.levels))
     held: dict[str, list[str]] = {}
     for key, info in fit.parameters.items():
@@ -95,7 +100,8 @@ def _table(results: Results, fit: Fit) -> Table:
             )
     for name, one in data.experiments.items():
         counts = [len(one.series[key].times) if key in one.series else 0 for key in data.series]
-        levels, start = [one.levels.get(column, "") for column in columns], fit.starts.get(name)
+        levels = [one.levels.get(column, "") for column in columns]
+        start = fit.starts.get(name)
         rows.append(
             [name, *levels, ", ".join(held.get(name, [])), None if start is None else moment(start), *counts]
         )
@@ -110,5 +116,6 @@ def _table(results: Results, fit: Fit) -> Table:
         *(f"{series_label(data, key)}, counts" for key in data.series),
     ]
     caption = "The experiments, what each holds, and when its initial values hold."
-    caption += f" The CSV file has the other {len(rows) - _MOST_ROWS}." * (len(rows) > _MOST_ROWS)
+    if len(rows) > _MOST_ROWS:
+        caption += f" The CSV file has the other {len(rows) - _MOST_ROWS}."
     return Table("experiments", caption, header, rows[:_MOST_ROWS], "l" * (2 + len(columns)), records)

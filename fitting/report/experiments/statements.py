@@ -9,6 +9,7 @@ from fitting.report.estimates.statements import (
     fitted,
     intervals,
     main_fit,
+    preferred_methods,
     shown_interval,
     shown_value,
 )
@@ -18,20 +19,23 @@ from fitting.report.text import called, interval, known, maths, number, p_value,
 from fitting.results.fits import Variation
 from fitting.results.run import Fit, Results
 
-SIGNIFICANT = 0.05
+SIGNIFICANT = 0.05  # the usual level of a test, which matches the 95 % intervals
+_LARGEST_LOG_SD = 10  # past this, exp(sd) is too large a factor to mean anything
 
 
 def findings(results: Results) -> Iterator[Finding]:
     """For each parameter, by the main fit or else the first that lets it vary."""
-    main, said = main_fit(results), set()
+    main = main_fit(results)
+    said = set()
     for name, fit in sorted(fitted(results).items(), key=lambda item: item[0] != main):
         for parameter in (key for key, one in fit.variation.items() if (key, one.per) not in said):
             said.add((parameter, fit.variation[parameter].per))
-            scope = f"In fit {called(name)}: " * (name != main)
+            scope = f"In fit {called(name)}: " if name != main else ""
+            short = _in_short(fit, parameter)
             yield Finding(
                 scope + verdict(fit, parameter),
                 rank=Rank.FIRST,
-                short=scope + short if (short := _in_short(fit, parameter)) else "",
+                short=scope + short if short else "",
             )
 
 
@@ -40,23 +44,23 @@ def _in_short(fit: Fit, name: str) -> str:
     among = "experiments" if one.per == "experiment" else f"levels of {one.per}"
     if not (known(one.p_value) and one.p_value < SIGNIFICANT):
         return ""
-    if known(one.contrast) and one.ratio and (ends := one.contrast_interval):
+    ends = one.contrast_interval
+    if known(one.contrast) and one.ratio and ends:
         first, second = one.copies
         return (
             f"{maths(name)} is {number(one.contrast)} times as large for {second} as for {first} "
             f"({interval(ends.lower, ends.upper)})."
         )
     sd = shown_value(fit, f"{name}_sd") if one.spread == "lognormal" else None
-    return (
-        f"{maths(name)} differs between "
-        f"{among}{f', typically by a factor of {number(math.exp(sd), 2)}' if known(sd) and sd < 10 else ''}."
-    )
+    if known(sd) and sd < _LARGEST_LOG_SD:
+        return f"{maths(name)} differs between {among}, typically by a factor of {number(math.exp(sd), 2)}."
+    return f"{maths(name)} differs between {among}."
 
 
 def best_interval(fit: Fit, name: str) -> tuple[str, Ends]:
     """By the most trustworthy method that has one."""
     found = intervals(fit, name)
-    order = ["posterior"] * bool(fit.posterior and fit.posterior.converged) + ["profile", "linearised"]
+    order = preferred_methods(fit)
     return next(((method, found[method]) for method in order if method in found), ("", (None, None)))
 
 
@@ -75,7 +79,8 @@ def verdict(fit: Fit, name: str) -> str:
 
 
 def _spread(fit: Fit, name: str, one: Variation) -> str:
-    method, ends = best_interval(fit, sd := f"{name}_sd")
+    sd = f"{name}_sd"
+    method, ends = best_interval(fit, sd)
     value = (
         fit.posterior.parameters[sd].q50 if fit.posterior and method == "posterior" else shown_value(fit, sd)
     )
@@ -86,7 +91,7 @@ def _spread(fit: Fit, name: str, one: Variation) -> str:
         f"The sd of {'its logarithm' if one.spread == 'lognormal' else 'its copies'} is "
         f"{number(value)}{doubt}"
     )
-    if one.spread == "lognormal" and 0 < value < 10:
+    if one.spread == "lognormal" and 0 < value < _LARGEST_LOG_SD:
         return (
             f"{text}, so about two in three lie within a factor of {number(math.exp(value))} of the median."
         )
@@ -105,10 +110,12 @@ def _range(fit: Fit, one: Variation) -> str:
         if one.ratio:
             return f"For {second} it is {number(one.contrast)} times that for {first}{doubt}."
         return f"For {second} less that for {first}, it is {number(one.contrast)}{doubt}."
-    values = sorted((x, owner) for owner, key in one.copies.items() if known(x := shown_value(fit, key)))
+    by_owner = {owner: shown_value(fit, key) for owner, key in one.copies.items()}
+    values = sorted((value, owner) for owner, value in by_owner.items() if known(value))
     if len(values) < 2:
         return ""
-    (low, lowest), (high, highest) = values[0], values[-1]
+    (low, lowest) = values[0]
+    (high, highest) = values[-1]
     return f"Its best values run from {number(low)} ({lowest}) to {number(high)} ({highest})."
 
 
@@ -133,5 +140,6 @@ def sharing(fit: Fit) -> str:
             if per == "experiment"
             else f"each level of {per}".replace("{", "{{").replace("}", "}}")
         )
-        kinds.setdefault(f"{whose} has its own {{}}" + ", partly pooled" * (name in pooled), []).append(name)
+        pooling = ", partly pooled" if name in pooled else ""
+        kinds.setdefault(f"{whose} has its own {{}}{pooling}", []).append(name)
     return "; ".join(text.format(symbols(names)) for text, names in kinds.items() if names)

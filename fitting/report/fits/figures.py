@@ -57,7 +57,8 @@ def draw_fits(
     if any(panel.curves for panel in panels):
         entries.append((Line2D([], [], color=style.BLACK), curve_name))
     if any(panel.bands for panel in panels):
-        entries += [(Line2D([], [], color=style.BLACK, ls="--"), "median")] * forecast
+        if forecast:
+            entries.append((Line2D([], [], color=style.BLACK, ls="--"), "median"))
         entries.append((Patch(color=style.BLACK, alpha=CREDIBLE, lw=0), "90 % credible"))
         entries.append((Patch(color=style.BLACK, alpha=PREDICTIVE, lw=0), "90 % predictive"))
     style.legend(figure, entries)
@@ -79,14 +80,14 @@ def _bands(ax: Axes, bands: Bands, series: str, colour: str, median: bool) -> No
 def add_data(ax: Axes, data: Data, series: str) -> None:
     """Add the observations and the labels. Call it last: a wild band must not squash the data."""
     low, high = ax.get_ylim()
-    if series in data.series and (values := data.series[series].values):
-        times, sides = (
-            np.array(data.series[series].times),
-            np.array(data.series[series].censored or [0] * len(values)),
-        )
+    values = data.series[series].values if series in data.series else []
+    if values:
+        times = np.array(data.series[series].times)
+        sides = np.array(data.series[series].censored or [0] * len(values))
         for side in np.unique(sides):
             style.points(ax, times[sides == side], np.array(values)[sides == side], marker=_MARKERS[side])
-        if sd := data.series[series].sd:
+        sd = data.series[series].sd
+        if sd:
             ax.vlines(
                 times, np.subtract(values, sd), np.add(values, sd), color=style.GREY, lw=0.6, zorder=1.5
             )
@@ -114,7 +115,8 @@ def draw_alternatives(data: Data, curves: Mapping[str, Curves], height: float = 
 
 def draw_phase_plane(data: Data, curves: Curves, across: str, up: str) -> Figure:
     figure, (ax,) = style.panels(height=2.7, width=4.2, legend_rows=1)
-    x, y = np.array(curves.series[across]), np.array(curves.series[up])
+    x = np.array(curves.series[across])
+    y = np.array(curves.series[up])
     entries = []
     if across in data.series and up in data.series:
         pairs = _paired(data.series[across], data.series[up])

@@ -6,7 +6,7 @@ from functools import partial
 from fitting.report import appendices
 from fitting.report.document import AppendixPart, Block, Cell, Figure, Paragraph, Section, Table
 from fitting.report.estimates.statements import fitted, free_names, main_fit
-from fitting.report.experiments.panels import FRONT_FEW, small_panels
+from fitting.report.experiments.panels import FIRST_PAGE_PANELS, small_panels
 from fitting.report.fits.figures import Panel, draw_alternatives, draw_fits, draw_phase_plane
 from fitting.report.samples import Draws
 from fitting.report.text import (
@@ -24,7 +24,8 @@ from fitting.report.text import (
 from fitting.results.run import Data, Fit, Results
 
 MOST_PANELS = 12  # in one figure
-MOST_RIVALS = 3
+MOST_RIVALS = 3  # with the best fit, they use up the four kinds of dash
+_LONG_SERIES = 60  # counts, past which a panel needs the page's whole width
 BANDS = (
     "The dark band holds the model’s curve with 90\u00a0% posterior probability, and the light band a new "
     "observation."
@@ -32,11 +33,12 @@ BANDS = (
 
 
 def lead_figure(results: Results) -> list[Block]:
-    data, name = results.data, main_fit(results)
+    data = results.data
+    name = main_fit(results)
     fit = None if name is None else results.fits[name]
     caption = "The data."
     if fit and name is not None:
-        smoothed = "the smoothed path of " * bool(fit.noise.process_noise)
+        smoothed = "the smoothed path of " if fit.noise.process_noise else ""
         caption = f"The data, and {smoothed}{f'fit {called(name)}' if len(results.fits) > 1 else 'the fit'}."
     if data.experiments:
         curves = fit.least_squares.curves if fit and fit.least_squares else None
@@ -47,12 +49,16 @@ def lead_figure(results: Results) -> list[Block]:
                 data,
                 curves,
                 fit.posterior.bands if fit and fit.posterior else None,
-                most=FRONT_FEW,
+                most=FIRST_PAGE_PANELS,
             )
         ]
     panels = (_panels(fit) if fit else [Panel(series) for series in data.series])[:4]
-    crowded = len(panels) <= 2 and any(len(series.times) > 60 for series in data.series.values())
-    columns, height = (1, 1.35) if crowded else (2, 2.1 if len(panels) <= 2 else 1.4)
+    if len(panels) > 2:
+        columns, height = 2, 1.4
+    elif any(len(series.times) > _LONG_SERIES for series in data.series.values()):
+        columns, height = 1, 1.35
+    else:
+        columns, height = 2, 2.1
     return [Figure("fit", caption, partial(draw_fits, data, panels, columns, height))] if panels else []
 
 
@@ -66,22 +72,26 @@ def _joint(data: Data, title: str, name: str, fit: Fit) -> Figure:
 
 def _panels(fit: Fit, title: str = "") -> list[Panel]:
     assert fit.least_squares
-    curves, bands = fit.least_squares.curves, fit.posterior.bands if fit.posterior else None
+    curves = fit.least_squares.curves
+    bands = fit.posterior.bands if fit.posterior else None
     return [Panel(series, title, curves, bands) for series in curves.series]
 
 
 def _band_notes(fits: Mapping[str, Fit]) -> str:
     posteriors = {name: fit.posterior for name, fit in fits.items() if fit.posterior}
     text = f" {BANDS}" if posteriors else ""
-    if unconverged := [name for name, posterior in posteriors.items() if not posterior.converged]:
+    unconverged = [name for name, posterior in posteriors.items() if not posterior.converged]
+    if unconverged:
         text += f" Sampling has {strong('not converged')} for {listing(map(called, unconverged))}."
-    if failed := sum(posterior.bands.failed_draws for posterior in posteriors.values()):
+    failed = sum(posterior.bands.failed_draws for posterior in posteriors.values())
+    if failed:
         text += f" The bands leave out {count(failed, 'draw')} for which the model could not be solved."
     return text
 
 
 def section(results: Results, _: Draws) -> Section:
-    fits, main = fitted(results), main_fit(results)
+    fits = fitted(results)
+    main = main_fit(results)
     if main is None:
         return Section("Fits", [])
     blocks: list[Block] = [
@@ -90,19 +100,19 @@ def section(results: Results, _: Draws) -> Section:
             "The nll is minus the log-likelihood, so lower is better; SSE is the plain sum of squared errors."
         )
     ]
-    if improved := [
-        n for n, fit in fits.items() if fit.least_squares and fit.least_squares.improved_by_profile
-    ]:
+    improved = [n for n, fit in fits.items() if fit.least_squares and fit.least_squares.improved_by_profile]
+    if improved:
         text = (
             f"For {listing(map(called, improved))}, a profile found a better optimum than the search, and it "
             "was adopted."
         )
         blocks.append(Paragraph(text))
-    if piloted := [
+    piloted = [
         f.least_squares.search
         for f in fits.values()
         if f.least_squares and 1 < f.least_squares.search.experiments < len(f.starts)
-    ]:
+    ]
+    if piloted:
         blocks.append(
             Paragraph(
                 f"The starts were tried on {piloted[0].experiments} of the experiments, and the best were "
@@ -113,13 +123,12 @@ def section(results: Results, _: Draws) -> Section:
         blocks.append(
             Paragraph("Where copies are pooled, the nll is the marginal one, and they do not count as free.")
         )
-    blocks += [
-        _summary(results),
-        Paragraph(f"In {reference('fit')}:{notes}" if (notes := _band_notes({main: fits[main]})) else ""),
-        *_phase_plane(results, main),
-    ]
-    blocks += [*_rivals(results, main), *_other_fit_figures(results)]
-    return Section("Fits", [AppendixPart(appendices.FITS, [one for one in blocks if one != Paragraph("")])])
+    blocks.append(_summary(results))
+    notes = _band_notes({main: fits[main]})
+    if notes:
+        blocks.append(Paragraph(f"In {reference('fit')}:{notes}"))
+    blocks += [*_phase_plane(results, main), *_rivals(results, main), *_other_fit_figures(results)]
+    return Section("Fits", [AppendixPart(appendices.FITS, blocks)])
 
 
 def _summary(results: Results) -> Table:
@@ -128,7 +137,8 @@ def _summary(results: Results) -> Table:
     for name, fit in results.fits.items():
         records.append({"fit": name, "model": fit.model.name, "noise": fit.noise.about})
         cells: list[Cell] = [None, None, None, None, strong("failed") if fit.errors else MISSING]
-        if best := fit.least_squares:
+        best = fit.least_squares
+        if best:
             shares = [percent(max(best.explained[s], 0)) for s in results.data.series if s in best.explained]
             reached = f"{best.search.reached_best:,} of {best.search.starts:,}"
             cells = [
@@ -145,14 +155,12 @@ def _summary(results: Results) -> Table:
         if fit.posterior:
             sampling = "converged" if fit.posterior.converged else strong("not converged")
             records[-1]["posterior"] = sampling
-        rows.append(
-            [
-                called(name),
-                fit.noise.name + " AR(1)" * fit.noise.ar1 + ", process" * bool(fit.noise.process_noise),
-                *cells,
-                sampling,
-            ]
-        )
+        noise = fit.noise.name
+        if fit.noise.ar1:
+            noise += " AR(1)"
+        if fit.noise.process_noise:
+            noise += ", process"
+        rows.append([called(name), noise, *cells, sampling])
     labels = listing(series.label for series in list(results.data.series.values())[:3])
     caption = (
         "The fits. “Free” counts the noise’s parameters too. “Explained” is the share of the variance of "
@@ -210,17 +218,17 @@ def _rivals(results: Results, name: str) -> list[Block]:
     caption += f", of which the first {MOST_RIVALS} are shown." if best.search.rivals[MOST_RIVALS:] else "."
     names = [parameter for parameter in free_names(fit) if parameter in best.parameters]
     rows: list[list[Cell]] = [["nll above the best", 0, *(rival.nll - best.nll for rival in rivals.values())]]
-    if fit.posterior and len(shares := fit.posterior.optimum_shares) > len(rivals):
+    shares = fit.posterior.optimum_shares if fit.posterior else []
+    if len(shares) > len(rivals):
         rows.append(["share of posterior draws", *shares[: len(rivals) + 1]])
     rows += [
         [maths(p), best.parameters[p].value, *(r.parameters.get(p) for r in rivals.values())] for p in names
     ]
     data = results.data
-    if first := next(iter(best.curves.experiments), None):
-        data, caption = (
-            data.model_copy(update={"series": data.experiments[first].series}),
-            f"{caption} This is experiment {first}.",
-        )
+    first = next(iter(best.curves.experiments), None)
+    if first:
+        data = data.model_copy(update={"series": data.experiments[first].series})
+        caption = f"{caption} This is experiment {first}."
     curves = {"best fit": best.curves} | {label: rival.curves for label, rival in rivals.items()}
     return [
         Figure(f"rival curves {name}", caption, partial(draw_alternatives, data, curves)),

@@ -20,11 +20,13 @@ def findings(results: Results) -> Iterator[Finding]:
     name = main_fit(results)
     if name is None:
         return
-    fit, data = results.fits[name], results.data
+    fit = results.fits[name]
+    data = results.data
     subject = f"Fit {called(name)}" if fit.title else f"The {code(fit.model.name)} model"
     if not fit.title and name != fit.model.name and len(results.fits) > 1:
         subject += f" (fit {called(name)})"
-    share, ahead = explained(data, fit), ", one step ahead" * bool(fit.noise.process_noise)
+    share = explained(data, fit)
+    ahead = ", one step ahead" if fit.noise.process_noise else ""
     text = f"{subject} explains {share}{ahead}." if share else f"{subject} was fitted."
     if fit.exact:
         text += " The match is exact."
@@ -35,7 +37,8 @@ def findings(results: Results) -> Iterator[Finding]:
     if not fit.profiles:
         yield Finding(headline_estimates(fit, scope), rank=Rank.LOW, evidence="sample")
         return
-    if limits := " ".join(filter(None, (determined(fit, True), undetermined(fit, True)))):
+    limits = " ".join(filter(None, (determined(fit, True), undetermined(fit, True))))
+    if limits:
         text = f"{limits} Limits are those of 95\u00a0% profile intervals{scope}."
         yield Finding(
             text, rank=Rank.HIGH, evidence="sample", short=limits_in_short(fit, results.featured_parameters)

@@ -37,7 +37,8 @@ def section(results: Results, _: Draws) -> Section:
     ]
     if not parts:
         return Section("Forecast", [])
-    first = parts.pop(list(fits).index(main) if (main := main_fit(results)) in fits and main else 0)
+    main = main_fit(results)
+    first = parts.pop(list(fits).index(main) if main and main in fits else 0)
     return Section("Forecast", [*first.blocks, AppendixPart(appendices.FORECASTS, parts)])
 
 
@@ -55,7 +56,8 @@ def _forecast(data: Data, name: str, fit: Fit) -> list[Block]:
         sentences.append("The series is too short to hold any of it out, so the forecast is untested.")
     blocks: list[Block] = [Paragraph(" ".join(filter(None, sentences)))]
     curves = fit.least_squares.curves if fit.least_squares else None
-    if panels := [Panel(series, "", curves, bands) for series in bands.credible]:
+    panels = [Panel(series, "", curves, bands) for series in bands.credible]
+    if panels:
         caption = f"The forecast of fit {called(name)}. {BANDS}"
         if bands.failed_draws:
             caption += (
@@ -91,8 +93,8 @@ def _last_values(data: Data, name: str, bands: Bands) -> str:
 
 def _validation(data: Data, name: str, validation: Validation) -> list[Block]:
     text = (
-        "To test it, the model was refitted to the data up to each of several times, and scored on what "
-        "followed. "
+        "Rolling-origin validation tested it: the model was refitted to the data up to each of several "
+        "times, and scored on what followed. "
     )
     text += forecast_verdict(validation)
     if validation.failed_origins:
@@ -130,10 +132,9 @@ def _validation(data: Data, name: str, validation: Validation) -> list[Block]:
             "data only."
         )
         points = [point for point in validation.points if point.experiment == validation.points[0].experiment]
-        if one := data.experiments.get(points[0].experiment):
-            data, caption = (
-                data.model_copy(update={"series": one.series}),
-                f"{caption} This is experiment {points[0].experiment}.",
-            )
+        one = data.experiments.get(points[0].experiment)
+        if one:
+            data = data.model_copy(update={"series": one.series})
+            caption = f"{caption} This is experiment {points[0].experiment}."
         blocks.append(Figure(f"held out {name}", caption, partial(draw_held_out, data, points)))
     return [blocks[0], AppendixPart(appendices.FORECASTS, blocks[1:])]

@@ -18,9 +18,9 @@ def findings(results: Results) -> Iterator[Finding]:
         forecast = results.fits[name].forecast
         if forecast and forecast.validation and not baseline_wins(forecast.validation):
             scope = f"Forecast of fit {called(name)}. " if name != main else ""
-            short = "On held-out data, its forecasts beat the naive ones." * (
-                not scope and MODEL in forecast.validation.scores
-            )
+            short = ""
+            if name == main and MODEL in forecast.validation.scores:
+                short = "On held-out data, its forecasts beat the naive ones."
             yield Finding(scope + forecast_verdict(forecast.validation), short=short)
             return
 

@@ -45,12 +45,12 @@ def _by_model(results: Results) -> list[dict[str, Fit]]:
 def section(results: Results, _: Draws) -> Section:
     groups = _by_model(results)
     blocks: list[Block] = []
-    if described := [
-        f"{called(name)}: {sentence(fit.about)}" for name, fit in results.fits.items() if fit.about
-    ]:
+    described = [f"{called(name)}: {sentence(fit.about)}" for name, fit in results.fits.items() if fit.about]
+    if described:
         keys = "; ".join(f"{code(name)} is {called(name)}" for name, fit in results.fits.items() if fit.title)
         blocks += [Paragraph(f"The study makes {count(len(results.fits), 'fit')}."), Bullets(described)]
-        blocks += [AppendixPart(appendices.PRIORS, [Paragraph(f"In the run’s files, {keys}.")])] * bool(keys)
+        if keys:
+            blocks.append(AppendixPart(appendices.PRIORS, [Paragraph(f"In the run’s files, {keys}.")]))
     main = main_fit(results)
     for fits in groups:  # a paper's own section has given the main model already
         shown = len(groups) <= 2 or main in fits
@@ -59,7 +59,9 @@ def section(results: Results, _: Draws) -> Section:
             section if shown and not results.featured else AppendixPart(appendices.PRIORS, [section])
         )
         blocks.append(AppendixPart(appendices.PRIORS, [_parameters(fits)]))
-    return Section("The fits" if results.featured else "Models" if groups[1:] else "The model", blocks)
+    if results.featured:
+        return Section("The fits", blocks)
+    return Section("Models" if len(groups) > 1 else "The model", blocks)
 
 
 def _model(data: Data, fits: Mapping[str, Fit]) -> Section:
@@ -72,18 +74,17 @@ def _model(data: Data, fits: Mapping[str, Fit]) -> Section:
     noises: dict[str, list[str]] = {}
     for name, fit in fits.items():
         noises.setdefault(fit.noise.about, []).append(name)
-    text = f"Here {listing(observed)}." * bool(observed) + "".join(
-        f" {'Fits' if names[1:] else 'Fit'} {listing(map(called, names))} "
-        f"{'assume' if names[1:] else 'assumes'} " + sentence(about)
-        for about, names in noises.items()
-    )
+    text = f"Here {listing(observed)}." if observed else ""
+    for about, names in noises.items():
+        subject, verb = ("Fits", "assume") if len(names) > 1 else ("Fit", "assumes")
+        text += f" {subject} {listing(map(called, names))} {verb} {sentence(about)}"
     starts: dict[float, list[str]] = {}
     for name, fit in fits.items():
         starts.setdefault(start_time(data, fit), []).append(name)
-    when = (
-        moment(time) + dated(data, time) + f" in {listing(map(called, names))}" * (len(starts) > 1)
-        for time, names in starts.items()
-    )
+    when = []
+    for time, names in starts.items():
+        scope = f" in {listing(map(called, names))}" if len(starts) > 1 else ""
+        when.append(moment(time) + dated(data, time) + scope)
     if any(len(set(fit.starts.values())) > 1 for fit in fits.values()):
         text += (
             f" The initial values hold at each experiment’s start, as {reference('experiments')} gives it."
@@ -112,11 +113,11 @@ def _parameters(fits: Mapping[str, Fit]) -> Table:
     for parameter in dict.fromkeys(
         info.copy_of or name for fit in fits.values() for name, info in fit.parameters.items()
     ):
-        users = {
-            name: own
-            for name, fit in fits.items()
-            if (own := [k for k, info in fit.parameters.items() if parameter in (k, info.copy_of)])
-        }
+        users: dict[str, list[str]] = {}  # each fit that has the parameter, and its copies there
+        for name, fit in fits.items():
+            own = [key for key, info in fit.parameters.items() if parameter in (key, info.copy_of)]
+            if own:
+                users[name] = own
         treatments: dict[str, list[str]] = {}
         for name, own in users.items():
             treatments.setdefault(_treatments(fits[name], parameter, own), []).append(name)
@@ -191,12 +192,15 @@ def _treatment(fit: Fit, name: str) -> str:
     info = fit.parameters[name]
     if info.role == "derived":
         return maths(info.expr) if info.expr else "derived"
+    prior = _prior(info.prior)
+    if info.default_prior:
+        prior += "†"
     if info.role == "integrated":
-        return f"integrated over {_prior(info.prior)}{'†' * info.default_prior}"
+        return f"integrated over {prior}"
     if info.role == "fixed":
         estimate = fit.least_squares.parameters.get(name) if fit.least_squares else None
         return f"held at {number(estimate.value, 5)}" if estimate else "held"
-    text = _prior(info.prior) + "†" * info.default_prior if _sampled(fit) and info.prior else "free"
+    text = prior if _sampled(fit) and info.prior else "free"
     stated = known(info.min) and known(info.max) and f"(min={info.min:.4g}, max={info.max:.4g})" in info.prior
     if (info.min == 0 and not known(info.max)) or (stated and text != "free"):
         return text

@@ -14,16 +14,18 @@ from fitting.arrays import Floats
 from fitting.report import style
 from fitting.results.uncertainty import PriorCheck
 
-RANK_BINS = 16
+RANK_BINS = 16  # enough to show a trend, and few enough that each holds many draws
 PALE_BLUE = "#A6CEE4"
 
 
 def _extent(samples: Sequence[Floats]) -> tuple[float, float, bool]:
     """The range that holds nearly all of each sample, and whether it is better shown on a log scale."""
     ends = np.array([np.quantile(sample[np.isfinite(sample)], [0.002, 0.998]) for sample in samples])
-    low, high = float(ends.min()), float(ends.max())
+    low = float(ends.min())
+    high = float(ends.max())
     if low == high:
-        low, high = low - (abs(low) or 1) / 2, high + (abs(high) or 1) / 2
+        low = low - (abs(low) or 1) / 2
+        high = high + (abs(high) or 1) / 2
     return low, high, low > 0 and high > 8 * low
 
 
@@ -39,9 +41,11 @@ def draw_corner(samples: Mapping[str, Floats]) -> Figure:
     """The keys are the axis labels. Only the lower triangle gets axes, which halves the time."""
     import corner  # here, since outside the command it brings all of ArviZ, which takes seconds
 
-    labels, columns = list(samples), list(samples.values())
+    labels = list(samples)
+    columns = list(samples.values())
     extents = [_extent([column]) for column in columns]
-    margin, size = 1.0, len(labels)
+    margin = 1.0
+    size = len(labels)
     side = min((style.WIDTH - margin - 0.1) / size, 1.3)
     total = margin + size * side + 0.1
     figure = Figure(figsize=(total, total))
@@ -51,7 +55,8 @@ def draw_corner(samples: Mapping[str, Floats]) -> Figure:
                 [margin + column * side, margin + (size - 1 - row) * side, side - 0.06, side - 0.06]
             )
             ax = figure.add_axes(tuple(box / total))
-            across, up = extents[column], extents[row]
+            across = extents[column]
+            up = extents[row]
             if row == column:
                 ax.stairs(*_density(columns[row], *up), color=style.BLUE, fill=True, alpha=0.6)
                 ax.set(xscale="log" if up[2] else "linear", xlim=up[:2])
@@ -89,7 +94,9 @@ def _corner_axis(ax: Axes, which: str, label: str, log: bool, side: float) -> No
     style.ticks(axis, 2 if log else 3, log=log)
     axis.set_tick_params(labelsize=6.5, labelrotation=90 if which == "x" else 0, pad=1.5)
     name, _, unit = label.partition(" (")
-    lines = [style.label(name, 18)] + [style.label(unit.removesuffix(")"), int(side * 24))] * bool(unit)
+    lines = [style.label(name, 18)]
+    if unit:
+        lines.append(style.label(unit.removesuffix(")"), int(side * 24)))
     for line, (text, font) in enumerate(zip(lines, (8.5, 6), strict=False)):
         away = -(0.88 - 0.14 * line if which == "y" else 0.68 + 0.15 * line) / (side - 0.06)
         x, y = (0.5, away) if which == "x" else (away, 0.5)

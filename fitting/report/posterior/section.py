@@ -24,8 +24,8 @@ from fitting.report.text import (
 from fitting.results.fits import Correction, Posterior
 from fitting.results.run import Data, Fit, Results
 
-MOST_IN_CORNER = 8
-MOST_PANELS = 24
+MOST_IN_CORNER = 8  # parameters; with more, the panels are too small to read
+MOST_PANELS = 24  # in a rank or prior plot, which must fit on a page
 
 
 def section(results: Results, draws: Draws) -> Section:
@@ -63,15 +63,17 @@ def _correction(found: Correction | None) -> str:
     if found is None:
         return ""
     return (
-        f" Of those draws under the Gaussian filter, {found.draws:,} were weighted by {found.particles} "
-        f"particles each to make them exact. The weights’ effective size is {decimals(found.ess, 0)}, and "
+        f" Of those draws under the Gaussian filter, {found.draws:,} were corrected by importance sampling, "
+        f"with a particle filter of {found.particles} particles for each. The weights’ effective size is "
+        f"{decimals(found.ess, 0)}, and "
         f"their Pareto k {decimals(found.pareto_k, 2)}; above 0.7 they cannot be trusted."
     )
 
 
 def _marginals(name: str, fit: Fit) -> list[Block]:
     assert fit.posterior
-    marginals, checks = fit.posterior.parameters, fit.checks.priors if fit.checks else {}
+    marginals = fit.posterior.parameters
+    checks = fit.checks.priors if fit.checks else {}
     rows: list[list[Cell]] = []
     records: list[dict[str, Cell]] = []
     for parameter in filter(marginals.__contains__, estimated_names(fit)):
@@ -86,7 +88,8 @@ def _marginals(name: str, fit: Fit) -> list[Block]:
         )
         rows[-1] += [decimals(marginal.ess, 0), decimals(marginal.rhat, 3)]
         records.append({"parameter": parameter} | marginal.model_dump())
-        if check := checks.get(parameter):
+        check = checks.get(parameter)
+        if check:
             rows[-1] += [decimals(check.contraction, 2), decimals(check.prior_sensitivity, 2), check.source]
             records[-1] |= check.model_dump(
                 exclude={"grid", "prior_density", "posterior_density", "log_scale"}
@@ -116,7 +119,8 @@ def _plots(name: str, fit: Fit, draws: Draws) -> list[Block]:
         caption = (
             f"Corner plot of fit {called(name)}. The contours hold 50\u00a0% and 90\u00a0% of the draws."
         )
-        if left_out := names[MOST_IN_CORNER:]:
+        left_out = names[MOST_IN_CORNER:]
+        if left_out:
             caption += f" Not shown: {symbols(left_out)}."
         columns = {
             parameter_axis(fit, parameter): samples[parameter].ravel() for parameter in names[:MOST_IN_CORNER]

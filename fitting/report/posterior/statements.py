@@ -17,14 +17,17 @@ from fitting.results.uncertainty import PredictiveCheck
 MOST_OVERLAYS = 2  # the section on uncertainty has the rest
 NOTABLE_SHIFT = 0.5  # of a median, in standard deviations
 SURPRISING = 0.05  # a predictive check's p-value
+_NORMAL_90_WIDTH = 3.29  # from the 5 % to the 95 % point of a standard normal
 
 
 def findings(results: Results) -> Iterator[Finding]:
-    if name := main_fit(results):
+    name = main_fit(results)
+    if name:
         sources = prior_sources(results.fits[name])
         phrases = (("prior", "mainly sets"), ("both", "has a say in"))
         scope = f" of fit {called(name)}" if len(results.fits) > 1 else ""
-        if parts := [f"{verb} {symbols(sources[source])}" for source, verb in phrases if source in sources]:
+        parts = [f"{verb} {symbols(sources[source])}" for source, verb in phrases if source in sources]
+        if parts:
             rank = Rank.NORMAL if "prior" in sources else Rank.LOW
             lead = f"In the posterior{scope}, the prior"
             yield Finding(f"{lead} {', and '.join(parts)}.", rank=rank, short=f"{lead} {parts[0]}.")
@@ -41,7 +44,8 @@ def prior_sources(fit: Fit) -> dict[str, list[str]]:
 
 
 def prior_influence(fit: Fit) -> list[str]:
-    if not fit.checks or not (sources := prior_sources(fit)):
+    sources = prior_sources(fit)
+    if not sources:
         return []
     sentences = []
     if "prior" in sources:
@@ -85,7 +89,9 @@ def overlay_verdict(results: Results, overlay: Overlay) -> str:
     shifts = {}
     for parameter in shared:
         marginals = [posterior.parameters[parameter] for posterior in posteriors.values()]
-        spread = min(one.q95 - one.q05 for one in marginals) / 3.29  # the smaller sd, were they normal
+        spread = (
+            min(one.q95 - one.q05 for one in marginals) / _NORMAL_90_WIDTH
+        )  # the smaller sd, were they normal
         shifts[parameter] = (max(one.q50 for one in marginals) - min(one.q50 for one in marginals)) / spread
     subject = f"The posteriors of {listing(map(called, posteriors))}"
     if not all(posterior.converged for posterior in posteriors.values()):
@@ -122,7 +128,8 @@ def predictive_checks(data: Data, fit: Fit) -> list[str]:
         f"{verdict}."
     ]
     tested = dict.fromkeys(check.feature for check in fit.checks.predictive if known(check.p_value))
-    if missed := surprising_checks(fit):
+    missed = surprising_checks(fit)
+    if missed:
         features = listing(feature_name(data, check) for check in missed)
         sentences.append(f"Data simulated from the posterior miss the observed {features}.")
     elif tested:

@@ -2,17 +2,18 @@
 
 from functools import partial
 
-from fitting.report.document import Block, Cell, Figure, Paragraph, Section, Table
+from fitting.report.document import Block, Cell, Figure, Section, Table, paragraphs
 from fitting.report.estimates.statements import fitted, main_fit
 from fitting.report.fits.figures import Panel, draw_fits
 from fitting.report.names import duration, series_axis
 from fitting.report.process_noise.statements import (
+    NOTABLE_GAIN,
+    effect_on_estimates,
+    kind_of_cycles,
     needs_noise,
     noisy_fit,
-    rhythm,
     risk,
     separation,
-    what_holds,
 )
 from fitting.report.residuals.section import residual_figure
 from fitting.report.samples import Draws
@@ -23,22 +24,17 @@ from fitting.results.run import Fit, Results
 
 def section(results: Results, _: Draws) -> Section:
     name = noisy_fit(results)
-    blocks: list[Block] = [Paragraph(text)] if (text := _test(results)) else []
+    blocks = paragraphs([[_test(results)]])
     if name is not None:
         fit = results.fits[name]
         assert fit.least_squares
-        texts = (
-            _model(name, fit, fit.least_squares),
-            what_holds(results, name),
-            rhythm(results, name),
-            separation(results, name),
-            risk(results, name),
+        blocks += paragraphs(
+            [
+                [_model(name, fit, fit.least_squares)],
+                [effect_on_estimates(results, name), kind_of_cycles(results, name)],
+                [separation(results, name), risk(results, name)],
+            ]
         )
-        blocks += [
-            Paragraph(text)
-            for part in (texts[:1], texts[1:3], texts[3:])
-            if (text := " ".join(filter(None, part)))
-        ]
         blocks += [
             *_smoothed(results, name),
             residual_figure(results.data, name, fit),
@@ -51,34 +47,41 @@ def _test(results: Results) -> str:
     main = main_fit(results)
     # A fit that needs it comes first, since the warning sends the reader here.
     for name, fit in sorted(fitted(results).items(), key=lambda x: (not needs_noise(x[1]), x[0] != main)):
-        if fit.checks and (test := fit.checks.process_noise):
+        test = fit.checks.process_noise if fit.checks else None
+        if test:
             verdict = "is needed" if needs_noise(fit) else "is not shown to be needed"
             chance = f" ({p_value(test.p_value)} against none)" if known(test.p_value) else ""
-            # The test integrates initial values out, so it can fire while the fitted nll hardly falls.
-            gain = f" Adding it would lower the nll by {decimals(test.gain)}." * (test.gain >= 1)
+            gain = ""
+            if test.gain >= NOTABLE_GAIN:
+                gain = f" Adding it would lower the nll by {decimals(test.gain)}."
             return f"Fit {called(name)} has no process noise, which {verdict}{chance}.{gain}"
     return ""
 
 
 def _model(name: str, fit: Fit, best: LeastSquares) -> str:
     text = (
-        f"In fit {called(name)}, each population’s growth varies at random, so its path wanders from any one "
+        f"In fit {called(name)}, each population’s growth varies at random, so its path departs from any one "
         f"solution. The exact nll is {decimals(best.nll, 2)} ± {number(best.nll_se, 1)}, and the Gaussian "
         f"filter’s {decimals(best.approximate_nll, 2)}."
     )
-    if fit.posterior and (found := fit.posterior.correction):
+    if fit.posterior and fit.posterior.correction:
+        correction = fit.posterior.correction
         text += (
-            " Particles reweighted the posterior to be exact: the weights have an effective size of "
-            f"{decimals(found.ess, 0)} in {found.draws:,} and Pareto k {decimals(found.pareto_k, 2)}."
+            " Importance sampling with a particle filter made the posterior exact: the weights have an "
+            f"effective size of {decimals(correction.ess, 0)} in {correction.draws:,} and Pareto k "
+            f"{decimals(correction.pareto_k, 2)}."
         )
-    return text + " That has not converged." * bool(fit.posterior and not fit.posterior.converged)
+    if fit.posterior and not fit.posterior.converged:
+        text += " That has not converged."
+    return text
 
 
 def _smoothed(results: Results, name: str) -> list[Block]:
     """Whatever the first page does not show: the series of any other fit than the main, and hidden states."""
     fit = results.fits[name]
     assert fit.least_squares
-    curves, bands = fit.least_squares.curves, fit.posterior.bands if fit.posterior else None
+    curves = fit.least_squares.curves
+    bands = fit.posterior.bands if fit.posterior else None
     hidden = [
         state
         for state in curves.states
@@ -99,7 +102,7 @@ def _risks(results: Results, name: str) -> list[Block]:
         return []
     rows: list[list[Cell]] = [
         [
-            series_axis(data, one.series) + f", {one.experiment}" * bool(one.experiment),
+            series_axis(data, one.series) + (f", {one.experiment}" if one.experiment else ""),
             number(one.threshold),
             percent(one.probability),
             *(number(one.lowest[share - 1]) for share in (5, 50, 95)),
@@ -112,7 +115,8 @@ def _risks(results: Results, name: str) -> list[Block]:
     )
     if not all(one.given for one in risks):
         caption += f" Unless {code('--threshold')} gives one, the threshold is a tenth of the lowest count."
-    caption += " These are at the best fit alone." * (results.fits[name].posterior is None)
+    if results.fits[name].posterior is None:
+        caption += " These are at the best fit alone."
     header = ["Series", "Threshold", "Chance", "Lowest: 5\u00a0%", "median", "95\u00a0%"]
     return [
         Table(

@@ -9,6 +9,7 @@ from fitting.report.text import known, listing, number, percent
 from fitting.results.run import Fit, Results
 
 NOTABLE_GAIN = 1.0  # in nll. The test integrates initial values out, so it can fire with less than this.
+_FEW_CYCLING = 0.1  # share of the draws, below which the kind of cycle is not worth a finding
 
 
 def needs_noise(fit: Fit) -> bool:
@@ -18,7 +19,8 @@ def needs_noise(fit: Fit) -> bool:
 def noisy_fit(results: Results) -> str | None:
     """The one to speak of."""
     names = [name for name, fit in fitted(results).items() if fit.noise.process_noise]
-    return main if (main := main_fit(results)) in names else next(iter(names), None)
+    main = main_fit(results)
+    return main if main in names else next(iter(names), None)
 
 
 def noisy_twin(results: Results, name: str) -> str | None:
@@ -31,24 +33,28 @@ def noisy_twin(results: Results, name: str) -> str | None:
 
 
 def findings(results: Results) -> Iterator[Finding]:
-    if (name := noisy_fit(results)) is None:
+    name = noisy_fit(results)
+    if name is None:
         return
-    if text := what_holds(results, name):
+    text = effect_on_estimates(results, name)
+    if text:
         yield Finding(text, rank=Rank.HIGH)
-    yield Finding(rhythm(results, name), rank=Rank.NORMAL if text else Rank.HIGH)
+    yield Finding(kind_of_cycles(results, name), rank=Rank.NORMAL if text else Rank.HIGH)
     yield Finding(separation(results, name), rank=Rank.NORMAL)
     given = any(one.given for one in results.fits[name].risks)
     yield Finding(risk(results, name), rank=Rank.HIGH if given else Rank.NORMAL)
 
 
-def what_holds(results: Results, name: str) -> str:
+def effect_on_estimates(results: Results, name: str) -> str:
     """Beside the main fit, if that is of the same model without process noise."""
-    main, noisy = main_fit(results), results.fits[name]
+    main = main_fit(results)
+    noisy = results.fits[name]
     if main is None or main == name or noisy_twin(results, main) != name:
         return ""
     plain = results.fits[main]
     sampled = all(one.posterior and one.posterior.converged for one in (plain, noisy))
-    moved, kept = list[str](), list[str]()
+    moved = list[str]()
+    kept = list[str]()
     for key in (key for key in free_names(plain, noise=False) if key in noisy.parameters):
         low, high = intervals(plain, key).get("posterior" if sampled else "profile", (None, None))
         value = (
@@ -71,8 +77,9 @@ def what_holds(results: Results, name: str) -> str:
     )
     if plain.profiles and noisy.profiles and open_before:
         still = [key for key in (*kept, *moved) if key in open_before & open_after]
+        verb = "stays" if len(still) == 1 else "stay"
         text += (
-            f", and {symbols(still)} stay{'s' * (len(still) == 1)} undetermined"
+            f", and {symbols(still)} {verb} undetermined"
             if still
             else ", and the data then determine them all"
         )
@@ -88,7 +95,7 @@ def what_holds(results: Results, name: str) -> str:
     )
 
 
-def rhythm(results: Results, name: str) -> str:
+def kind_of_cycles(results: Results, name: str) -> str:
     """A true limit cycle, or damped cycles that the noise keeps going?"""
     fit = results.fits[name]
     draws = fit.dynamics.posterior if fit.dynamics and not fit.conditions else None
@@ -99,13 +106,14 @@ def rhythm(results: Results, name: str) -> str:
         "a true limit cycle": draws.shares["cycles"],
         "neutral cycles whose size drifts with the noise": draws.shares["neutral"],
     }
-    if sum(kinds.values()) < 0.1:
+    if sum(kinds.values()) < _FEW_CYCLING:
         return ""
     parts = [
         f"{kind} in {percent(share)}" for kind, share in sorted(kinds.items(), key=lambda x: -x[1]) if share
     ]
-    doubt = "; the sampling has not converged" * (not (fit.posterior and fit.posterior.converged))
-    return f"{'With process noise, d' if len(results.fits) > 1 else 'D'}raws give {listing(parts)}{doubt}."
+    doubt = "" if fit.posterior and fit.posterior.converged else "; the sampling has not converged"
+    subject = "With process noise, draws" if len(results.fits) > 1 else "Draws"
+    return f"{subject} give {listing(parts)}{doubt}."
 
 
 def _may_vanish(fit: Fit, name: str) -> bool:
@@ -122,18 +130,18 @@ def _may_vanish(fit: Fit, name: str) -> bool:
 
 def separation(results: Results, name: str) -> str:
     fit = results.fits[name]
-    fitted_pairs = {
-        series: own
-        for series, names in fit.noise.trade_offs.items()
-        if (
-            own := [
-                key for key, p in fit.parameters.items() if p.role == "free" and (p.copy_of or key) in names
-            ]
-        )[1:]
-    }
+    fitted_pairs = {}  # each series that has more than one free source of noise, and their parameters
+    for series, stems in fit.noise.trade_offs.items():
+        own = [
+            key
+            for key, info in fit.parameters.items()
+            if info.role == "free" and (info.copy_of or key) in stems
+        ]
+        if len(own) > 1:
+            fitted_pairs[series] = own
     doubtful = {series: [key for key in own if _may_vanish(fit, key)] for series, own in fitted_pairs.items()}
     if not any(doubtful.values()):
-        return "The data separate process noise from observation error." * bool(fitted_pairs)
+        return "The data separate process noise from observation error." if fitted_pairs else ""
     labels = listing(series_label(results.data, series) for series, own in doubtful.items() if own)
     names = dict.fromkeys(key for own in doubtful.values() for key in own)
     return (
@@ -147,10 +155,11 @@ def risk(results: Results, name: str) -> str:
     if not risks:
         return ""
     worst = max(risks, key=lambda one: (one.given, one.probability))
-    where = f" in {worst.experiment}" * bool(worst.experiment)
+    where = f" in {worst.experiment}" if worst.experiment else ""
+    label = series_label(results.data, worst.series)
+    verb = "fall" if label.endswith("s") else "falls"
     return (
-        f"The chance that {series_label(results.data, worst.series)} "
-        f"fall{'s' * (not series_label(results.data, worst.series).endswith('s'))} below "
+        f"The chance that {label} {verb} below "
         f"{number(worst.threshold)}{where} within {duration(results.data, number(worst.horizon))} is "
         f"{percent(worst.probability) if worst.probability else 'too small to measure'}."
     )

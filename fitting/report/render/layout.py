@@ -11,7 +11,7 @@ _SIGNS = {"+": "+", "-": "−", "<": "<", "<=": "≤", ">": ">", ">=": "≥"}
 # How tightly each operator holds its operands; anything else is never bracketed.
 _BINDING = {"or": 0, "and": 1, "not": 2, "<": 3, "<=": 3, ">": 3, ">=": 3}
 _BINDING |= {"+": 4, "-": 4, "neg": 4, "*": 5, "/": 5, "**": 6}
-_ATOM = 7
+_ATOM = 7  # tighter than every operator
 LINE_WIDTH = 52  # in letters, roughly: a longer sum is continued on a new line
 
 
@@ -58,7 +58,7 @@ def equation_lines(equation: Equation) -> list[tuple[Box, Box]]:
 
 def _terms(box: Box) -> list[list[Box]]:
     terms: list[list[Box]] = [[]]
-    for part in box.parts if box.kind == "row" else (box,):
+    for part in _row(box).parts:
         if part.kind == "sign" and part.text in "+−" and terms[-1]:
             terms.append([])
         terms[-1].append(part)
@@ -94,8 +94,14 @@ def _box(node: Expression, stacked: bool) -> Box:
             wordy = any(len(split_symbol(name)[0]) > 1 for name in node.names)
             gap = Box("sign", "·") if wordy or _starts_with_digit(node.args[1]) else _SPACE
             slashed = node.args[0].op == "/" and not stacked
-            first = operand(0, _ATOM if slashed else 0 if node.args[0].op == "neg" else binding)
-            return _row(first, gap, operand(1, binding + _is_signed(node.args[1])))
+            if slashed:
+                first = operand(0, _ATOM)
+            elif node.args[0].op == "neg":
+                first = operand(0)
+            else:
+                first = operand(0, binding)
+            second = operand(1, binding + 1 if _is_signed(node.args[1]) else binding)
+            return _row(first, gap, second)
         case "/" if stacked:
             return Box("fraction", parts=(operand(0), operand(1)))
         case "/":
@@ -108,7 +114,7 @@ def _box(node: Expression, stacked: bool) -> Box:
         case "abs":
             return Box("bars", parts=(operand(0),))
         case sign if sign in _SIGNS:
-            right = operand(1, binding + (sign == "-"))
+            right = operand(1, binding + 1 if sign == "-" else binding)
             if sign in "+-" and right.parts and right.parts[0].kind == "prefix":
                 right = _brackets(right)
             return _row(operand(0, binding), Box("sign", _SIGNS[sign]), right)
@@ -138,7 +144,9 @@ def _symbol(name: str) -> Box:
 
 
 def _leaf(text: str) -> Box:
-    return Box("number" if text.isdecimal() else "letter" if len(text) == 1 else "word", text)
+    if text.isdecimal():
+        return Box("number", text)
+    return Box("letter" if len(text) == 1 else "word", text)
 
 
 def _number(value: float) -> Box:

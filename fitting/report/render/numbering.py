@@ -54,7 +54,9 @@ def evidence_of(finding: Finding, entries: Mapping[str, Entry]) -> Entry | None:
 def cell_text(cell: Cell) -> str:
     if isinstance(cell, str):
         return cell
-    return f"{cell:,}" if isinstance(cell, int) else number(cell, 5 if cell and 1e4 <= abs(cell) < 1e6 else 4)
+    if isinstance(cell, int):
+        return f"{cell:,}"
+    return number(cell, 5 if cell and 1e4 <= abs(cell) < 1e6 else 4)
 
 
 def alignment(table: Table) -> str:

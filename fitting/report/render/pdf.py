@@ -44,8 +44,9 @@ class _Encoder:
     figures: Mapping[str, bytes]
 
     def document(self, document: Document) -> dict[str, Any]:
+        front = document.front
         return {
-            "plain_title": plain((front := document.front).title),
+            "plain_title": plain(front.title),
             "title": self.text(front.title),
             "subtitle": self.text(front.subtitle),
             "summary": [(title, list(map(self.finding, box))) for title, box in front.boxes],

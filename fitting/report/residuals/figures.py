@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from fitting.report import style
 from fitting.results.fits import Residuals, Search
 
-MOST_LAGS = 20
+MOST_LAGS = 20  # as many as a small panel shows apart
 
 
 def draw_diagnostics(
@@ -24,7 +24,8 @@ def draw_diagnostics(
     figure, axes = style.panels(2 + searched, 3, 1.55, left=0.55, top=0.05, legend_rows=rows)
     keys = []
     for index, (label, one) in enumerate(residuals.items()):
-        colour, marker = style.colour(index), style.MARKERS[index % len(style.MARKERS)]
+        colour = style.colour(index)
+        marker = style.MARKERS[index % len(style.MARKERS)]
         if joined and len(one.times) < 120:
             axes[0].plot(one.times, one.standardised, color=colour, lw=0.5)
         style.points(axes[0], one.times, one.standardised, colour, marker)

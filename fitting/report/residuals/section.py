@@ -10,7 +10,13 @@ from scipy import special
 
 from fitting.report.document import Block, Cell, Figure, Paragraph, Section, Table
 from fitting.report.estimates.figures import draw_profiles
-from fitting.report.estimates.statements import combination_formula, crowded, fitted, free_names, is_noise
+from fitting.report.estimates.statements import (
+    combination_formula,
+    fitted,
+    free_names,
+    is_noise,
+    unlisted_copies,
+)
 from fitting.report.names import parameter_axis, series_label, time_axis
 from fitting.report.process_noise.statements import noisy_fit
 from fitting.report.residuals.figures import draw_diagnostics
@@ -19,8 +25,8 @@ from fitting.report.text import called, count, decimals, known, listing, maths, 
 from fitting.results.fits import Residuals
 from fitting.results.run import Data, Fit, Results
 
-MOST_PROFILES = 24
-MOST_CORRELATED = 14
+MOST_PROFILES = 24  # panels, which must fit on a page
+MOST_CORRELATED = 14  # columns of the table, which must fit across a page
 
 
 def section(results: Results, _: Draws) -> Section:
@@ -50,7 +56,8 @@ def residual_figure(data: Data, name: str, fit: Fit) -> Figure:
     if len(residuals) < len(by_series):  # two series share a label
         residuals = dict(by_series)
     caption = f"Fit {called(name)}: {'innovations of the AR(1) errors' if fit.noise.ar1 else 'residuals'}"
-    caption += " one step ahead" * bool(fit.noise.process_noise)
+    if fit.noise.process_noise:
+        caption += " one step ahead"
     caption += (
         ", their autocorrelation, and where each start ended."
         if search.nlls[1:]
@@ -75,7 +82,7 @@ def residual_figure(data: Data, name: str, fit: Fit) -> Figure:
 
 
 def _pooled(tracks: Mapping[str, Residuals]) -> dict[str, Residuals]:
-    """Each series through all the experiments, with their mean autocorrelation and combined p-value."""
+    """Each series through all the experiments, with their mean autocorrelation and Stouffer's p-value."""
     pooled = {}
     for series in dict.fromkeys(name.partition("[")[0] for name in tracks):
         own = [one for name, one in tracks.items() if name.partition("[")[0] == series]
@@ -93,7 +100,7 @@ def _pooled(tracks: Mapping[str, Residuals]) -> dict[str, Residuals]:
 
 
 def _profiles(name: str, fit: Fit) -> list[Block]:
-    many = crowded(fit)
+    many = unlisted_copies(fit)
     profiles = {
         parameter_axis(fit, parameter): profile
         for parameter, profile in fit.profiles.items()
