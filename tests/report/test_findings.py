@@ -73,6 +73,12 @@ def test_the_first_page_does_not_blame_the_main_fit_for_the_trouble_of_another(c
     assert "'other'" in plain(warning.brief)
 
 
+def test_the_first_page_gives_the_verdict_on_a_forecast_that_is_not_the_main_fits():
+    results = made.results({"main": made.fit(), "other": made.fit(forecast=made.forecast())})
+    briefs = [plain(one.brief) for one in findings(results)]
+    assert "On held-out data, the forecasts of fit 'other' beat the naive ones." in briefs
+
+
 def test_the_section_on_process_noise_speaks_of_the_fit_that_is_warned_of():
     def tested(p_value):
         test = {"gain": 9, "p_value": p_value, "needed": p_value < 0.01}

@@ -17,10 +17,11 @@ def findings(results: Results) -> Iterator[Finding]:
     for name in sorted(results.fits, key=lambda name: name != main):
         forecast = results.fits[name].forecast
         if forecast and forecast.validation and not baseline_wins(forecast.validation):
-            scope = f"Forecast of fit {called(name)}. " if name != main else ""
+            scope = f"In fit {called(name)}: " if name != main else ""
             short = ""
-            if name == main and MODEL in forecast.validation.scores:
-                short = "On held-out data, its forecasts beat the naive ones."
+            if MODEL in forecast.validation.scores:
+                whose = "its forecasts" if name == main else f"the forecasts of fit {called(name)}"
+                short = f"On held-out data, {whose} beat the naive ones."
             yield Finding(scope + forecast_verdict(forecast.validation), short=short)
             return
 
