@@ -31,7 +31,7 @@ def main() -> None:
             ratios = {
                 key: np.std([run[key].mean for run in runs], ddof=1)
                 / np.sqrt(np.mean([run[key].mcse ** 2 for run in runs]))
-                for key in problem.space.varying
+                for key in problem.space.quantities.varying
             }
             worst = max(ratios, key=ratios.__getitem__)
             median = np.median(list(ratios.values()))

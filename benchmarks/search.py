@@ -15,7 +15,7 @@ from benchmarks.markdown import Target, at_least, number, paragraph, table
 from fitting import read_data
 from fitting.inference.least_squares import fit
 from fitting.models import load_model
-from fitting.problem import Problem
+from fitting.problem import Problem, scatter
 from fitting.problem.builder import ProblemBuilder
 from fitting.problem.spec import FitSpec
 from fitting.study.executor import open_executor
@@ -80,7 +80,7 @@ def _peer(model: str, path: Path, series: Any, goal: float, seeds: range, cap: f
     # The spreads from which lynxfit draws its own starts.
     spreads = [np.where(np.isin(space.names, ["N0", "P0"]), 0.4, spread) for spread in (1.0, 1.6, 2.2)]
     starts = [
-        rng.permutation(np.vstack([space.scatter(rng, _PEER_STARTS, one) for one in spreads]))[:, columns]
+        rng.permutation(np.vstack([scatter(space, rng, _PEER_STARTS, one) for one in spreads]))[:, columns]
         for rng in map(np.random.default_rng, seeds)
     ]
     sizes = np.array([space.free[column].size for column in columns])

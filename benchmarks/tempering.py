@@ -64,13 +64,15 @@ def problem_of(folder: Path, name: str) -> Problem:
 def temper(problem: Problem, cold: np.ndarray, steps: int, rng: np.random.Generator) -> np.ndarray:
     """Draws [draw, free] from the later half of the chains at the posterior's own temperature."""
     space, (walkers, size) = problem.space, cold.shape
-    powers = np.geomspace(1, 1 / len(problem.likelihood.y), 14)[:, None]
-    u = space.prior_quantiles(rng.random((len(powers) * walkers, size))).reshape(-1, walkers, size)
+    powers = np.geomspace(1, 1 / len(problem.data.y), 14)[:, None]
+    u = space.prior.quantiles(rng.random((len(powers) * walkers, size))).reshape(-1, walkers, size)
     u[:2] = cold
 
     def parts(points: np.ndarray) -> np.ndarray:
         flat = points.reshape(-1, size)
-        return np.array([space.log_prior(flat)[:, 0], -problem.nll(flat, 1e-5)]).reshape(2, len(powers), -1)
+        return np.array([space.prior.log_density(flat)[:, 0], -problem.nll(flat, 1e-5)]).reshape(
+            2, len(powers), -1
+        )
 
     logs, kept, halves = parts(u), [], np.split(np.arange(walkers), 2)
     with np.errstate(invalid="ignore"):

@@ -12,25 +12,27 @@ from fitting.inference.checks.residuals import (
     flat_line_nll,
     hardly_better_than_flat,
 )
+from fitting.inference.fitted_values import fitted_values
 from fitting.inference.intervals.linearised import estimates
 from fitting.inference.search.edges import best_values
 from fitting.inference.search.polish import polish
 from fitting.inference.search.rivals import describe_rival, find_rivals, fine_curves
 from fitting.inference.search.rounds import SAME_OPTIMUM, focus, leaders, refine, search, too_fast
 from fitting.inference.tasks import Map, generator
-from fitting.problem import FINE, Problem, TrueNll, total
+from fitting.problem import (
+    FINE,
+    AccurateNll,
+    HasAccurateNll,
+    HasMisfit,
+    HasUnbiasedEstimate,
+    Problem,
+    Values,
+)
 from fitting.results.base import Number, Record
-from fitting.results.fits import LeastSquares, Search
+from fitting.results.diagnostics import Diagnostic
+from fitting.results.fits import LeastSquares, Residuals, Search
 
-_TOO_FAST = (
-    "The fitted curve cycles faster than the observation times can show, "
-    "so it may be an artefact of the sampling interval."
-)
-_UNSURE = (
-    "The exact nll is only roughly known (± {:.1f}), and may be too high: few particles fit the counts at "
-    "{}. "
-    "Check those counts."
-)
+_UNSURE_NLL = 1.0  # a Monte Carlo error beyond which an nll cannot decide between models
 _SET_ASIDE = (
     "Some starts reached a lower nll ({:.2f}) with a cycle faster than the observation times can show. "
     "They were set aside as artefacts of the sampling interval, and a posterior leaves them out too."
@@ -41,7 +43,7 @@ class BestFit(Record):
     """The fit step's result, with the coordinates that later steps start from."""
 
     summary: LeastSquares
-    warnings: list[str]
+    warnings: list[Diagnostic]
     notes: list[str]
     anchor: list[float]  # the other coordinates are those of the problem `around` this point
     u: list[float]
@@ -88,28 +90,33 @@ def _summarise(
 ) -> BestFit:
     edges = polish(problem, ends[0])
     values = best_values(problem, edges.u)
-    misfit = problem.likelihood.misfit(values, FINE)
-    nll = float(total(*problem.likelihood.terms(values, FINE))[0])
+    nll = -float(problem.likelihood.log_density(values, FINE).sum())
     if not math.isfinite(nll):
         raise RunError(f"{problem.name} cannot be solved accurately at its best fit. Bound its parameters.")
     parameters, correlations = estimates(problem, edges)
-    residuals, autocorrelated = describe_residuals(problem, misfit)
-    shares, flat_nll = explained(problem, misfit), flat_line_nll(problem, edges.u)
+    fitted = fitted_values(problem, values)
+    shares = explained(problem, fitted)
+    residuals: dict[str, Residuals] = {}
+    autocorrelated, flat_nll = False, math.nan
+    if isinstance(problem.conditional, HasMisfit):
+        residuals, autocorrelated = describe_residuals(problem, problem.conditional.misfit(values, FINE))
+        flat_nll = flat_line_nll(problem, edges.u)
     rivals = find_rivals(problem, edges.u, nll, ends)
     solved = np.sort(end_nlls[np.isfinite(end_nlls)])
-    exact, error, hardest = problem.likelihood.exact(values, generator(0, "exact")) or TrueNll(nll, 0.0)
+    exact, error, hardest = accurate_nll(problem, values)
     summary = LeastSquares(
-        sse=((misfit.fitted - problem.likelihood.y) ** 2).sum(),
+        sse=((fitted - problem.data.y) ** 2).sum(),
         nll=exact,
         nll_se=error,
-        approximate_nll=nll if problem.likelihood.approximate else math.nan,
+        approximate_nll=nll if isinstance(problem.conditional, HasUnbiasedEstimate) else math.nan,
         parameters=parameters,
-        observations=len(problem.likelihood.y),
+        observations=len(problem.data.y),
         free_parameters=int((~problem.space.latent).sum()),
         converged=_converged(problem, edges.u),
         correlations=correlations,
         flat_nll=flat_nll,
-        hardly_better_than_flat=bool(shares) and hardly_better_than_flat(problem, flat_nll - nll, shares),
+        hardly_better_than_flat=math.isfinite(flat_nll)
+        and hardly_better_than_flat(problem, flat_nll - nll, shares),
         explained=shares,
         autocorrelated=autocorrelated,
         residuals=residuals,
@@ -120,7 +127,7 @@ def _summarise(
             reached_best=int(
                 (
                     solved
-                    < (nll if problem.likelihood.tightness == 1 and not problem.pilot else solved[0])
+                    < (nll if problem.accuracy.tolerance_factor == 1 and not problem.pilot else solved[0])
                     + SAME_OPTIMUM
                 ).sum()
             ),
@@ -132,8 +139,7 @@ def _summarise(
     )
     return BestFit(
         summary=summary,
-        warnings=[_TOO_FAST] * bool(too_fast(problem, edges.u[None])[0])
-        + [_UNSURE.format(error, hardest)] * bool(hardest and error > 1),
+        warnings=_warnings(problem, edges.u, error, hardest),
         notes=[_SET_ASIDE.format(min(aliased))] if min(aliased, default=math.inf) < nll else [],
         aliased=aliased,
         anchor=anchor,
@@ -142,6 +148,35 @@ def _summarise(
         ends=ends.tolist(),
         end_nlls=end_nlls.tolist(),
     )
+
+
+def accurate_nll(problem: Problem, values: Values) -> AccurateNll:
+    """The nll that is reported. Its seed is fixed, so that equal fits report equal numbers."""
+    if isinstance(problem.likelihood, HasAccurateNll):
+        return problem.likelihood.accurate_nll(values, generator(0, "exact"))
+    return AccurateNll(-float(problem.likelihood.log_density(values, FINE).sum()), 0.0)
+
+
+def _warnings(problem: Problem, u: Floats, nll_error: float, hardest: str) -> list[Diagnostic]:
+    found = []
+    if too_fast(problem, u[None])[0]:
+        message = (
+            "The fitted curve cycles faster than the observation times can show, so it may be an artefact of "
+            "the sampling interval."
+        )
+        found.append(Diagnostic(code="aliased", severity="warning", message=message))
+    if hardest and nll_error > _UNSURE_NLL:
+        found.append(
+            Diagnostic(
+                code="uncertain_nll",
+                severity="warning",
+                message=f"The exact nll is only roughly known (± {nll_error:.1f}), and may be too high: few "
+                f"particles fit the counts at {hardest}.",
+                remedy="Check those counts.",
+                numbers={"nll_se": nll_error},
+            )
+        )
+    return found
 
 
 def _converged(problem: Problem, u: Floats) -> bool:

@@ -32,7 +32,7 @@ class Fitted(NamedTuple):
 
     @property
     def span(self) -> tuple[float, float]:
-        first, last = self.problem.likelihood.spans[0]
+        first, last = self.problem.data.spans[0]
         return first, last
 
     @property
@@ -64,7 +64,7 @@ def check_paper(
 
 def _sse(fit: Fitted, model: Model, values: Mapping[str, Any]) -> Floats:
     """Of any model against a fit's data."""
-    data, times = fit.problem.likelihood, fit.setting.experiments[0].times
+    data, times = fit.problem.data, fit.setting.experiments[0].times
     series = solve_model(model, values, times, rtol=FINE).series
     return (
         (
@@ -125,7 +125,7 @@ def study_epsilon(spec: EpsilonSpec, fit: Fitted, refit: Fitted | None) -> Epsil
 
 
 def _curves(problem: Problem, model: Model, values: dict[str, float], epsilon: float) -> EpsilonCurves:
-    times = problem.likelihood.grid()[0]
+    times = problem.data.grid()[0]
     return EpsilonCurves(
         epsilon=epsilon, curves=Curves.of(times, solve_model(model, values | {"epsilon": epsilon}, times))
     )
@@ -134,10 +134,10 @@ def _curves(problem: Problem, model: Model, values: dict[str, float], epsilon: f
 def _refits(model: Model, fit: Fitted, epsilons: list[float]) -> list[EpsilonRefit]:
     """From the smallest ε up, each started at the one before."""
     limit, space = fit.setting, fit.problem.space
-    target = space.everything(np.array([fit.best.u]))
+    target = space.named(np.array([fit.best.u]))
     names = [
         name
-        for name in space.varying
+        for name in space.quantities.varying
         if limit.quantities.get(name) and limit.quantities[name].kind != "noise"
     ]
     refits, start = [], target
@@ -148,7 +148,7 @@ def _refits(model: Model, fit: Fitted, epsilons: list[float]) -> list[EpsilonRef
         ).problem
         u = problem.space.coordinates(np.column_stack([start[name] for name in problem.space.names]))
         u = polish(problem, refine(problem, u).u[0]).u[None]
-        start = problem.space.everything(u)
+        start = problem.space.named(u)
         refits.append(
             EpsilonRefit(
                 epsilon=epsilon,

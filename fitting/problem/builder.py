@@ -8,23 +8,30 @@ import numpy as np
 
 from fitting.errors import InputError
 from fitting.models import Model
+from fitting.problem.design import Design
 from fitting.problem.experiment import Experiment, prepare
+from fitting.problem.hints.aliases import aliased
+from fitting.problem.hints.records import SearchHints
+from fitting.problem.hints.starts import CycleStarts
+from fitting.problem.likelihoods.deterministic import WithAutoregressiveErrors, WithIndependentErrors
 from fitting.problem.likelihoods.interface import Likelihood
-from fitting.problem.likelihoods.measurement import Measurement
 from fitting.problem.likelihoods.pooled import Pooled
 from fitting.problem.likelihoods.state_space.likelihood import StateSpace
 from fitting.problem.likelihoods.state_space.suitability import check_suitable
-from fitting.problem.likelihoods.trajectory import Trajectory
+from fitting.problem.observation_model import ObservationModel
 from fitting.problem.observed import Observed, observe
 from fitting.problem.parameters.copies import own_entries
 from fitting.problem.parameters.layout import Layout
 from fitting.problem.parameters.roles import specialise
 from fitting.problem.periodogram import time_scale
 from fitting.problem.problem import Problem
+from fitting.problem.processes.choice import choose_process
+from fitting.problem.processes.interface import Process, RandomProcess
 from fitting.problem.spec import FitSpec
 from fitting.tables import Observations
 
 _PILOT_EXPERIMENTS, _PILOT_COUNTS = 5, 120  # the fewest that a search is tried on
+_STARTS_FOR_A_FILTER = 16  # in a group: a filter follows the data, so most starts lead to its best
 
 
 class ProblemBuilder:
@@ -39,6 +46,7 @@ class ProblemBuilder:
         whole: bool = True,
         # Of process noise: unobserved initial values stay parameters, as they are without it
         trial: bool = False,
+        process: type[Process] | None = None,  # in place of the one that the model and the options choose
     ) -> None:
         self.given, self.spec = [Experiment(data)] if isinstance(data, Observations) else list(data), spec
         self.source = model  # before any entry has changed it
@@ -52,7 +60,8 @@ class ProblemBuilder:
         special, entries = specialise(model, entries, columns, f"{place}.parameters")
         self.model, experiments = prepare(special, experiments, place, whole)
         self.observed = observe(self.model, experiments, spec, place)
-        layout = Layout(self.model, entries, experiments, self.observed, place, bool(spec.process_noise))
+        process = process or choose_process(self.model, spec)
+        layout = Layout(self.model, entries, experiments, self.observed, place, process)
         self.quantities, self.copies = layout.quantities, layout.copies
         series = [one.series.name for one in self.observed]
         check_suitable(self.model, spec, series, self.one_population(experiments), place)
@@ -67,18 +76,19 @@ class ProblemBuilder:
                 f"free parameters of {model.name}. Add data, choose a simpler model or fix some parameters."
             )
         names = {name: self.copies.names(name) for name in self.copies.owners}
-        measurement = Measurement(self.observed, fitted, names, blocks, spec.ar1)
-        curves = Trajectory(self.model, fitted, names, measurement, space, period)
-        likelihood: Likelihood = StateSpace(curves, measurement, space) if spec.process_noise else curves
-        likelihood = Pooled(likelihood, space) if space.latent.any() else likelihood
-        part, pilot = partial(_part, model, spec, place), self._pilot_experiments()
+        self.design = Design(self.model, fitted, names, space, period)
+        observation = ObservationModel(self.design, self.observed, blocks)
+        solver = process(self.design)
+        part, pilot = partial(_part, model, spec, place, process), self._pilot_experiments()
         self.problem = Problem(
             model.name,
             space,
-            likelihood,
+            _likelihood(solver, observation),
+            observation.layout,
+            _hints(solver, observation),
             spec,
-            partial(_until, part, self.experiments),
-            partial(part, pilot) if pilot else None,
+            until=partial(_until, part, self.experiments),
+            pilot=partial(part, pilot) if pilot else None,
         )
 
     def _started(self, experiments: list[Experiment], layout: Layout) -> list[Experiment]:
@@ -106,6 +116,35 @@ class ProblemBuilder:
         return [self.experiments[index] for index in sorted(chosen)] if 1.5 * len(chosen) < len(sizes) else []
 
 
+def _likelihood(process: Process, observation: ObservationModel) -> Likelihood:
+    likelihood: Likelihood
+    if isinstance(process, RandomProcess):
+        likelihood = StateSpace(process, observation)
+    elif any(one.ar1 for one in observation.observed):
+        likelihood = WithAutoregressiveErrors(process, observation)
+    else:
+        likelihood = WithIndependentErrors(process, observation)
+    space = process.design.space
+    if space.latent.any():
+        return Pooled(likelihood, space, len(observation.layout.y))
+    return likelihood
+
+
+def _hints(process: Process, observation: ObservationModel) -> SearchHints:
+    model, data = process.design.model, observation.layout
+    formulas = (*model.expressions, *process.design.space.quantities.tied.values())
+    events_move = any(time.names for event in model.events for time in event.times)
+    starts = CycleStarts(process, data, observation.blocks)
+    hints = SearchHints(
+        starts.for_one_curve,
+        aliased=partial(aliased, process, data),
+        non_smooth=events_move or any(one.kinked for one in formulas),
+    )
+    if isinstance(process, RandomProcess):
+        return replace(hints, starts=starts.for_a_filter, starts_in_a_group=_STARTS_FOR_A_FILTER)
+    return hints
+
+
 def _as_fitted(experiment: Experiment, index: int, observed: Sequence[Observed]) -> Experiment:
     """With a stand-in for each censored count."""
     series = [one.series.rows(np.r_[one.parts[index]]) for one in observed if index in one.parts]
@@ -129,8 +168,10 @@ def _period(experiments: Sequence[Experiment]) -> float:
     )
 
 
-def _part(model: Model, spec: FitSpec, place: str, experiments: Sequence[Experiment]) -> Problem:
-    return ProblemBuilder(model, experiments, spec, place, whole=False).problem
+def _part(
+    model: Model, spec: FitSpec, place: str, process: type[Process], experiments: Sequence[Experiment]
+) -> Problem:
+    return ProblemBuilder(model, experiments, spec, place, whole=False, process=process).problem
 
 
 def _until(part: partial[Problem], experiments: Sequence[Experiment], time: float) -> Problem:

@@ -14,8 +14,6 @@ from fitting.problem.problem import Problem
 from fitting.results.fits import ModelInfo, NoiseInfo, ParameterInfo
 from fitting.results.run import Fit
 
-_NOISE_WORDS = {"student_t": "Student-t noise on the log scale", "poisson": "Poisson noise"}
-
 
 def describe(setting: ProblemBuilder, problem: Problem) -> Fit:
     """The record of a fit on which no step has run. `problem` is the setting's, perhaps `around` a fit."""
@@ -33,7 +31,7 @@ def describe(setting: ProblemBuilder, problem: Problem) -> Fit:
         warnings=list(warnings(setting)),
         start=min(one.start for one in experiments),
         starts={one.name: one.start for one in experiments} if experiments[1:] else {},
-        exact=problem.exact,
+        exact=list(problem.noiseless_tracks),
     )
 
 
@@ -41,12 +39,12 @@ def _noise(setting: ProblemBuilder) -> NoiseInfo:
     spec, observed = setting.spec, setting.observed
 
     def words(one: Observed) -> str:
-        text = _NOISE_WORDS.get(one.family, f"{one.family.replace('_', ' ')} noise")
+        text = one.family.description
         if one.series.sd is not None:
             return f"{text} with each count’s known sd"
-        return text + "".join(f" with one {size}" for size in one.noise.parameters[:1])
+        return text + "".join(f" with one {size.name}" for size in one.family.parameters[:1])
 
-    families, phrases = {one.series.name: one.family for one in observed}, list(map(words, observed))
+    families, phrases = {one.series.name: one.family.name for one in observed}, list(map(words, observed))
     about = " and ".join(
         f"{text} for {one.series.label or one.series.name}"
         for text, one in zip(phrases, observed, strict=True)
@@ -54,7 +52,7 @@ def _noise(setting: ProblemBuilder) -> NoiseInfo:
     if len(set(phrases)) == 1:
         each = (
             observed[1:]
-            and observed[0].noise.parameters
+            and observed[0].family.parameters
             and observed[0].series.sd is None
             and not spec.shared_sigma
         )
@@ -73,29 +71,34 @@ def _noise(setting: ProblemBuilder) -> NoiseInfo:
 def _trade_off(setting: ProblemBuilder, one: Observed) -> list[str]:
     seen = set(setting.model.observe[one.series.name].names)
     taus = [name for name, states in setting.model.noise_sources.items() if seen.intersection(states)]
-    return [*(name for short, name in one.names.items() if short != "student_df"), *taus]
+    return [*(name for short, name in one.names.items() if not one.parameters[short].held), *taus]
 
 
 def _parameters(setting: ProblemBuilder, space: Space) -> Iterator[tuple[str, ParameterInfo]]:
-    free, copies = {p.name: p for p in (*space.free, *space.integrated) if not p.pool}, setting.copies
-    every = {*free, *space.fixed, *space.tied, *space.reported} - set(space.following_integrated)
+    free, copies = (
+        {p.name: p for p in (*space.free, *space.quantities.integrated) if not p.pool},
+        setting.copies,
+    )
+    every = {*free, *space.quantities.fixed, *space.quantities.tied, *space.quantities.reported} - set(
+        space.quantities.following_integrated
+    )
     for stem in dict.fromkeys([*setting.quantities, *copies.owners]):
         quantity = setting.quantities.get(stem) or Quantity(Parameter())
         entry, formula = setting.spec.parameters.get(stem), setting.model.derived.get(stem)
         for owner in dict.fromkeys(["", *copies.owners.get(stem, [])]):
             if (name := copy_name(stem, owner)) not in every:
                 continue
-            low, high = (end if math.isfinite(end) else None for end in space.range_of(name))
+            low, high = (end if math.isfinite(end) else None for end in space.quantities.range_of(name))
             own = free.get(name)
             yield (
                 name,
                 ParameterInfo(
                     role="integrated"
-                    if own in space.integrated
+                    if own in space.quantities.integrated
                     else "free"
                     if own
                     else "fixed"
-                    if name in space.fixed
+                    if name in space.quantities.fixed
                     else "derived",
                     kind=quantity.kind,
                     unit=quantity.unit,

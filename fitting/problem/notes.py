@@ -6,6 +6,7 @@ import numpy as np
 
 from fitting.problem.builder import ProblemBuilder
 from fitting.problem.experiment import zero_makers
+from fitting.problem.likelihoods.interface import HasUnbiasedEstimate
 from fitting.problem.observed import Observed, joined
 from fitting.problem.problem import Problem
 from fitting.tables import listed, quoted
@@ -17,7 +18,7 @@ def notes(setting: ProblemBuilder, problem: Problem) -> Iterator[str]:
         yield from _censoring(setting, one)
     yield from _starts(setting)
     yield from _forces(setting)
-    if space.wandering:
+    if isinstance(problem.conditional, HasUnbiasedEstimate):
         yield (
             "The best fit, its standard errors, profiles, bootstrap and any test of forecasts rest on a "
             "Gaussian approximation to the process noise. Its nll and the posterior are made exact by a "
@@ -31,7 +32,7 @@ def notes(setting: ProblemBuilder, problem: Problem) -> Iterator[str]:
             )
     if left_out := [one.name for one in setting.given if one.name not in {e.name for e in experiments}]:
         yield f"With no counts to fit, {_names(left_out)} took no part."
-    tracks = [track.series for track in problem.likelihood.tracks if track.name in problem.exact]
+    tracks = [track.series for track in problem.data.tracks if track.name in problem.noiseless_tracks]
     if exact := [
         one.series.label or one.series.name for one in setting.observed if one.series.name in tracks
     ]:
@@ -46,10 +47,10 @@ def notes(setting: ProblemBuilder, problem: Problem) -> Iterator[str]:
             "exponents, so that each term keeps its size at typical counts."
         )
     held = [
-        f"{name} = {space.fixed[name]:.4g}"
+        f"{name} = {space.quantities.fixed[name]:.4g}"
         for name, declared in model.parameters.items()
         if declared.fixed
-        and name in space.fixed
+        and name in space.quantities.fixed
         and name not in {*setting.spec.parameters, *experiments[0].held}
         and any(setting.quantities[name].dimension[:1])
     ]

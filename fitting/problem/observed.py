@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -10,9 +11,13 @@ from fitting.errors import InputError, did_you_mean
 from fitting.models import Model
 from fitting.problem.censoring import Limits, censor
 from fitting.problem.experiment import Experiment
-from fitting.problem.noise import Noise, make_noise
+from fitting.problem.noise import NoiseFamily, NoiseParameter, noise_families
+from fitting.problem.noise.errors import AR1
+from fitting.problem.noise.location_scale import LocationScale
 from fitting.problem.spec import FitSpec
 from fitting.tables import Series
+
+_WHOLE_WITHIN = 1e-6  # a count this near a whole number was one before it was scaled
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,9 +25,10 @@ class Observed:
     series: Series  # experiment after experiment, with a stand-in for each censored count
     limits: Limits
     parts: dict[int, slice]  # of each experiment that has it
-    family: str
-    noise: Noise
-    names: dict[str, str]  # each setting of the noise that is not known -> its parameter
+    family: NoiseFamily
+    ar1: bool  # its errors are correlated in time
+    parameters: dict[str, NoiseParameter]  # those of its noise that are not known, by their short names
+    names: dict[str, str]  # what the study calls each of them, such as sigma_prey
 
     @property
     def experiment(self) -> Ints:
@@ -30,53 +36,57 @@ class Observed:
         return np.repeat(list(self.parts), [part.stop - part.start for part in self.parts.values()])
 
     @property
+    def firsts(self) -> list[int]:
+        """Where each experiment's counts begin."""
+        return [part.start for part in self.parts.values()]
+
+    @cached_property
     def known_sigma(self) -> Floats | None:
-        """On the noise's scale. A lognormal count with a given mean and sd has this sigma."""
-        sd = self.series.sd
-        return (
-            np.sqrt(np.log1p((sd / self.series.values) ** 2))
-            if sd is not None and self.noise.logarithmic
-            else sd
-        )
+        """Of each count, on the noise's scale, if the file gives its sd."""
+        if self.series.sd is None:
+            return None
+        assert isinstance(self.family, LocationScale)  # any other is refused
+        return self.family.sigma_from_sd(self.series.values, self.series.sd)
 
 
 def observe(model: Model, experiments: Sequence[Experiment], spec: FitSpec, place: str) -> list[Observed]:
+    """Each series that the experiments have, checked against its noise."""
     for name in spec.noise if isinstance(spec.noise, dict) else ():
         if name not in model.observe:
             raise InputError(
                 f"{place}.noise: {model.name} has no series '{name}'. {did_you_mean(name, model.observe)}"
             )
-    found = []
-    for name in dict.fromkeys(series.name for one in experiments for series in one.data.series):
-        own = {
-            i: series
-            for i, one in enumerate(experiments)
-            for series in one.data.series
-            if series.name == name
-        }
-        noise, ends = (
-            make_noise(family := spec.noise_of(name), spec.ar1),
-            np.cumsum([len(s.times) for s in own.values()]).tolist(),
-        )
-        _check(list(own.values()), family, noise, spec.ar1, place)
-        series, limits = censor(joined(list(own.values())), noise.logarithmic, spec.detection_limit)
-        names = {
-            short: short if spec.shared_sigma or short == "student_df" else f"{short}_{name}"
-            for short in noise.parameters[series.sd is not None :]
-        }
-        found.append(
-            Observed(
-                series,
-                limits,
-                dict(zip(own, map(slice, [0, *ends], ends), strict=False)),
-                family,
-                noise,
-                names,
-            )
-        )
-    if len({one.noise.logarithmic for one in found if one.names.get("sigma") == "sigma"}) > 1:
+    by_name: dict[str, dict[int, Series]] = {}
+    for index, experiment in enumerate(experiments):
+        for series in experiment.data.series:
+            by_name.setdefault(series.name, {})[index] = series
+    found = [_observed(name, parts, spec, place) for name, parts in by_name.items()]
+    if len({one.family.support for one in found if one.names.get("sigma") == "sigma"}) > 1:
         raise InputError(f"{place}.shared_sigma: normal and log-scale errors cannot have one size. Drop it.")
     return found
+
+
+def _observed(name: str, by_experiment: dict[int, Series], spec: FitSpec, place: str) -> Observed:
+    family, parts = noise_families()[spec.noise_of(name)], list(by_experiment.values())
+    _check(parts, family, spec.ar1, place)
+    series, limits = censor(joined(parts), family.support == "positive", spec.detection_limit)
+    if limits.any and not family.has_tails:
+        raise InputError(
+            f"{place}.noise: {family.description} cannot take zeros below a detection limit, or other "
+            f"censored counts, which '{series.label or series.name}' has. Use --noise lognormal."
+        )
+    ends = np.cumsum([len(one.times) for one in parts]).tolist()
+    slices = dict(zip(by_experiment, map(slice, [0, *ends], ends), strict=False))
+    parameters = {one.name: one for one in family.parameters}
+    if series.sd is not None:
+        del parameters["sigma"]
+    if spec.ar1:
+        parameters[AR1.name] = AR1
+    names = {
+        short: short if spec.shared_sigma or one.shared else f"{short}_{name}"
+        for short, one in parameters.items()
+    }
+    return Observed(series, limits, slices, family, spec.ar1, parameters, names)
 
 
 def joined(parts: Sequence[Series]) -> Series:
@@ -88,20 +98,22 @@ def joined(parts: Sequence[Series]) -> Series:
     return replace(parts[0], times=times, values=values, censored=censored, sd=sd)
 
 
-def _check(parts: list[Series], family: str, noise: Noise, ar1: bool, place: str) -> None:
+def _check(parts: list[Series], noise: NoiseFamily, ar1: bool, place: str) -> None:
+    family, logarithmic = noise.name, noise.support == "positive"
     series = joined(parts)
     label = series.label or series.name
-    if ar1 and family not in ("normal", "lognormal"):
+    if ar1 and noise.normal_scale is None:
         raise InputError(f"{place}.ar1: it goes with normal or lognormal noise, not {family}. Drop one.")
     if not series.values.any():
         raise InputError(f"{place}: every value of '{label}' is 0. Leave it out with --{series.name} none.")
-    if family != "normal" and series.values.min() < 0:
+    if noise.support != "real" and series.values.min() < 0:
         raise InputError(
             f"{place}.noise: {family} noise has no values below 0, but '{label}' has "
             f"{series.values.min():g}. Use --noise normal."
         )
-    whole = np.abs(series.values - np.round(series.values)) <= 1e-6
-    if noise.counts and len(fractional := np.flatnonzero(~whole & (series.censored == 0))):
+    whole = np.abs(series.values - np.round(series.values)) <= _WHOLE_WITHIN
+    fractional = np.flatnonzero(~whole & (series.censored == 0))
+    if noise.support == "whole" and len(fractional):
         raise InputError(
             f"{place}.noise: {family} needs whole counts, but '{label}' is "
             f"{series.values[fractional[0]]:g} at time {series.times[fractional[0]]:g}. "
@@ -111,8 +123,9 @@ def _check(parts: list[Series], family: str, noise: Noise, ar1: bool, place: str
         raise InputError(
             f"{place}: '{label}' has an sd in some experiments only. Give it in all, or in none."
         )
-    if series.sd is not None and (noise.counts or (noise.logarithmic and not series.values.all())):
-        cause = "sets its own variance" if noise.counts else "has no sd for a count of 0"
+    takes_sd = isinstance(noise, LocationScale)
+    if series.sd is not None and (not takes_sd or (logarithmic and not series.values.all())):
+        cause = "has no sd for a count of 0" if takes_sd else "sets its own variance"
         raise InputError(
             f"{place}.noise: '{label}' has a known sd, but {family} noise {cause}. Use --noise normal."
         )
@@ -123,7 +136,7 @@ def _check(parts: list[Series], family: str, noise: Noise, ar1: bool, place: str
             f"{place}.ar1: '{label}' has counts that are only known to be below or above a limit, "
             "and such censored counts have no error for AR(1) to carry on. Drop ar1."
         )
-    if ar1 and noise.logarithmic and not series.values.all():
+    if ar1 and logarithmic and not series.values.all():
         raise InputError(
             f"{place}.ar1: '{label}' has zeros. Under lognormal noise they are censored, as below a "
             "detection limit, and have no error for AR(1) to carry on. Drop ar1."

@@ -5,9 +5,10 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, FiniteFloat, field_validator, model_validator
 
 from fitting.errors import did_you_mean
+from fitting.problem.noise import noise_families
 from fitting.schema import Schema
 
-NOISES = ("normal", "lognormal", "student_t", "poisson", "negative_binomial")
+_ESS_WITH_PROCESS_NOISE = 1000  # half the usual, since each draw costs a particle filter
 
 
 class ParameterSpec(Schema):
@@ -69,20 +70,23 @@ class FitSpec(Effort):
     @classmethod
     def _known_noise(cls, noise: str | dict[str, str]) -> str | dict[str, str]:
         for name in noise.values() if isinstance(noise, dict) else [noise]:
-            if name not in NOISES:
-                raise ValueError(f"there is no noise '{name}'. {did_you_mean(name, NOISES)}")
+            if name not in noise_families():
+                raise ValueError(f"there is no noise '{name}'. {did_you_mean(name, noise_families())}")
         return noise
 
     @field_validator("process_noise", mode="before")
     @classmethod
     def _on_or_off(cls, given: Any) -> Any:
-        return "environmental" if given is True else None if given in (False, "none") else given
+        if given is True:
+            return "environmental"
+        return None if given in (False, "none") else given
 
     @model_validator(mode="before")
     @classmethod
     def _fewer_costly_draws(cls, table: Any) -> Any:
-        wandering = isinstance(table, dict) and cls._on_or_off(table.get("process_noise"))
-        return {"ess": 1000} | table if wandering else table
+        if isinstance(table, dict) and cls._on_or_off(table.get("process_noise")):
+            return {"ess": _ESS_WITH_PROCESS_NOISE} | table
+        return table
 
     def noise_of(self, series: str) -> str:
         return self.noise.get(series, "lognormal") if isinstance(self.noise, dict) else self.noise

@@ -16,7 +16,8 @@ from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 
 from fitting.solve.lanes import VECTOR, WIDTH, call_library, call_math, row_pointer
-from fitting.solve.nodes import Cosh, Erfc, Exp, Kept, Literal, Tanh, Where
+from fitting.solve.nodes import Cosh, Exp, Kept, Literal, Special, Tanh, Where
+from fitting.solve.special import call_special
 
 _MAX_MULTIPLIED_POWER = 8
 # They own the code. The cache cannot: of two threads that compile the same at once, it keeps one result.
@@ -72,10 +73,13 @@ class _Emitter:
     def _emit(self, node: sympy.Expr) -> Any:
         if isinstance(node, Literal):
             return _constant(node.value)
-        if node.is_number and not node.has(Where, Exp, Tanh, Cosh, Erfc, Kept):
+        if node.is_number and not node.has(Where, Exp, Tanh, Cosh, Kept):
             return _constant(float(node) if node.is_extended_real else math.nan)
         if isinstance(node, Kept):
             return self.value(node.args[0])
+        if isinstance(node, Special):
+            name, *arguments = node.args
+            return call_special(self.builder, name.name, [self.value(one) for one in arguments])
         if node.is_Pow:
             return self._power(*node.args)
         if (near_one := self._near_one(node)) is not None:
@@ -87,7 +91,7 @@ class _Emitter:
             return self.builder.select(self.builder.fcmp_ordered(">", args[0], _constant(0.0)), *args[1:])
         if isinstance(node, sympy.tan):
             return self.builder.fdiv(*(call_math(self.builder, name, *args) for name in ("sin", "cos")))
-        if isinstance(node, Tanh | Cosh | Erfc):
+        if isinstance(node, Tanh | Cosh):
             return call_library(self.builder, type(node).__name__.lower(), *args)
         if isinstance(node, Exp | sympy.exp | sympy.log | sympy.sin | sympy.cos):
             return call_math(self.builder, type(node).__name__.lower(), *args)

@@ -49,9 +49,12 @@ class Cosh(sympy.Function):
         return self * Tanh(*self.args)
 
 
-class Erfc(sympy.Function):
-    """Only ever evaluated."""
+class Special(sympy.Function):
+    """A function of `scipy.special`, which is only ever evaluated. Its first argument carries its name."""
 
 
 class Kept(sympy.Function):
     """Its argument, which SymPy then does not look into. A long chain of formulas builds far quicker so."""
+
+    def fdiff(self, argindex: int = 1) -> sympy.Expr:
+        return sympy.S.One

@@ -42,7 +42,7 @@ def dynamics(job: Job) -> None:
             max(min(_DRAWS, job.problem.effort.ess) // len(conditions), _FEWEST_DRAWS),
             setting.copies.names,
         )
-        drawn = job.problem.space.everything(some_draws(job.sample.draws, count)) if job.sample else None
+        drawn = job.problem.space.named(some_draws(job.sample.draws, count)) if job.sample else None
         jobs = [
             [
                 table

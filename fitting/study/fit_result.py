@@ -16,7 +16,7 @@ from fitting.arrays import Floats
 from fitting.errors import FitWarning, InputError, RunError
 from fitting.inference.search.polish import lmfit_result
 from fitting.inference.tasks import generator
-from fitting.problem import Problem, Values, padded
+from fitting.problem import Problem, SamplesCounts, Values, padded, require
 from fitting.results.run import Fit
 
 _DRAWS = 1000
@@ -93,10 +93,10 @@ class FitResult:
         if self._record.least_squares is None:
             raise self._missing("fit")
         problem, u = self._fitted()
-        data, asked, rng = problem.likelihood, _checked(times, problem), generator(self._seed, "predict")
+        data, asked, rng = problem.data, _checked(times, problem), generator(self._seed, "predict")
         values, sampled = self._values(problem, u), self._record.posterior is not None
         wanted = [np.unique(np.append(asked[asked >= start], start)) for start in data.spans[:, 0]]
-        series, _, solved = data.predict(values, padded(wanted), rng=rng if sampled else None)
+        series, _, solved = problem.conditional.predict(values, padded(wanted), rng=rng if sampled else None)
         if not solved.any():
             raise RunError("predict: the model cannot be solved that far. Ask for earlier times.")
         if not solved.all():
@@ -112,7 +112,9 @@ class FitResult:
             for name in tracks if observed else series:
                 curve = series[name][solved, index][:, own.searchsorted(shown)]
                 if observed and sampled and len(shown):
-                    curve = data.scatter(values, tracks[name], shown, curve, rng)
+                    curve = require(problem.conditional, SamplesCounts, "predict").sample_counts(
+                        values, tracks[name], shown, curve, rng
+                    )
                 q05, q50, q95 = np.quantile(curve, [0.05, 0.5, 0.95], axis=0)
                 q05, q95 = (q05, q95) if sampled else (np.nan, np.nan)
                 columns = {"time": shown, "series": name, "q05": q05, "q50": q50, "q95": q95}
@@ -130,7 +132,7 @@ class FitResult:
 
 
 def _checked(times: ArrayLike, problem: Problem) -> Floats:
-    data = problem.likelihood
+    data = problem.data
     try:
         asked = np.ravel(times).astype(float, casting="same_kind")
     except (TypeError, ValueError):

@@ -77,6 +77,11 @@ def _outcome(job: Job) -> Outcome:
     record, best = describe(setting, job.problem), job.best
     if best:
         notes = record.notes + best.notes + job.notes
-        found |= {"least_squares": best.summary, "warnings": record.warnings + best.warnings, "notes": notes}
+        found |= {
+            "least_squares": best.summary,
+            "warnings": record.warnings + [one.text for one in best.warnings],
+            "diagnostics": record.diagnostics + best.warnings,
+            "notes": notes,
+        }
     record = record.model_copy(update=found | {"errors": dict(sorted(job.work.errors.items()))})
     return Outcome(setting, job.problem, record, best, job.sample, job.evidence, job.key)

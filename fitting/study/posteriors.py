@@ -31,18 +31,16 @@ def _stored_name(name: str) -> str:
 def to_netcdf(problem: "Problem", draws: Floats) -> bytes:
     """A chain is an ensemble. Along `draw`, its walkers lie one after another."""
     named, sizes = problem.space.named(draws), dict(zip(_DIMENSIONS, draws.shape, strict=False))
-    observations = {"observation": len(problem.likelihood.y)}
-    times = np.concatenate([series.times for series in problem.likelihood.tracks])
-    index = np.concatenate(
-        [np.full(len(series.times), i) for i, series in enumerate(problem.likelihood.tracks)]
-    )
+    observations = {"observation": len(problem.data.y)}
+    times = np.concatenate([series.times for series in problem.data.tracks])
+    index = np.concatenate([np.full(len(series.times), i) for i, series in enumerate(problem.data.tracks)])
     groups = {
-        "posterior": (sizes, {_stored_name(name): named[name] for name in problem.space.varying}),
-        "observed_data": (observations, {"y": problem.likelihood.y}),
+        "posterior": (sizes, {_stored_name(name): named[name] for name in problem.space.quantities.varying}),
+        "observed_data": (observations, {"y": problem.data.y}),
         "constant_data": (observations, {"time": times, "series": index}),
     }
     u = draws.reshape(-1, draws.shape[2])
-    if len(u) * len(problem.likelihood.y) <= _MOST_LOG_LIKELIHOODS:
+    if len(u) * len(problem.data.y) <= _MOST_LOG_LIKELIHOODS:
         pointwise = problem.pointwise(u).astype(np.float32)
         groups["log_likelihood"] = (sizes | observations, {"y": pointwise.reshape(*draws.shape[:2], -1)})
     with h5netcdf.File(buffer := io.BytesIO(), "w") as file:
@@ -51,7 +49,7 @@ def to_netcdf(problem: "Problem", draws: Floats) -> bytes:
             group.dimensions = dimensions
             group.attrs.update(
                 inference_library="emcee",
-                series=", ".join(_stored_name(s.name) for s in problem.likelihood.tracks),
+                series=", ".join(_stored_name(s.name) for s in problem.data.tracks),
             )
             for dimension, size in dimensions.items():
                 group.create_variable(dimension, (dimension,), data=np.arange(size))

@@ -28,7 +28,7 @@ def _test(job: Job) -> None:
     """Left out where nothing is fitted, the match is exact, or the model cannot have process noise."""
     assert job.best
     setting = job.setting
-    if job.problem.space.of_noise.all() or job.problem.exact:
+    if job.problem.space.of_noise.all() or job.problem.noiseless_tracks:
         return
     spec = setting.spec.model_copy(update={"process_noise": "environmental", "ar1": False})
     memories = {one.names.get("ar1") for one in setting.observed}

@@ -6,7 +6,7 @@ import numpy as np
 
 from fitting.arrays import Floats
 from fitting.errors import RunError
-from fitting.problem import Problem
+from fitting.problem import Problem, converted
 from fitting.results.run import Fit
 from fitting.study.loading import load, read_study
 
@@ -37,7 +37,7 @@ def refitted(folder: Path, name: str, record: Fit) -> tuple[Problem, Floats]:
         theta = np.array([[values[key] for key in problem.space.names]])
         u = np.clip(np.nan_to_num(problem.space.coordinates(theta)), *problem.space.box)
     focused = problem.around(u[0])
-    u, curves = focused.space.converted(u, problem.space), best.curves
+    u, curves = converted(u, problem.space, focused.space), best.curves
     again = focused.likelihood.predict(focused.space.values(u), _times(focused, curves.times)).series
     for series, stored in curves.series.items():
         if series not in again or not np.allclose(
@@ -49,6 +49,6 @@ def refitted(folder: Path, name: str, record: Fit) -> tuple[Problem, Floats]:
 
 def _times(problem: Problem, first: list[float]) -> Floats:
     """The first experiment's as stored, and for the others only their starts."""
-    times = np.repeat(problem.likelihood.spans[:, :1], len(first), axis=1)
+    times = np.repeat(problem.data.spans[:, :1], len(first), axis=1)
     times[0] = np.maximum(first, times[0])
     return times

@@ -9,6 +9,7 @@ from pathlib import Path
 from fitting.inference.checks.compare import compare
 from fitting.paper.records import StudyResults
 from fitting.paper.steps import Fitted, check_paper
+from fitting.problem import HasLeaveOneOut
 from fitting.problem.observed import joined
 from fitting.problem.periodogram import main_period
 from fitting.results.run import Data, ExperimentData, Overlay, SeriesData
@@ -46,7 +47,8 @@ def run_study(
         store, given, sketches = Store(folder), set[str](), FigureCache(executor)
         fresh = not (folder and folder.read_private("report"))
         by_the_past = any(
-            study.fits[name].problem.likelihood.remembers and "compare" in (fit.steps or ["compare"])
+            not isinstance(study.fits[name].problem.conditional, HasLeaveOneOut)
+            and "compare" in (fit.steps or ["compare"])
             for name, fit in study.spec.fits.items()
         )
 
@@ -151,7 +153,7 @@ def _independent_twin(study: Study, name: str) -> str | None:
         return fit.model, fit.noise, fit.shared_sigma, fit.process_noise, free
 
     def holds_the_same(other: str) -> bool:
-        own, theirs = (study.fits[one].problem.space.fixed for one in (name, other))
+        own, theirs = (study.fits[one].problem.space.quantities.fixed for one in (name, other))
         return {key: x for key, x in own.items() if key in {*theirs, *study.fits[other].quantities}} == theirs
 
     fits = study.spec.fits

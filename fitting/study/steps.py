@@ -52,7 +52,7 @@ def _fit_inputs(setting: ProblemBuilder) -> object:
         for one in setting.experiments
     ]
     coordinates = [(p.name, p.size, p.powers, p.wraps, p.block) for p in setting.problem.space.free]
-    starts = [p.prior for p in setting.problem.space.integrated]
+    starts = [p.prior for p in setting.problem.space.quantities.integrated]
     noise = (spec.noise, spec.shared_sigma, spec.ar1, spec.detection_limit, spec.process_noise, starts)
     return setting.model.text, data, noise, {k: v for k, v in entries.items() if v}, coordinates, spec.starts
 

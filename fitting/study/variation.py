@@ -7,8 +7,9 @@ import numpy as np
 from scipy import special
 
 from fitting.inference.intervals.linearised import Z_95
+from fitting.inference.least_squares import accurate_nll
 from fitting.inference.search.rounds import search, settle_blocks
-from fitting.inference.tasks import generator
+from fitting.problem import converted, scale_of
 from fitting.problem.builder import ProblemBuilder
 from fitting.problem.parameters.copies import split_name
 from fitting.results.base import Interval
@@ -22,7 +23,7 @@ def variation(job: Job) -> None:
     for name, entry in job.setting.spec.parameters.items():
         if entry.per or entry.spread:
             pairs = zip(copies.owners[name], copies.names(name), strict=True)
-            own = {owner: key for owner, key in pairs if owner and key in space.varying}
+            own = {owner: key for owner, key in pairs if owner and key in space.quantities.varying}
             if len(own) > 1:
                 test = partial(_gain, job, name)
                 gain = job.work.record("fit", f"one {name} for all", job.key, float, test)
@@ -51,19 +52,19 @@ def _gain(job: Job, name: str) -> float:
     kept[name] = entries[name].model_copy(update={"per": "study", "spread": None})
     spec = setting.spec.model_copy(update={"parameters": kept, "starts": setting.spec.starts or 64})
     shared = ProblemBuilder(setting.source, setting.given, spec).problem
-    near = shared.space.converted(np.array([job.best.u]), job.problem.space)[0]
+    near = converted(np.array([job.best.u]), job.problem.space, shared.space)[0]
     u = np.vstack(
         [search(shared, job.seed, job.map_tasks).u[:1], settle_blocks(shared, job.seed, (0, near)).u]
     )
     nll = shared.nll(u)
-    exact = shared.likelihood.exact(shared.space.values(u[[nll.argmin()]]), generator(0, "exact"))
-    return max(float(exact[0] if exact else nll.min()) - job.best.summary.nll, 0.0)
+    exact = accurate_nll(shared, shared.space.values(u[[nll.argmin()]]))
+    return max(exact.nll - job.best.summary.nll, 0.0)
 
 
 def _p_value(job: Job, record: Variation, gain: float) -> float:
     """A spread of 0 is on a bound, which halves it. A fitted sigma calls for F, not chi-squared."""
     assert job.best
-    space, data, freed = job.problem.space, job.problem.likelihood, len(record.copies) - 1
+    space, data, freed = job.problem.space, job.problem.data, len(record.copies) - 1
     if record.spread:
         return float(special.chdtrc(1, 2 * gain) / 2) if gain > 1e-3 else 1.0
     if not space.noise_only.any() or any(track.whole for track in data.tracks):
@@ -76,12 +77,12 @@ def _with_contrast(job: Job, record: Variation) -> Variation:
     assert job.best
     (first, second), space, best = record.copies.values(), job.problem.space, job.best.summary
     a, b = best.parameters[first], best.parameters[second]
-    ratio = space.one_signed(first)
+    ratio = scale_of(space, first).logarithmic
     if a.value is None or b.value is None or (ratio and not a.value):
         return record
     contrast, ends, method = b.value / a.value if ratio else b.value - a.value, None, ""
     if job.sample and job.sample.summary.converged:
-        drawn = space.everything(job.sample.draws.reshape(-1, len(space)))
+        drawn = space.named(job.sample.draws.reshape(-1, len(space)))
         ends = np.quantile(
             drawn[second] / drawn[first] if ratio else drawn[second] - drawn[first], [0.025, 0.975]
         )

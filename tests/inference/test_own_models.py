@@ -11,6 +11,7 @@ from fitting.models import catalogue_names, load_model, parse_model
 from fitting.models.dimensions import dimensions
 from fitting.models.moments import find_moments
 from fitting.models.parser import NAME
+from fitting.problem import scale_of
 from tests.inference.own_models import MAKERS, Case, chemostat, seir, vaccination
 from tests.support import described, hare_lynx, observations, problem, simulated
 
@@ -98,7 +99,7 @@ def test_a_hidden_state_sets_the_scale_and_the_units_of_an_early_epidemic(people
     one = problem(epidemic(people), observations(days, ill=ill), parameters={"gamma": 0.2})
     beta = fit(one, 1).summary.parameters["beta"]
     assert beta.value * people == pytest.approx(np.polyfit(days, np.log(ill), 1)[0] + 0.2, rel=2e-3)
-    assert beta.status == "ok" and 0.2 < one.space.natural_size("beta") / beta.value < 5
+    assert beta.status == "ok" and 0.2 < scale_of(one.space, "beta").size / beta.value < 5
     record = described(epidemic(people), observations(days, ill=ill), parameters={"gamma": 0.2})
     units = {name: info.unit for name, info in record.parameters.items()}
     assert [units[name] for name in ("beta", "R0", "growth")] == ["1/(ill·time)", "", "1/time"]

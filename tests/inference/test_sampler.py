@@ -141,7 +141,7 @@ def test_the_posterior_of_a_line_is_the_conjugate_one():
     one = line_problem(ess=8000)
     design = np.column_stack([line_data().times, np.ones(25)])
     covariance = np.linalg.inv(design.T @ design / 4 + np.diag([100, 1 / 25]))
-    means = covariance @ (design.T @ one.likelihood.y / 4 + [100, 2])
+    means = covariance @ (design.T @ one.data.y / 4 + [100, 2])
     posterior = sample(one, fit(one, 1), 1).summary
     assert posterior.converged and posterior.min_ess >= 8000
     for name, mean, variance in zip(("slope", "x0"), means, np.diag(covariance), strict=True):

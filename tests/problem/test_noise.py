@@ -6,8 +6,8 @@ from scipy import integrate, stats
 
 from fitting.errors import InputError
 from fitting.problem.censoring import Limits
-from fitting.problem.noise import make_noise
-from fitting.problem.noise.family import Channel
+from fitting.problem.noise import noise_families
+from fitting.problem.noise.errors import AutoregressiveErrors, IndependentErrors
 from tests.support import LINE, described, observations, problem
 
 TIMES = np.array([0, 1, 2.5, 3, 5, 6, 7, 9.5])
@@ -87,7 +87,7 @@ def test_drawing_from_the_residuals_gives_the_data_back(noise, settings):
     one = fixed(noise, **settings)
     values = one.space.values(NOWHERE)
     np.testing.assert_allclose(
-        one.likelihood.simulate(values, 1, None, one.likelihood.misfit(values).scores[None])[0], Y
+        one.likelihood.simulate_from_scores(values, one.likelihood.misfit(values).scores[None])[0], Y
     )
 
 
@@ -103,11 +103,12 @@ def density(noise, y, low=-np.inf, high=np.inf, ar1=False):
     """Of rows of observations about a curve at 6, 9, ..."""
     count = y.shape[1]
     limits = Limits(*(np.full(count, x, float) for x in (low, high, 0)))
+    errors = IndependentErrors(noise_families()[noise], limits)
+    if ar1:
+        errors = AutoregressiveErrors(noise_families()[noise], TIMES[1 : count + 1], 1.0, [0])
     curve = np.tile(6.0 + 3 * np.arange(count), (len(y), 1))
     with np.errstate(all="ignore"):
-        z, offset = make_noise(noise, ar1).terms(
-            Channel(TIMES[1 : count + 1], 1.0, limits), y, curve, SETTINGS
-        )
+        z, offset = errors.residuals(y, curve, SETTINGS)
     return np.exp(-(z**2 / 2 + offset).sum(axis=1))
 
 

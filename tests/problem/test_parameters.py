@@ -3,6 +3,7 @@ import pytest
 from scipy import stats
 
 from fitting.errors import InputError
+from fitting.problem import scale_of, scatter
 from tests.support import described, hare_lynx, observations, paper_problem, problem
 
 
@@ -36,7 +37,7 @@ def test_too_few_points():
 
 def test_an_expr_frees_a_derived_parameter():
     one = paper_problem(chi={"expr": "c / (beta_P - mu_P + d)"}, beta_P={"min": 1, "max": 8})
-    values = one.space.everything(one.space.scatter(np.random.default_rng(0), 20, 1.0))
+    values = one.space.named(scatter(one.space, np.random.default_rng(0), 20, 1.0))
     assert "chi" not in one.space.names and (values["beta_P"] <= 8).all()
     np.testing.assert_allclose(values["eta"] + 1 / 7 - values["d"], values["beta_P"])
 
@@ -57,14 +58,14 @@ def test_a_prior_is_a_density_on_the_named_parameter(prior, expected):
     space, r = paper_problem(r={"prior": prior}).space, np.array([0.2, 0.9, 2.5])
     u = np.zeros((3, len(space)))
     u[:, 0] = space.free[0].coordinate(r)
-    assert np.ptp(space.log_prior(u)[:, 0] - expected.logpdf(r) - np.log(r)) < 1e-9
+    assert np.ptp(space.prior.log_density(u)[:, 0] - expected.logpdf(r) - np.log(r)) < 1e-9
     shares = np.outer([0.1, 0.5, 0.9], np.ones(len(space)))
-    np.testing.assert_allclose(space.values(space.prior_quantiles(shares))["r"], expected.ppf(shares[:, 0]))
+    np.testing.assert_allclose(space.values(space.prior.quantiles(shares))["r"], expected.ppf(shares[:, 0]))
 
 
 def test_natural_sizes_follow_new_names_and_fixed_exponents():
     def size(one, name):
-        return one.space.natural_size(name)
+        return scale_of(one.space, name).size
 
     plain = paper_problem()
     halved = paper_problem(K={"expr": "2*half"}, half={})

@@ -9,6 +9,7 @@ from fitting.errors import InputError, RunError
 from fitting.models import parse_model
 from fitting.problem.experiment import Experiment
 from fitting.tables import Observations, Series, read_observations
+from tests.problem.grid_filter import logistic_nll
 from tests.support import LOTKA, REAL_FILES, TABLE_2, hare_lynx, needs_real_files, observations, problem
 
 GOMPERTZ = '[equations]\nN = "r*N*log(K/N)"\n'
@@ -26,7 +27,7 @@ def nlls(model, data, parameters, **spec):
         **spec,
     )
     u = np.zeros((1, 0))
-    return one.nll(u)[0], one.likelihood.exact(one.space.values(u), np.random.default_rng(0))
+    return one.nll(u)[0], one.likelihood.accurate_nll(one.space.values(u), np.random.default_rng(0))
 
 
 def gompertz_nll(times, counts, r, K, tau, sigma, shift=0):
@@ -85,19 +86,7 @@ NOISES = {
 @pytest.mark.parametrize("noise", NOISES)
 def test_logistic_growth_with_zeros_agrees_with_a_filter_on_a_grid(noise):
     counts, (values, density) = np.array([2, 1, 0, 3, 7, 4, 12, 6, 0, 2, 5.0]), NOISES[noise]
-    logs = np.linspace(-5, 5, 501)
-    step = (
-        stats.norm.pdf(logs[:, None], logs + (0.8 * (1 - np.exp(logs) / 6) - 0.18) / 128, 0.6 / 128**0.5)
-        * 0.02
-    )
-    belief, year, expected = (
-        stats.halfnorm.pdf(np.exp(logs), 0, 20) * np.exp(logs) * 0.02,
-        np.linalg.matrix_power(step, 128),
-        0,
-    )
-    for count in counts:
-        belief = belief * density(count, np.exp(logs))
-        belief, expected = year @ belief / belief.sum(), expected - np.log(belief.sum())
+    expected = logistic_nll(counts, density, r=0.8, K=6, tau=0.6)
     entries = {"r": 0.8, "K": 6, "tau_N": 0.6, "N0": {"prior": "halfnormal(sd=20)"}} | values
     gaussian, exact = nlls(
         '[equations]\nN = "r*N*(1 - N/K)"', observations(range(11), N=counts), entries, noise=noise

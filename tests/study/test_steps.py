@@ -17,9 +17,7 @@ class Tally(Record):
 
 
 def tally(job):
-    found = job.work.record(
-        "tally", "tally", job.key, Tally, lambda: Tally(counts=len(job.problem.likelihood.y))
-    )
+    found = job.work.record("tally", "tally", job.key, Tally, lambda: Tally(counts=len(job.problem.data.y)))
     job.found["tally"] = found
 
 

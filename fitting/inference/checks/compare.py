@@ -15,7 +15,7 @@ from fitting.inference.least_squares import BestFit
 from fitting.inference.sampling.correction import HIGH_K, smoothed_weights
 from fitting.inference.sampling.posterior import Sample
 from fitting.inference.sampling.predictive import some_draws
-from fitting.problem import Problem
+from fitting.problem import HasLeaveOneOut, Problem
 from fitting.results.base import Number, Record
 from fitting.results.uncertainty import Ranked, Ranking
 
@@ -43,7 +43,7 @@ def evidence(
     problem: Problem, best: BestFit, sample: Sample | None, seed: int = 0, by_the_past: bool = False
 ) -> Evidence:
     # Which counts are censored, and where. For those a likelihood is a probability, not a density.
-    tracks = problem.likelihood.tracks
+    tracks = problem.data.tracks
     censored = {one.name: one.limits.passed(one.values).tolist() for one in tracks if one.limits.any}
     found: dict[str, Any] = {
         "measure": "counts"
@@ -56,8 +56,8 @@ def evidence(
         ),
         "nll": best.summary.nll,
         "parameters": best.summary.free_parameters,
-        "observations": len(problem.likelihood.y),
-        "remembers": problem.likelihood.remembers,
+        "observations": len(problem.data.y),
+        "remembers": not isinstance(problem.conditional, HasLeaveOneOut),
     }
     if sample is None:
         return Evidence(**found)
@@ -65,10 +65,10 @@ def evidence(
         with suppress(InputError, RunError):  # too few early counts, which leaves AICc
             ahead = foresight(problem, np.array(best.u), sample.draws, seed)
             found |= {"foreseen": ahead.elpd.tolist(), "foresight_trusted": ahead.trusted}
-    if problem.likelihood.remembers:
+    if not isinstance(problem.conditional, HasLeaveOneOut):
         return Evidence(**found, converged=sample.summary.converged)
-    u = some_draws(sample.draws, int(np.clip(2e7 / len(problem.likelihood.y), 1000, 8000)))
-    pointwise = problem.pointwise(u)
+    u = some_draws(sample.draws, int(np.clip(2e7 / len(problem.data.y), 1000, 8000)))
+    pointwise = problem.conditional.leave_one_out(problem.space.values(u))
     pointwise = pointwise[np.isfinite(pointwise).all(axis=1)].T
     elpd, pareto_k = psis_loo(pointwise, min(1.0, sample.summary.min_ess / len(u)))
     fitted = special.logsumexp(pointwise, axis=1) - math.log(pointwise.shape[1])

@@ -13,7 +13,7 @@ from fitting.inference.sampling.posterior import make_sampler
 from fitting.inference.sampling.predictive import bands, curves_at, some_draws
 from fitting.inference.search.rounds import focus, search
 from fitting.inference.tasks import Map, generator
-from fitting.problem import Likelihood, Problem, Track, padded
+from fitting.problem import DataLayout, Problem, SamplesCounts, Track, padded, require
 from fitting.results.uncertainty import Forecast, ForecastScore, HeldOut, Validation
 
 _FOLDS = 5
@@ -31,7 +31,7 @@ class Fold:
 
 
 def forecast(problem: Problem, draws: Floats, seed: int, map_tasks: Map = map) -> Forecast:
-    data = problem.likelihood
+    data = problem.data
     last, span = data.spans[:, 1], data.duration
     end = last + min(max(data.period, span / 10), span / 2)
     foreseen = np.isfinite(data.known_until) & (data.known_until > last)
@@ -45,14 +45,14 @@ def forecast(problem: Problem, draws: Floats, seed: int, map_tasks: Map = map) -
     )
 
 
-def clock(data: Likelihood, track: Track) -> Floats:
+def clock(data: DataLayout, track: Track) -> Floats:
     """Its times, had its experiment started with the first."""
     return track.times - (data.spans[track.experiment, 0] - data.spans[:, 0].min())
 
 
 def validate(problem: Problem, seed: int, map_tasks: Map = map) -> Validation | None:
     """The later half of the times is cut into stretches, each forecast from all that came before it."""
-    data = problem.likelihood
+    data = problem.data
     every = np.sort(np.concatenate([clock(data, track) for track in data.tracks]))
     times = np.union1d(every, data.spans[:, 0].min())
     enough = times.searchsorted(every[min(2 * len(problem.space), len(every) - 1)])
@@ -104,7 +104,7 @@ def validate(problem: Problem, seed: int, map_tasks: Map = map) -> Validation | 
 def run_fold(problem: Problem, seed: int, stretch: tuple[float, float]) -> Fold | None:
     """Fit afresh to the data up to the stretch's start, and forecast the stretch. None if that fails."""
     assert problem.until
-    (origin, end), data = stretch, problem.likelihood
+    (origin, end), data = stretch, problem.data
     seen = np.unique(np.concatenate([clock(data, track) for track in data.tracks])) <= origin
     seed = int(generator(seed, "fold", int(seen.sum())).integers(2**62))
     try:
@@ -119,7 +119,7 @@ def run_fold(problem: Problem, seed: int, stretch: tuple[float, float]) -> Fold 
     whole = {track.name: track for track in data.tracks}
     later = {
         one: np.flatnonzero(clock(data, whole[one.name]) <= end)[len(one.times) :]
-        for one in past.likelihood.tracks
+        for one in past.data.tracks
         if len(np.unique(one.times)) >= _LEAST_PAST
     }
     later = {one: held for one, held in later.items() if len(held)}
@@ -129,7 +129,7 @@ def run_fold(problem: Problem, seed: int, stretch: tuple[float, float]) -> Fold 
                 [span[1:], *(whole[t.name].times[x] for t, x in later.items() if t.experiment == e)]
             )
         )
-        for e, span in enumerate(past.likelihood.spans)
+        for e, span in enumerate(past.data.spans)
     ]
     curves, good = curves_at(past, u, padded(wanted), rng)
     if len(good) < len(u) / 2:
@@ -139,7 +139,11 @@ def run_fold(problem: Problem, seed: int, stretch: tuple[float, float]) -> Fold 
         name, full = one.series, whole[one.name]
         times, observed = full.times[held], full.values[held]
         curve = curves[name][:, one.experiment, wanted[one.experiment].searchsorted(times)]
-        forecasts = {MODEL: past.likelihood.scatter(values, one, times, curve, rng)}
+        forecasts = {
+            MODEL: require(past.conditional, SamplesCounts, "A forecast").sample_counts(
+                values, one, times, curve, rng
+            )
+        }
         forecasts |= {method: baseline(one, times, _DRAWS, rng) for method, baseline in BASELINES.items()}
         # Forecasts are censored as the data were.
         forecasts = {method: full.limits.recorded(y, held) for method, y in forecasts.items()}

@@ -28,16 +28,19 @@ class Foresight(NamedTuple):
 
 def foresight(problem: Problem, best: Floats, draws: Floats, seed: int) -> Foresight:
     assert problem.until
-    times = np.concatenate([clock(problem.likelihood, track) for track in problem.likelihood.tracks])
+    times = np.concatenate([clock(problem.data, track) for track in problem.data.tracks])
     origin = float(np.sort(times)[(len(times) - 1) // 2])
+    earlier = problem.until(origin)
     # With the same parameters and priors
-    early = replace(problem, likelihood=problem.until(origin).likelihood)
+    early = replace(problem, likelihood=earlier.likelihood, data=earlier.data, hints=earlier.hints)
     sampler = make_sampler(early, best[None], seed, 1000, min(problem.effort.max_steps, 600))
     state, diagnoses = sampler.run()
     u = np.vstack([some_draws(as_chains(state.draws), _DRAWS), whole := some_draws(draws, _DRAWS)])
     order = np.argsort(times, kind="stable")
     known = np.cumsum(np.nan_to_num(problem.pointwise(u)[:, order], nan=-1e100, neginf=-1e100), axis=1)
-    sampled = np.maximum([-np.nan_to_num(early.given_copies(u).sum(axis=1), nan=1e100), known[:, -1]], -1e100)
+    sampled = np.maximum(
+        [-np.nan_to_num(early.conditional_nll(u).sum(axis=1), nan=1e100), known[:, -1]], -1e100
+    )
 
     def excess(shift: float) -> float:
         """Bennett's equation for the log ratio of the two posteriors' constants."""

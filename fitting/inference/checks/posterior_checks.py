@@ -10,7 +10,17 @@ from scipy import ndimage, special, stats
 from fitting.arrays import Floats
 from fitting.inference.sampling.predictive import some_draws
 from fitting.inference.tasks import generator
-from fitting.problem import Free, Periodogram, Problem, main_period, softened
+from fitting.problem import (
+    Free,
+    HasHiddenPath,
+    HasMisfit,
+    Periodogram,
+    Problem,
+    main_period,
+    require,
+    scale_of,
+    softened,
+)
 from fitting.results.uncertainty import Checks, PredictiveCheck, PriorCheck
 
 _NOTABLE = 0.05  # Kallioinen, Paananen, Bürkner and Vehtari's threshold for power-scaling sensitivity
@@ -19,24 +29,26 @@ _POWERS = (0.99, 1.01)
 
 def check(problem: Problem, draws: Floats, seed: int) -> Checks:
     rng = generator(seed, "checks")
-    y = problem.likelihood.y
+    y = problem.data.y
     u = some_draws(draws, int(np.clip(2e6 / len(y), 200, 1000)))
     replicas = problem.likelihood.simulate(problem.space.values(u), len(u), rng)
     replicas = replicas[np.isfinite(replicas).all(axis=1)]
     # Ties, among counts and zeros, are broken at random so that a right model covers as stated.
     rank = (replicas < y).mean(axis=0) + rng.random(len(y)) * (replicas == y).mean(axis=0)
     # Replicas take paths of their own, so counts are held to one step's prediction
-    if problem.space.wandering:
+    if isinstance(problem.conditional, HasHiddenPath):
         rank = special.ndtr(
-            problem.likelihood.misfit(problem.space.values(u[[problem.nll(u[:100]).argmin()]])).scores
+            require(problem.conditional, HasMisfit, "A check of coverage")
+            .misfit(problem.space.values(u[[problem.nll(u[:100]).argmin()]]))
+            .scores
         )
     inside = [int((np.abs(rank - 0.5) <= level / 2).sum()) for level in (0.5, 0.9)]
     return Checks(
         coverage_50=inside[0] / len(rank),
         coverage_90=inside[1] / len(rank),
-        coverage_ok=bool(problem.exact) or _covers(inside[1], len(rank), len(problem.space)),
-        predictive=[] if problem.exact else _features(problem, replicas),
-        priors=_priors(problem, some_draws(draws, 8000 if len(problem.likelihood.spans) == 1 else 3000), rng),
+        coverage_ok=bool(problem.noiseless_tracks) or _covers(inside[1], len(rank), len(problem.space)),
+        predictive=[] if problem.noiseless_tracks else _features(problem, replicas),
+        priors=_priors(problem, some_draws(draws, 8000 if len(problem.data.spans) == 1 else 3000), rng),
     )
 
 
@@ -49,7 +61,7 @@ def _covers(inside: int, count: int, parameters: int) -> bool:
 
 def _features(problem: Problem, replicas: Floats) -> list[PredictiveCheck]:
     """Period and lag are those of the fullest experiment, and amplitudes are means over all."""
-    y, data = np.vstack([problem.likelihood.y, replicas]), problem.likelihood
+    y, data = np.vstack([problem.data.y, replicas]), problem.data
     features: list[tuple[Any, str, Floats]] = [
         ("amplitude", name, np.mean([y[:, one.columns].std(axis=1) for one in tracks], axis=0))
         for name, tracks in data.by_series().items()
@@ -85,19 +97,22 @@ def _features(problem: Problem, replicas: Floats) -> list[PredictiveCheck]:
 
 def _priors(problem: Problem, u: Floats, rng: np.random.Generator) -> dict[str, PriorCheck]:
     space = problem.space
-    posterior = space.everything(u)
-    prior = space.everything(space.prior_quantiles(rng.random((20_000, len(space)))))
-    log_parts = (space.log_prior(u, latent=False).sum(axis=1), -problem.given_copies(u).sum(axis=1))
+    posterior = space.named(u)
+    prior = space.named(space.prior.quantiles(rng.random((20_000, len(space)))))
+    log_parts = (
+        space.prior.log_density(u, latent=False).sum(axis=1),
+        -problem.conditional_nll(u).sum(axis=1),
+    )
     limits = {p.name: _pressed_against(p, u[:, i]) for i, p in enumerate(space.free) if not p.pool}
     pressed = {name: limit for name, limit in limits.items() if limit is not None}
     checks = {}
-    for name in space.examined:
+    for name in space.quantities.examined:
         x, x0 = posterior[name], prior[name][np.isfinite(prior[name])]
         if not 0 < np.ptp(x) < np.inf:
             continue
         is_free, (low, high) = name in space.names, np.quantile(x0, [0.05, 0.95])
         log_scale = bool(
-            not space.origin(name)
+            not scale_of(space, name).origin
             and (x > 0).all()
             and high > 10 * low
             and ((x0 > 0).all() if is_free else high > 0)
@@ -106,7 +121,9 @@ def _priors(problem: Problem, u: Floats, rng: np.random.Generator) -> dict[str, 
         by_prior, by_data = (_sensitivity(scaled, part) for part in log_parts)
         contraction = 1 - scaled.var() / scaled_prior.var()
         limited = any(
-            abs(stats.spearmanr(x, posterior[other])[0]) > 0.3 for other in pressed if other in space.examined
+            abs(stats.spearmanr(x, posterior[other])[0]) > 0.3
+            for other in pressed
+            if other in space.quantities.examined
         )
         source: Any = "both" if by_data >= _NOTABLE or contraction > 0.9 else "prior"
         if by_prior < _NOTABLE and not limited:

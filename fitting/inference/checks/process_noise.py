@@ -1,7 +1,6 @@
 """Does a fit need process noise? And with it, how low may the populations fall?"""
 
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 from scipy import special, stats
@@ -11,7 +10,7 @@ from fitting.inference.sampling.predictive import curves_at, some_draws
 from fitting.inference.search.descent import descend
 from fitting.inference.search.slopes import Ground
 from fitting.inference.tasks import generator
-from fitting.problem import ROUGH, Problem, least
+from fitting.problem import ROUGH, Accuracy, HasLeaveOneOut, Problem, converted, least, pulled_in
 from fitting.results.uncertainty import ProcessNoiseCheck, Risk
 
 LEVEL = 0.01
@@ -24,14 +23,14 @@ def need(plain: Problem, u: Floats, noisy: Problem, taus: Bools) -> ProcessNoise
     # On very precise data, the solver's own errors could pass for process noise.
     space, noisy = (
         noisy.space,
-        replace(noisy, likelihood=noisy.likelihood.with_effort(plain.likelihood.tightness**2, 1)),
+        noisy.with_accuracy(Accuracy(plain.accuracy.tolerance_factor**2)),
     )
-    near = space.converted(u[None], plain.space)
-    starts = np.where(taus, np.array(_TAUS)[:, None], space.pulled_in(near))
+    near = converted(u[None], plain.space, space)
+    starts = np.where(taus, np.array(_TAUS)[:, None], pulled_in(space, near))
     starts = np.vstack(
         [np.where(taus, space.box[0], near), starts, np.where(space.of_noise, -0.5, starts[-1:])]
     )
-    costs = descend(lambda x, _: noisy.terms(x, ROUGH), starts, Ground.of(noisy), 25, 0.02).cost
+    costs = descend(lambda x, _: noisy.gauss_newton_terms(x, ROUGH), starts, Ground.of(noisy), 25, 0.02).cost
     gain = max(float(plain.nll(u[None])[0] - costs.min()), 0.0)
     # Each tau is on its bound of 0 half the time, so the ratio is a mixture of chi-squareds.
     ratio, freed = (
@@ -43,7 +42,9 @@ def need(plain: Problem, u: Floats, noisy: Problem, taus: Bools) -> ProcessNoise
     )
     # Correlated errors are no special case of process noise, so it must also beat them outright.
     return ProcessNoiseCheck(
-        gain=gain, p_value=p_value, needed=p_value < LEVEL and (gain > 2 or not plain.likelihood.remembers)
+        gain=gain,
+        p_value=p_value,
+        needed=p_value < LEVEL and (gain > 2 or isinstance(plain.conditional, HasLeaveOneOut)),
     )
 
 
@@ -51,7 +52,7 @@ def risks(
     problem: Problem, u: Floats, thresholds: Mapping[str, float], horizon: float | None, seed: int
 ) -> list[Risk]:
     """Over paths that go on from the end of the data, one for each of the draws `u`."""
-    data = problem.likelihood
+    data = problem.data
     horizon, last = horizon or data.duration, data.spans[:, 1]
     times = data.grid(1000, np.column_stack([last, last + horizon]))
     curves = curves_at(

@@ -11,7 +11,7 @@ from fitting.inference.intervals.noise_size import NoiseSize, noise_sizes
 from fitting.inference.least_squares import BestFit
 from fitting.inference.search.rounds import refine
 from fitting.inference.tasks import Map, generator
-from fitting.problem import Problem, Track
+from fitting.problem import HasMisfit, Problem, SimulatesFromScores, Track, require, scale_of
 from fitting.results.base import Interval
 from fitting.results.uncertainty import Bootstrap
 
@@ -23,7 +23,9 @@ _RUN_OFF = 1e4  # an end this many times beyond a quantity's natural size stands
 def bootstrap(problem: Problem, best: BestFit, seed: int, map_tasks: Map = map) -> dict[str, Bootstrap]:
     results, sizes = {}, noise_sizes(problem, np.array(best.u))
     # The residuals of a random path are not errors that could be laid on another.
-    kinds = {"parametric": None} | ({} if problem.space.wandering else {"block": block_length(best)})
+    kinds = {"parametric": None} | (
+        {"block": block_length(best)} if isinstance(problem.conditional, SimulatesFromScores) else {}
+    )
     for kind, block in kinds.items():
         u = refits(problem, best, sizes, block, seed, map_tasks)
         good = u[np.isfinite(u).all(axis=1)]
@@ -66,18 +68,27 @@ def _refit(
     if block is not None:
         # Residuals are smaller than the errors were. Where the noise has a size, that makes up for it.
         sized = {series for size in sizes for series in size.served}
-        shrinkage = math.sqrt(1 - min((~problem.space.noise_only).sum() / len(problem.likelihood.y), 0.9))
-        seen = problem.likelihood.misfit(problem.space.values(u)).scores
+        shrinkage = math.sqrt(1 - min((~problem.space.noise_only).sum() / len(problem.data.y), 0.9))
+        seen = (
+            require(problem.conditional, HasMisfit, "The block bootstrap")
+            .misfit(problem.space.values(u))
+            .scores
+        )
         residuals = [
             seen[track.columns] / (1 if i in sized else shrinkage)
-            for i, track in enumerate(problem.likelihood.tracks)
+            for i, track in enumerate(problem.data.tracks)
         ]
-        scores = _resample_blocks(residuals, problem.likelihood.tracks, block, count, rng)
+        scores = _resample_blocks(residuals, problem.data.tracks, block, count, rng)
     truth = _simulated_point(u[0], sizes)[None]
     if latent.any():  # each data set has copies of its own
         starts[:, latent] = rng.standard_normal((count, latent.sum()))
         truth = np.where(latent, starts, truth)
-    y = problem.likelihood.simulate(problem.space.unchecked(truth), count, rng, scores)
+    values = problem.space.unchecked(truth)
+    if scores is None:
+        y = problem.conditional.simulate(values, count, rng)
+    else:
+        resampler = require(problem.conditional, SimulatesFromScores, "The block bootstrap")
+        y = resampler.simulate_from_scores(values, scores)
     ends = refine(problem, starts, y, tolerance=1e-4)
     return np.where((ends.converged & np.isfinite(ends.cost))[:, None], ends.u, np.nan)
 
@@ -109,14 +120,16 @@ def _resample_blocks(
 
 def _intervals(problem: Problem, best: BestFit, sizes: list[NoiseSize], u: Floats) -> dict[str, Interval]:
     space, intervals = problem.space, {}
-    values = space.everything(u)
-    for name in (name for name in space.varying if not any(p.pool for p in space.roots(name))):
+    values = space.named(u)
+    for name in (
+        name for name in space.quantities.varying if not any(p.pool for p in space.quantities.roots(name))
+    ):
         if best.summary.parameters[name].status == "flat":  # refits just stay where they were started
             intervals[name] = Interval(lower=None, upper=None)
             continue
         low, high = np.nanquantile(values[name], [0.025, 0.975], method="median_unbiased").tolist()
-        size, origin = abs(space.natural_size(name)), space.origin(name)
-        near_zero = size / _RUN_OFF if space.one_signed(name) else 0
+        size, origin = abs(scale_of(space, name).size), scale_of(space, name).origin
+        near_zero = size / _RUN_OFF if scale_of(space, name).logarithmic else 0
         intervals[name] = Interval(
             lower=None if low < origin - size * _RUN_OFF or 0 <= low < near_zero else low,
             upper=None if high > origin + size * _RUN_OFF or -near_zero < high <= 0 else high,

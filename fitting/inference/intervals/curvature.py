@@ -24,14 +24,16 @@ def slopes(at_probes: Floats, widths: Floats) -> Floats:
 
 def jacobian(problem: Problem, u: Floats) -> Floats:
     """Of the data's and the latent parameters' terms, [term, free], with zeros for the noise's own."""
-    space, data = problem.space, problem.likelihood
+    space = problem.space
     above, below = (np.clip(u + sign * _DIFFERENCE, *space.bounds) for sign in (1, -1))
     points = [np.where(space.blocks.colours, side, u) for side in (above, below)]
-    z = problem.terms(np.vstack([*points, u]), FINE)[0]
+    z = problem.gauss_newton_terms(np.vstack([*points, u]), FINE)[0]
     with np.errstate(all="ignore"):
-        up, down = (space.blocks.spread_out(x - z[-1], data.blocks) for x in np.split(z[:-1], 2))
+        up, down = (space.blocks.spread_out(x - z[-1], problem.term_blocks) for x in np.split(z[:-1], 2))
         found = (up - down) / (above - below)
-        if data.kinked:  # across a jump, as where an event passes a count, a difference is no slope
+        if (
+            problem.hints.non_smooth
+        ):  # across a jump, as where an event passes a count, a difference is no slope
             up, down = up / (above - u), down / (below - u)
             rise, fall = np.linalg.norm(up, axis=0), np.linalg.norm(down, axis=0)
             found = np.where(rise > _JUMP * fall, down, np.where(fall > _JUMP * rise, up, found))
@@ -46,9 +48,7 @@ def noise_hessian(problem: Problem, u: Floats) -> Floats:
     h = 1e-3 * blocks.colours @ np.eye(len(u))[noise]
     centre = np.clip(u, *(problem.space.bounds + np.outer([2, -2], h.sum(axis=0))))
     corners = [centre + a * h[:, None] + b * h for a, b in ((1, 1), (1, -1), (-1, 1), (-1, -1))]
-    nll = problem.by_block(*problem.terms(np.reshape(corners, (-1, len(u))), FINE)).reshape(
-        4, len(h), len(h), -1
-    )
+    nll = problem.nll_by_block(np.reshape(corners, (-1, len(u))), FINE).reshape(4, len(h), len(h), -1)
     with np.errstate(all="ignore"):
         parts = (nll[0] - nll[1] - nll[2] + nll[3]) / 4e-6
     colour, block = blocks.colours.argmax(axis=0), np.maximum.outer(blocks.of, blocks.of)

@@ -9,7 +9,7 @@ from fitting.arrays import Floats
 from fitting.inference.intervals.curvature import jacobian, noise_hessian, probes, slopes
 from fitting.inference.intervals.noise_size import noise_sizes
 from fitting.inference.search.edges import Edges, values_at
-from fitting.problem import Problem
+from fitting.problem import HasMisfit, Problem, scale_of
 from fitting.results.fits import Estimate
 
 Z_95 = 1.959964
@@ -21,11 +21,12 @@ _ROUNDING = 3e-4  # a smaller share along a flat direction is only the error of 
 def _information_root(problem: Problem, u: Floats, sized: bool) -> Floats:
     """R such that R'R is the information about the coordinates. `sized` if the noise's size is fitted."""
     noise, root = np.flatnonzero(problem.space.noise_only), jacobian(problem, u)
-    space, count = problem.space, len(problem.likelihood.y)
-    root[:count] *= np.sqrt(problem.likelihood.misfit(space.values(u[None])).information * np.ones(count))[
-        :, None
-    ]
-    if sized and not all(track.whole for track in problem.likelihood.tracks):
+    space, count = problem.space, len(problem.data.y)
+    if isinstance(problem.conditional, HasMisfit):
+        root[:count] *= np.sqrt(problem.conditional.misfit(space.values(u[None])).relative_information)[
+            :, None
+        ]
+    if sized and not all(track.whole for track in problem.data.tracks):
         # The best sigma is too small by the usual degrees of freedom.
         root *= math.sqrt(1 - (len(u) - len(noise) - space.latent.sum()) / count)
     block = np.zeros((len(noise), len(u)))
@@ -57,9 +58,9 @@ def estimates(problem: Problem, edges: Edges) -> tuple[dict[str, Estimate], dict
     flat = strengths < max(_FLAT, 1e-6 * strengths.max())
     strengths = np.where(flat, np.clip(strengths, _ROUNDING, _FLAT), strengths)
     points, widths = probes(problem, u)
-    nearby = space.everything(points)
+    nearby = space.named(points)
     loadings = {}
-    for name in space.varying:
+    for name in space.quantities.varying:
         gradient, value = slopes(nearby[name], widths), values[name]
         size = np.linalg.norm(gradient)
         with np.errstate(invalid="ignore"):
@@ -81,7 +82,9 @@ def estimates(problem: Problem, edges: Edges) -> tuple[dict[str, Estimate], dict
         lower, upper = pivotal.get(name) or _interval(problem, name, value, stderr)
         found[name] = Estimate(value=value, stderr=stderr, status="ok", lower=lower, upper=upper)
     unit = {
-        n: loadings[n] / (np.linalg.norm(loadings[n]) or math.nan) for n in space.examined if n in loadings
+        n: loadings[n] / (np.linalg.norm(loadings[n]) or math.nan)
+        for n in space.quantities.examined
+        if n in loadings
     }
     return found, {a: {b: float(unit[a] @ unit[b]) for b in unit} for a in unit}
 
@@ -90,9 +93,9 @@ def _interval(problem: Problem, name: str, value: float, stderr: float) -> tuple
     """Symmetric in the coordinate, so that a positive parameter's interval stays positive."""
     sides = np.array([-Z_95, Z_95]) * stderr
     ends = value + sides
-    if value != 0 and problem.space.one_signed(name):
+    if value != 0 and scale_of(problem.space, name).logarithmic:
         ends = value * np.exp(np.clip(sides / value, -200, 200))
-    lower, upper = np.clip(ends, *problem.space.range_of(name))
+    lower, upper = np.clip(ends, *problem.space.quantities.range_of(name))
     return float(lower), float(upper)
 
 

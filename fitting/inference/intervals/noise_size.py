@@ -13,7 +13,7 @@ from scipy import special
 
 from fitting.arrays import Floats
 from fitting.inference.intervals.curvature import jacobian, noise_hessian
-from fitting.problem import Problem, Space
+from fitting.problem import HasMisfit, Problem, Space, require
 
 _TAILS = np.array([0.025, 0.975])
 _NO_EFFECT = 1e-4  # on z, of a parameter that has run off
@@ -62,7 +62,7 @@ class NoiseSize:
         u[:, self.index] = np.clip(self.coordinate(gains), *space.bounds[:, self.index])
         values, found = space.unchecked(u), {}
         for name in self.names:
-            ends = np.clip(np.sort(values[name]), *space.range_of(name))
+            ends = np.clip(np.sort(values[name]), *space.quantities.range_of(name))
             low, high = (x if math.isfinite(x) else None for x in ends.tolist())
             found[name] = (low, high)
         return found
@@ -85,7 +85,7 @@ class NoiseSize:
 
 
 def noise_sizes(problem: Problem, u: Floats) -> list[NoiseSize]:
-    space, tracks = problem.space, problem.likelihood.tracks
+    space, tracks = problem.space, problem.data.tracks
     roots = [_only_root(space, track.size) for track in tracks]
     noise = np.flatnonzero(space.noise_only)
     indices = [int(i) for i in noise if space.logarithmic[i] and space.names[i] in roots]
@@ -95,7 +95,9 @@ def noise_sizes(problem: Problem, u: Floats) -> list[NoiseSize]:
     inverse = _inverse(slopes)
     leverages, excess = (
         (slopes * inverse).sum(axis=1),
-        problem.likelihood.misfit(space.values(u[None])).excess,
+        require(problem.conditional, HasMisfit, "An interval for sigma")
+        .misfit(space.values(u[None]))
+        .controlled_share,
     )
     # A marginal likelihood has allowed already for what the pooled copies take.
     pooled = (slopes * _inverse(slopes * space.latent)).sum(axis=1) if space.latent.any() else 0 * leverages
@@ -122,7 +124,7 @@ def noise_sizes(problem: Problem, u: Floats) -> list[NoiseSize]:
         )
         if error:
             lost = max(lost, math.copysign(math.sqrt(2 * count), power) * bias[place] / error)
-        names = [name for name in space.varying if _only_root(space, name) == space.names[index]]
+        names = [name for name in space.quantities.varying if _only_root(space, name) == space.names[index]]
         spread = max(abs(power) * share * error * math.sqrt(count / 2), 1)
         freedom = max(count - lost, _LEAST_FREEDOM)
         sizes.append(NoiseSize(u, unbiased, index, names, served, power, share, count, freedom, spread))
@@ -131,7 +133,7 @@ def noise_sizes(problem: Problem, u: Floats) -> list[NoiseSize]:
 
 def _only_root(space: Space, name: str) -> str | None:
     """The one free parameter that a quantity depends on."""
-    return roots[0].name if len(roots := space.roots(name)) == 1 else None
+    return roots[0].name if len(roots := space.quantities.roots(name)) == 1 else None
 
 
 def _inverse(slopes: Floats) -> Floats:

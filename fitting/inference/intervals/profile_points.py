@@ -13,7 +13,7 @@ from fitting.arrays import Bools, Floats, Ints
 from fitting.inference.search.descent import Descent, descend
 from fitting.inference.search.slopes import Ground
 from fitting.models.expression import Expression
-from fitting.problem import Problem, Space
+from fitting.problem import Problem, Space, pulled_in
 
 _REACH = math.log(1e100)  # far past the search's box, since natural sizes can be badly wrong
 _SLACK = 0.005  # a refit whose slopes still promise this gain in nll goes on with care
@@ -66,7 +66,7 @@ class Squeeze:
         space = problem.space
         # A dispersion has no unit to be wrong about: at the search's box the counts are Poisson to rounding.
         self.bounds = np.where(
-            space.noise_only & any(t.whole for t in problem.likelihood.tracks), space.box, space.bounds
+            space.noise_only & any(t.whole for t in problem.data.tracks), space.box, space.bounds
         )
         self._squeezed = ~space.logarithmic & ~np.isfinite(self.bounds).all(axis=0)
         self.box = np.where(np.isfinite(self.bounds), self.of(self.bounds), [[-_REACH], [_REACH]])
@@ -82,7 +82,11 @@ def positions(space: Space, axes: list[Axis], u: Floats) -> Floats:
     """[axis, point]"""
     values = space.values(u)
     needed = {name for axis in axes for name in axis.expression.names}
-    values |= {name: formula.evaluate(values) for name, formula in space.reported.items() if name in needed}
+    values |= {
+        name: formula.evaluate(values)
+        for name, formula in space.quantities.reported.items()
+        if name in needed
+    }
     return np.array([axis.position(axis.expression.evaluate(values)) for axis in axes])
 
 
@@ -94,14 +98,16 @@ def refit(problem: Problem, requests: list[Probe], best_nll: float) -> list[Poin
     weights = 8 / np.maximum([one.distance for one in requests], 1e-9)
 
     # Each block has a term for the penalty, and the quantity's own block uses it.
-    own = [max(0, *(space.block_of.get(name, 0) for name in axis.expression.names)) for axis in axes]
+    own = [
+        max(0, *(space.quantities.block_of.get(name, 0) for name in axis.expression.names)) for axis in axes
+    ]
     weights = weights[:, None] * np.eye(space.blocks.count)[own][columns]
     ground = replace(Ground.of(problem), box=squeeze.box).with_terms(np.arange(space.blocks.count))
 
     def settle(starts: Floats, owner: Ints, iterations: int, tolerance: float, careful: bool) -> Descent:
         def terms(w: Floats, rows: Ints) -> tuple[Floats, Floats]:
             u = squeeze.back(w)
-            z, offset = problem.terms(u)
+            z, offset = problem.gauss_newton_terms(u)
             at = positions(space, axes, u)[columns[owner[rows]], np.arange(len(u))]
             return np.hstack([z, weights[owner[rows]] * (at - targets[owner[rows]])[:, None]]), offset
 
@@ -119,7 +125,7 @@ def refit(problem: Problem, requests: list[Probe], best_nll: float) -> list[Poin
         w[unsure], converged[unsure] = again.u, again.converged
         blocked[unsure], slack[unsure] = again.blocked, again.slack
     u = squeeze.back(w)
-    stopped = blocked if problem.likelihood.kinked else blocked | (slack > _ASTRAY)
+    stopped = blocked if problem.hints.non_smooth else blocked | (slack > _ASTRAY)
     if stopped.any():
         stopped &= ~_at_a_limit(space, u)
     settled = converged & ~stopped & (np.abs(w) != _REACH).all(axis=1)
@@ -141,7 +147,7 @@ def _at_a_limit(space: Space, u: Floats) -> Bools:
 
 def room(space: Space, squeeze: Squeeze, axis: Axis, direction: int, point: Point) -> float:
     """How much farther the parameters' ranges let the quantity go, whatever the data say."""
-    others = np.vstack([_nudged(squeeze.bounds, point.u[None], _NUDGES), space.pulled_in(point.u)])
+    others = np.vstack([_nudged(squeeze.bounds, point.u[None], _NUDGES), pulled_in(space, point.u)])
     with np.errstate(all="ignore"):
         advances = direction * (positions(space, [axis], others)[0] - point.position)
     return float(np.nan_to_num(advances).max())

@@ -10,7 +10,7 @@ import numpy as np
 
 from fitting.arrays import Floats
 from fitting.inference.intervals.profile_points import Axis, Point, Probe, Squeeze, positions, refit, room
-from fitting.problem import Problem, Space
+from fitting.problem import Problem, Space, pulled_in
 
 THRESHOLD = 1.920729  # half the 95 % point of chi-squared with one degree of freedom
 _BETTER = 0.01  # a fall in nll that counts as a better optimum
@@ -56,7 +56,7 @@ class Walk:
             move = share * (self.outer.position - self.inner.position)
         guesses = [
             self._predict(squeeze, move),
-            squeeze.of(space.pulled_in(self.inner.u)),
+            squeeze.of(pulled_in(space, self.inner.u)),
             squeeze.of(self.inner.u),
         ]
         slack = abs(move) / (100 if self._at_a_jump else 1)
@@ -175,7 +175,7 @@ def start_walks(
         inside = np.flatnonzero((deltas < root**2) & (direction == side))
         origin = max([0, *inside], key=lambda i: direction * at[i])
         points = [Point(optima[i], at[i], deltas[i]) for i in (0, origin)]
-        walks.append(Walk(axis, direction, points[1], step, points, root**2, problem.likelihood.kinked))
+        walks.append(Walk(axis, direction, points[1], step, points, root**2, problem.hints.non_smooth))
     return walks
 
 

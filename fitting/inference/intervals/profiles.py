@@ -14,7 +14,7 @@ from fitting.inference.intervals.profile_walk import THRESHOLD, Walk, better_fit
 from fitting.inference.least_squares import BestFit, adopt
 from fitting.inference.tasks import Map
 from fitting.models.expression import Expression, symbol
-from fitting.problem import SHARED, Problem
+from fitting.problem import SHARED, Problem, scale_of
 from fitting.results.base import Record
 from fitting.results.uncertainty import Combination, Profile
 
@@ -38,8 +38,14 @@ class Profiles(Record):
 def profile(problem: Problem, best: BestFit, map_tasks: Map = map) -> Profiles:
     space = problem.space
     axes = [
-        Axis(name, symbol(name), space.natural_size(name), space.one_signed(name), space.origin(name))
-        for name in space.examined
+        Axis(
+            name,
+            symbol(name),
+            scale_of(space, name).size,
+            scale_of(space, name).logarithmic,
+            scale_of(space, name).origin,
+        )
+        for name in space.quantities.examined
     ]
     for adoptions in itertools.count():
         sizes = {name: size for size in noise_sizes(problem, np.array(best.u)) for name in size.names}
@@ -55,7 +61,9 @@ def profile(problem: Problem, best: BestFit, map_tasks: Map = map) -> Profiles:
     }
     inside = np.array([point.u for walk in walks for point in walk.points if point.delta <= THRESHOLD])
     loose = [
-        axis for axis in axes if profiles[axis.name].has_open_side and space.block_of[axis.name] == SHARED
+        axis
+        for axis in axes
+        if profiles[axis.name].has_open_side and space.quantities.block_of[axis.name] == SHARED
     ]
     return Profiles(
         best=best, profiles=profiles, combinations=_combinations(problem, best, loose, inside, map_tasks)
@@ -147,7 +155,7 @@ def _combinations(
     """Products and ratios that hardly vary over acceptable fits are candidates; their profiles decide."""
     if len(loose) < 2:
         return []
-    values = problem.space.everything(inside)
+    values = problem.space.named(inside)
     with np.errstate(all="ignore"):
         logs = {axis.name: np.log(np.abs(values[axis.name])) for axis in loose}
     logs = {name: x for name, x in logs.items() if np.isfinite(x).all() and np.ptp(x) > 4}
@@ -171,7 +179,7 @@ def _combinations(
                 candidates.append(options[np.argmin(spreads)])
                 merged = set().union(*families)
                 family |= dict.fromkeys(merged, merged)
-    at_best = problem.space.everything(np.array([best.u]))
+    at_best = problem.space.named(np.array([best.u]))
     axes = [_product_axis(powers, at_best) for powers in candidates]
     walks = _walk(problem, best, axes, {}, map_tasks)
     profiles = [_profile(walks[2 * i], walks[2 * i + 1]) for i in range(len(axes))]

@@ -20,7 +20,9 @@ def find_conflict(problem: Problem, best: Floats, u: Floats) -> Conflict | None:
     # Each coordinate's part in how much less likely the priors make the best fit than the draws.
     middle = np.median(u, axis=0)
     swapped = np.where(np.eye(len(space), dtype=bool), best, middle)
-    objection = np.minimum(space.log_prior(middle[None]).sum() - space.log_prior(swapped).sum(axis=1), 1e6)
+    objection = np.minimum(
+        space.prior.log_density(middle[None]).sum() - space.prior.log_density(swapped).sum(axis=1), 1e6
+    )
     # One that runs to 0 or infinity at the best fit can usually come back at no cost.
     harm = problem.nll(np.where(np.eye(len(space), dtype=bool), middle, best)) - nll[typical] + worse
     objection = np.where((harm > 1) & ~space.latent, objection, 0)

@@ -19,7 +19,7 @@ from fitting.inference.sampling.ensemble import LogDensity
 from fitting.inference.sampling.predictive import some_draws
 from fitting.inference.sampling.sampler import Sampler
 from fitting.inference.tasks import generator
-from fitting.problem import Problem
+from fitting.problem import HasUnbiasedEstimate, Problem, require
 from fitting.results.fits import Correction
 
 HIGH_K = 0.7
@@ -164,4 +164,7 @@ def _weigh(problem: Problem, sampler: Sampler, particles: int, u: Floats, round_
 
 def _log_ratios(problem: Problem, particles: int, seed: int, round_: int, job: tuple[int, Floats]) -> Floats:
     rng = generator(seed, "particles", round_, job[0])
-    return problem.likelihood.given_copies.log_ratios(problem.space.values(job[1]), particles, rng)
+    likelihood = require(problem.conditional, HasUnbiasedEstimate, "Importance sampling")
+    estimate = likelihood.unbiased_estimate(problem.space.values(job[1]), particles, rng).sum(axis=1)
+    with np.errstate(invalid="ignore"):
+        return np.nan_to_num(estimate + problem.conditional_nll(job[1]).sum(axis=1), nan=-np.inf)

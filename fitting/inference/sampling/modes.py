@@ -19,7 +19,7 @@ from fitting.inference.search.rounds import leaders, too_fast
 from fitting.inference.search.slopes import Ground, differentiate
 from fitting.inference.search.starts import fresh_starts, shaken
 from fitting.inference.tasks import Map, generator
-from fitting.problem import NORMAL, ROUGH, Problem, total
+from fitting.problem import NORMAL, ROUGH, Problem, total, with_new_initial_values
 
 _NEGLIGIBLE = 12.0  # in log mass, as curvature gives it
 _MOST_MODES = 8
@@ -53,20 +53,20 @@ class _Target:
     @classmethod
     def of(cls, problem: Problem, best: Floats) -> "_Target":
         space = problem.space
-        low, centre, high = space.prior_quantiles(np.outer([0.16, 0.5, 0.84], np.ones(len(space))))
+        low, centre, high = space.prior.quantiles(np.outer([0.16, 0.5, 0.84], np.ones(len(space))))
         width = np.abs(high - low) / 2
-        inside = space.prior_bounds + np.outer([1e-5, -1e-5], width)
+        inside = space.prior.bounds + np.outer([1e-5, -1e-5], width)
         box = np.clip(inside, centre - 100 * width, centre + 100 * width)
         ground = replace(Ground.of(problem), box=box).with_terms(space.blocks.of)
         return cls(problem, centre, width, ground, not too_fast(problem, best[None])[0])
 
     def terms(self, rtol: float, u: Floats, _rows: object = None) -> tuple[Floats, Floats]:
-        z, offset = self.problem.terms(u, rtol)
+        z, offset = self.problem.gauss_newton_terms(u, rtol)
         space, standard = self.problem.space, (u - self.centre) / self.width * ~self.problem.space.latent
         shared, local = self.ground.split(standard**2)
         squares = local.sum(axis=2)
         squares[:, 0] += shared.sum(axis=1)
-        return np.hstack([z, standard]), offset - space.log_prior(u, latent=False) - 0.5 * squares
+        return np.hstack([z, standard]), offset - space.prior.log_density(u, latent=False) - 0.5 * squares
 
     def descend(self, u: Floats, rtol: float = ROUGH, iterations: int = 30) -> tuple[Floats, Floats]:
         ends = descend(partial(self.terms, rtol), u, self.ground, iterations, 1e-2)
@@ -112,7 +112,7 @@ class _Target:
             z, offset = self.terms(ROUGH, x)
             return z + jolts[rows], offset
 
-        if space.wandering:  # the offset is part of the curve's misfit
+        if not space.noise_only.any():  # the offset is part of the curve's misfit
             u = descend(jolted, u, self.ground, 15, 0.05).u
         else:
             u = descend_curve(lambda x, rows: jolted(x, rows)[0], u, self.ground, shape, 15, 0.05)
@@ -128,7 +128,7 @@ def find_modes(problem: Problem, fits: Floats, seed: int, map_tasks: Map = map) 
     target, rng = _Target.of(problem, fits[0]), generator(seed, "modes")
     # A fit may lie where the priors allow nothing, and strong priors may favour a mode far from any fit.
     plausible = np.clip(fits, target.centre - 2 * target.width, target.centre + 2 * target.width)
-    drawn = problem.space.prior_quantiles(rng.uniform(0.03, 0.97, (_GROUP // 2, len(problem.space))))
+    drawn = problem.space.prior.quantiles(rng.uniform(0.03, 0.97, (_GROUP // 2, len(problem.space))))
     # Many experiments outweigh the priors, and their optima were found on a few of them.
     starts = np.vstack([fits, plausible[:1]] if problem.pilot else [fits, plausible, target.centre, drawn])
     modes = _distinct(target, *target.descend(starts, NORMAL))
@@ -161,7 +161,10 @@ def _disturbed(problem: Problem, modes: _Modes, count: int, rng: np.random.Gener
     parents = rng.choice(len(modes.u), count, p=special.softmax(modes.log_mass / 3))
     along = np.einsum("nij,nj->ni", modes.roots[parents], 2 * rng.standard_normal(modes.u[parents].shape))
     return np.vstack(
-        [shaken(problem, modes.u[parents], rng), problem.space.restarted(modes.u[parents] + along, rng)]
+        [
+            shaken(problem, modes.u[parents], rng),
+            with_new_initial_values(problem.space, modes.u[parents] + along, rng),
+        ]
     )
 
 

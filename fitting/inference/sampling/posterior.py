@@ -19,7 +19,7 @@ from fitting.inference.sampling.sampler import ENSEMBLES, LEAST_MODE, Sampler, S
 from fitting.inference.sampling.survey import survey
 from fitting.inference.search.rivals import signatures
 from fitting.inference.tasks import Map, generator
-from fitting.problem import Problem
+from fitting.problem import HasUnbiasedEstimate, Problem
 from fitting.results.fits import Marginal, Mode, Posterior
 
 Arrays = dict[str, Any]
@@ -33,10 +33,10 @@ class Sample:
 
 def log_posterior(problem: Problem, u: Floats) -> Floats:
     """NaN where the solve failed."""
-    density = problem.space.log_prior(u)
+    density = problem.space.prior.log_density(u)
     allowed = np.isfinite(density).any(axis=1)
     if allowed.any():
-        nll = problem.given_copies(u[allowed])
+        nll = problem.conditional_nll(u[allowed])
         density[allowed] -= np.where(np.isinf(density[allowed]), 0, np.where(nll > -np.inf, nll, np.nan))
     return density if problem.space.blocks.local.size else density[:, 0]
 
@@ -45,16 +45,16 @@ def make_sampler(
     problem: Problem, fits: Floats, seed: int, ess: int, max_steps: int, map_tasks: Map = map
 ) -> Sampler:
     def quantities(u: Floats) -> dict[str, Floats]:
-        everything = problem.space.everything(u)
+        everything = problem.space.named(u)
         return {
             n: everything[n]
-            for n in problem.space.varying
+            for n in problem.space.quantities.varying
             if n in problem.space.names or np.ptp(everything[n]) > 0
         }
 
     log_density = partial(log_posterior, problem)
     guide = survey(log_density, find_modes(problem, fits, seed, map_tasks), seed, map_tasks)
-    costly = problem.likelihood.approximate or problem.space.blocks.local.size > 0
+    costly = isinstance(problem.conditional, HasUnbiasedEstimate) or problem.space.blocks.local.size > 0
     return Sampler(log_density, guide, quantities, ess, max_steps, seed, map_tasks, costly)
 
 
@@ -70,10 +70,10 @@ def sample(
     resume = dict(resume or {})
     began = time.perf_counter() - float(resume.pop("seconds", 0))
     spec, fits = problem.effort, np.array([best.u, *best.rivals, *best.ends[1:]])
-    surplus = SURPLUS if problem.likelihood.approximate else 1
+    surplus = SURPLUS if isinstance(problem.conditional, HasUnbiasedEstimate) else 1
     sampler = make_sampler(problem, fits, seed, surplus * spec.ess, spec.max_steps, map_tasks)
     begun, corrector = None, None
-    if problem.likelihood.approximate:
+    if isinstance(problem.conditional, HasUnbiasedEstimate):
         corrector = Corrector.trained(problem, sampler, (begun := sampler.begun(2)).draws)
         sampler = corrector.sampler
     state, diagnoses = sampler.run(
@@ -122,7 +122,7 @@ def sample(
         modes=_modes(problem, draws, modes),
         correction=correction,
         seconds=time.perf_counter() - began,
-        bands=bands(problem, some_draws(draws, 1000), problem.likelihood.grid(800), generator(seed, "bands")),
+        bands=bands(problem, some_draws(draws, 1000), problem.data.grid(800), generator(seed, "bands")),
     )
     return Sample(summary, draws)
 
@@ -146,7 +146,7 @@ def _modes(problem: Problem, draws: Floats, modes: Any) -> list[Mode]:
     shares, named = np.bincount(modes.ravel()) / modes.size, problem.space.named(draws)
 
     def summary(inside: Any) -> Mode:
-        medians = {name: np.median(named[name][inside]) for name in problem.space.varying}
+        medians = {name: np.median(named[name][inside]) for name in problem.space.quantities.varying}
         spreads = draws[inside].std(axis=0) + draws[modes == 0].std(axis=0)
         apart = np.abs(np.median(draws[inside], axis=0) - np.median(draws[modes == 0], axis=0)) / spreads
         order = [i for i in np.argsort(-apart) if apart[i] > 0.5 * apart.max()]
@@ -164,6 +164,6 @@ def _optimum_shares(problem: Problem, best: BestFit, u: Floats) -> list[float]:
     if not best.rivals:
         return []
     optima = np.array([best.u, *best.rivals])
-    shapes = signatures(problem, u := u[:: 1 + len(problem.likelihood.spans) // 5], optima[0])
+    shapes = signatures(problem, u := u[:: 1 + len(problem.data.spans) // 5], optima[0])
     distances = [((shapes - shape) ** 2).sum(axis=1) for shape in signatures(problem, optima, optima[0])]
     return (np.bincount(np.argmin(distances, axis=0), minlength=len(optima)) / len(u)).tolist()

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fitting.arrays import Floats
-from fitting.problem import Problem
+from fitting.problem import HasHiddenPath, Problem, SamplesCounts
 from fitting.results.base import Band, Bands, of_experiments
 
 
@@ -23,19 +23,24 @@ def curves_at(
 
 def bands(problem: Problem, u: Floats, times: Floats, rng: np.random.Generator) -> Bands:
     """At times [experiment, time]. Small panels make do with fewer draws, and costly paths must."""
-    u = u if len(times) == 1 and not problem.likelihood.approximate else some_draws(u, 400)
+    random_path = isinstance(problem.conditional, HasHiddenPath)
+    u = u if len(times) == 1 and not random_path else some_draws(u, 400)
     series, states, solved = problem.likelihood.predict(problem.space.values(u), times, rng=rng)
     curves, good, hidden = (
         {name: x[solved] for name, x in series.items()},
         u[solved],
-        states if problem.space.wandering else {},
+        states if random_path else {},
     )
-    data, values, each = problem.likelihood, problem.space.values(good), []
+    likelihood = problem.conditional
+    data, values, each = problem.data, problem.space.values(good), []
     for index, own in enumerate(times):
         tracks = [one for one in data.tracks if one.experiment == index and len(good)]
-        predicted = {
-            one.series: data.scatter(values, one, own, curves[one.series][:, index], rng) for one in tracks
-        }
+        predicted = {}
+        if isinstance(likelihood, SamplesCounts):
+            for one in tracks:
+                predicted[one.series] = likelihood.sample_counts(
+                    values, one, own, curves[one.series][:, index], rng
+                )
         each.append(
             Bands(
                 times=own.tolist(),

@@ -8,7 +8,7 @@ import numpy as np
 from fitting.arrays import Floats, Ints
 from fitting.inference.search.descent import descend
 from fitting.inference.search.slopes import Ground, Terms
-from fitting.problem import SHARED, Space, gathered
+from fitting.problem import SHARED, Space, gathered, with_new_initial_values
 
 _JOLTS = (0.1, 0.3, 0.3, 1.0, 1.0)
 _RESTARTS = 5
@@ -21,7 +21,7 @@ def block_optima(
     local, table = ground.blocks.local, ground.terms_by_block
     jolted = u + np.outer(_JOLTS, 1 + space.latent) * rng.standard_normal((len(_JOLTS), len(u)))
     natural = np.where([p.role in ("initial", "latent") for p in space.free], 0, u)
-    starts = np.vstack([u, natural, jolted, space.restarted(np.tile(u, (_RESTARTS, 1)), rng)])
+    starts = np.vstack([u, natural, jolted, with_new_initial_values(space, np.tile(u, (_RESTARTS, 1)), rng)])
 
     def own_terms(points: Floats, rows: Ints) -> tuple[Floats, Floats]:
         """The rows of different blocks share solves."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fitting.arrays import Floats
-from fitting.problem import FINE, SHARED, Problem, Values, total
+from fitting.problem import FINE, SHARED, Problem, Values
 
 _NO_CHANGE = 1e-4  # in nll
 
@@ -22,9 +22,7 @@ def find_edges(problem: Problem, u: Floats) -> Edges:
     for colour in space.blocks.colours:
         points = np.tile(u, (3, 1))
         points[1:, colour] = space.box[:, colour]
-        nll = np.nan_to_num(
-            problem.by_block(*problem.terms(points, FINE)), nan=np.inf, posinf=np.inf, neginf=np.inf
-        )
+        nll = np.nan_to_num(problem.nll_by_block(points, FINE), nan=np.inf, posinf=np.inf, neginf=np.inf)
         for i in np.flatnonzero(colour):
             here, *ends = nll.sum(axis=1) if space.blocks.of[i] == SHARED else nll[:, space.blocks.of[i]]
             as_good = [end <= here + _NO_CHANGE for end in ends]
@@ -44,11 +42,17 @@ def best_values(problem: Problem, u: Floats) -> Values:
     for i, p in enumerate(space.free):
         if p.logarithmic and u[i] <= space.box[0, i] and not np.isfinite(space.bounds[0, i]):
             zeroed = np.where(np.arange(len(space)) == i, 0.0, theta)
-            if abs(total(*problem.likelihood.terms(space.values_of(zeroed), FINE))[0] - nll) < _NO_CHANGE:
+            if (
+                abs(problem.likelihood.log_density(space.quantities.checked(zeroed), FINE).sum() + nll)
+                < _NO_CHANGE
+            ):
                 theta = zeroed
-    return space.values_of(np.clip(theta, [p.low for p in space.free], [p.high for p in space.free]))
+    return space.quantities.checked(np.clip(theta, [p.low for p in space.free], [p.high for p in space.free]))
 
 
 def values_at(problem: Problem, u: Floats) -> dict[str, float]:
     """Every quantity at a best fit, as plain numbers."""
-    return {name: float(x[0]) for name, x in problem.space.complete(best_values(problem, u), 1).items()}
+    return {
+        name: float(x[0])
+        for name, x in problem.space.quantities.for_the_user(best_values(problem, u), 1).items()
+    }

@@ -10,11 +10,10 @@ from lmfit.minimizer import MinimizerResult
 from fitting.arrays import Floats
 from fitting.inference.search.edges import Edges, best_values, find_edges
 from fitting.inference.search.rounds import refine
-from fitting.problem import FINE, Problem
+from fitting.problem import FINE, Problem, gathered, members
 from fitting.results.fits import Estimate
 
 _DIFFERENCE = 1e-5
-_RAISED = 100.0
 
 
 def polish(problem: Problem, u: Floats) -> Edges:
@@ -68,15 +67,21 @@ def _minimise(problem: Problem, edges: Edges) -> tuple[MinimizerResult, np.ndarr
         high = max(p.high, p.low + 1e-12)
         parameters.add(lmfit_name(p.name), theta[i], vary=i in varied, min=p.low, max=high)
 
-    base = problem.likelihood.terms(best, FINE)[1]
-    term_blocks = np.append(problem.likelihood.blocks, np.arange(base.size * space.wandering))
+    best_remainder = problem.terms_at(best, FINE)[1]
+    term_blocks = problem.term_blocks
+    terms_of_block = members(term_blocks, space.blocks.count)
 
     def residuals_at(points: Floats) -> Floats:
+        """Each block's terms, scaled so that their squares sum to twice its nll, less a constant.
+
+        The factor is 1 at the best fit, and everywhere if only the terms depend on the varied parameters.
+        """
         full = np.tile(theta, (len(points), 1))
         full[:, varied] = points
-        z, offset = problem.likelihood.terms(space.values_of(full), FINE)
-        # Where the offset moves too, it becomes a residual, raised so that it has a root.
-        return np.hstack([z, np.sqrt(2 * (offset - base + _RAISED))]) if space.wandering else z
+        z, remainder = problem.terms_at(space.quantities.checked(full), FINE)
+        squares = (gathered(z, terms_of_block) ** 2).sum(axis=2)
+        factors = 1 + 2 * (remainder - best_remainder) / np.maximum(squares, 1e-300)
+        return z * np.sqrt(np.maximum(factors, 0))[:, term_blocks]
 
     def point(given: lmfit.Parameters | Floats) -> Floats:
         if isinstance(given, lmfit.Parameters):

@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from fitting.arrays import Floats
+from fitting.inference.fitted_values import fitted_values
 from fitting.inference.search.rounds import RIVAL_WITHIN
-from fitting.problem import FINE, SMALL_NOISE, Problem, Values
+from fitting.problem import FINE, NORMAL, SMALL_NOISE, Problem, Values
 from fitting.results.base import Curves
 from fitting.results.fits import Rival
 
@@ -14,22 +15,22 @@ _MOST = 3
 
 
 def fine_curves(problem: Problem, values: Values) -> Curves:
-    times = problem.likelihood.grid()
-    return Curves.of(times, problem.likelihood.predict(values, times, FINE), problem.likelihood.experiments)
+    times = problem.data.grid()
+    return Curves.of(times, problem.likelihood.predict(values, times, FINE), problem.data.experiments)
 
 
 def signatures(problem: Problem, u: Floats, best: Floats) -> Floats:
     """Curves as vectors, scaled so that a squared distance is twice the nll that it would cost."""
-    data, parts = problem.likelihood, [np.empty((len(u), 0))]
-    solved = data.predict(problem.space.values(u), times := data.grid(400)).series
-    fitted = data.misfit(problem.space.values(best[None])).fitted
+    data, parts = problem.data, [np.empty((len(u), 0))]
+    solved = problem.conditional.predict(problem.space.values(u), times := data.grid(400)).series
+    fitted = fitted_values(problem, problem.space.values(best[None]), NORMAL)
     for name, tracks in data.by_series().items():
-        y, curve = (np.hstack([one.levelled(x[one.columns]) for one in tracks]) for x in (data.y, fitted))
+        y, curve = (np.hstack([one.stabilised(x[one.columns]) for one in tracks]) for x in (data.y, fitted))
         # Curves that differ by less than the eye can see are no rivals, however precise the data.
         variance = max(np.mean((y - curve) ** 2), (SMALL_NOISE * y.std()) ** 2, 1e-300)
         for one in tracks:
             weight = math.sqrt(len(one.times) / times.shape[1] / variance)
-            parts.append(weight * one.levelled(solved[name][:, one.experiment]))
+            parts.append(weight * one.stabilised(solved[name][:, one.experiment]))
     return np.concatenate(parts, axis=1)
 
 
@@ -49,6 +50,6 @@ def describe_rival(problem: Problem, u: Floats, shift: float) -> Rival:
     """`shift` takes the nll that is searched to that which is reported."""
     return Rival(
         nll=problem.nll(u[None])[0] + shift,
-        parameters={name: value[0] for name, value in problem.space.everything(u[None]).items()},
+        parameters={name: value[0] for name, value in problem.space.named(u[None]).items()},
         curves=fine_curves(problem, problem.space.values(u[None])),
     )

@@ -13,7 +13,7 @@ from fitting.inference.search.descent import Descent, descend
 from fitting.inference.search.slopes import Ground
 from fitting.inference.search.starts import fresh_starts, shaken
 from fitting.inference.tasks import Map, generator
-from fitting.problem import NORMAL, ROUGH, Problem
+from fitting.problem import NORMAL, ROUGH, Problem, converted, pulled_in
 
 SAME_OPTIMUM = 0.5  # in nll
 RIVAL_WITHIN = 3.0
@@ -39,10 +39,14 @@ def search(problem: Problem, seed: int, map_tasks: Map = map) -> Ends:
     if problem.pilot:
         with suppress(InputError, RunError):  # a few experiments may not be enough
             return _extended(
-                problem.blurred(), pilot := problem.pilot(), search(pilot, seed, map_tasks), seed, map_tasks
+                problem.for_search(),
+                pilot := problem.pilot(),
+                search(pilot, seed, map_tasks),
+                seed,
+                map_tasks,
             )
     for patience in (1, 100):  # a tight budget of steps is quick, but must not pass for a hopeless model
-        blurred = problem.blurred(patience)
+        blurred = problem.for_search(patience)
         u, nll = _search(blurred, seed, map_tasks)
         if np.isfinite(nll).any():
             return _sorted(blurred, u, nll)
@@ -55,8 +59,8 @@ def search(problem: Problem, seed: int, map_tasks: Map = map) -> Ends:
 def _extended(problem: Problem, pilot: Problem, ends: Ends, seed: int, map_tasks: Map) -> Ends:
     """The leading optima of a few experiments, carried over to them all."""
     ahead = leaders(ends.nll, _MOST_EXTENDED, SAME_OPTIMUM)
-    ahead = ahead[ends.nll[ahead] < ends.nll[0] + 10 + 0.1 * len(pilot.likelihood.y)]
-    starts = problem.space.converted(ends.u[ahead], pilot.space)
+    ahead = ahead[ends.nll[ahead] < ends.nll[0] + 10 + 0.1 * len(pilot.data.y)]
+    starts = converted(ends.u[ahead], pilot.space, problem.space)
     found = list(map_tasks(partial(settle_blocks, problem, seed), enumerate(starts)))
     u, nll = np.vstack([one.u for one in found]), np.hstack([one.cost for one in found])
     if not np.isfinite(nll).any():
@@ -69,7 +73,9 @@ def settle_blocks(problem: Problem, seed: int, job: tuple[int, Floats]) -> Desce
     """From a numbered start, search the blocks and refine the whole in turn, while that gains."""
     rng, u, before = generator(seed, "blocks", job[0]), job[1], np.inf
     for _ in range(4):
-        u = mended(lambda x, _: problem.terms(x, ROUGH), Ground.of(problem), problem.space, u, rng)
+        u = mended(
+            lambda x, _: problem.gauss_newton_terms(x, ROUGH), Ground.of(problem), problem.space, u, rng
+        )
         end = refine(problem, u[None], tolerance=1e-4)
         if not end.cost[0] < before - 0.05:
             break
@@ -81,11 +87,11 @@ def focus(problem: Problem, ends: Ends) -> tuple[Floats, Problem, Floats]:
     """The best point, the problem `around` it, and the leading optima in that problem, best first."""
     # Optima with the same nll may still differ, as mirror images do.
     u = ends.u[np.union1d(leaders(ends.nll, 12, 0.01), np.flatnonzero(ends.nll < ends.nll[0] + RIVAL_WITHIN))]
-    if (u[0] <= problem.blurred().space.box[0])[[p.signal > 0 for p in problem.space.free]].any():
-        sharp = refine(problem.sharpened(), u[:24])
+    if (u[0] <= problem.for_search().space.box[0])[[p.signal > 0 for p in problem.space.free]].any():
+        sharp = refine(problem.most_accurate(), u[:24])
         u = sharp.u[np.argsort(sharp.cost, kind="stable")]
     focused = problem.around(u[0])
-    return u[0], focused, focused.space.converted(u, problem.space)
+    return u[0], focused, converted(u, problem.space, focused.space)
 
 
 def _search(problem: Problem, seed: int, map_tasks: Map) -> tuple[Floats, Floats]:
@@ -93,8 +99,7 @@ def _search(problem: Problem, seed: int, map_tasks: Map) -> tuple[Floats, Floats
     if space.noise_only.all():
         only = refine(problem, np.zeros((1, len(space))))
         return only.u, _ranked(problem, only).cost
-    # A filter follows the data, so most starts lead to its best
-    size = _GROUP // (2 if space.wandering else 1)
+    size = problem.hints.starts_in_a_group
     u, nll, unbeaten = np.empty((0, len(space))), np.empty(0), 0
     for round_ in range(-(-wanted // (size * _GROUPS_A_ROUND)) if wanted else _MOST_ROUNDS):
         before = nll.min(initial=np.inf)
@@ -123,15 +128,16 @@ def _search(problem: Problem, seed: int, map_tasks: Map) -> tuple[Floats, Floats
 
 def too_fast(problem: Problem, u: Floats) -> Bools:
     """Which points are aliases: curves that cycle faster than the data could show."""
+    aliased = problem.hints.aliased
+    if aliased is None:
+        return np.zeros(len(u), bool)
     groups = np.split(u, range(_GROUP, len(u), _GROUP))
-    return np.hstack(
-        [problem.likelihood.too_fast(problem.space.values(x)) | np.zeros(len(x), bool) for x in groups]
-    )
+    return np.hstack([aliased(problem.space.values(x)) for x in groups])
 
 
 def _handicap(problem: Problem) -> float:
     """By how much, in nll, an alias must beat every slower curve to be believed."""
-    return 10 + 0.1 * len(problem.likelihood.y)
+    return 10 + 0.1 * len(problem.data.y)
 
 
 def _ranked(problem: Problem, ends: Descent) -> Descent:
@@ -144,7 +150,7 @@ def _sorted(problem: Problem, u: Floats, nll: Floats) -> Ends:
     aside = aliased & np.isfinite(nll) & ~aliased[np.argmin(nll)]
     nll = nll - _handicap(problem) * aliased
     order = np.flatnonzero(~aside)[np.argsort(nll[~aside], kind="stable")]
-    return Ends(u[order], nll[order], nll[aside], nll[order], len(problem.likelihood.spans))
+    return Ends(u[order], nll[order], nll[aside], nll[order], len(problem.data.spans))
 
 
 def refine(problem: Problem, starts: Floats, y: Floats | None = None, tolerance: float = 1e-7) -> Descent:
@@ -153,12 +159,12 @@ def refine(problem: Problem, starts: Floats, y: Floats | None = None, tolerance:
 
     def run(points: Floats, owners: Ints) -> Descent:
         def terms(u: Floats, rows: Ints) -> tuple[Floats, Floats]:
-            return problem.terms(u, NORMAL, None if y is None else y[owners[rows]])
+            return problem.gauss_newton_terms(u, NORMAL, None if y is None else y[owners[rows]])
 
         return descend(terms, points, Ground.of(problem), 200, tolerance)
 
     best = run(starts, np.arange(len(starts)))
-    pulled = space.pulled_in(best.u)
+    pulled = pulled_in(space, best.u)
     again = np.flatnonzero((pulled != best.u).any(axis=1))
     if len(again):
         second = run(pulled[again], again)
@@ -190,7 +196,9 @@ def _explore(problem: Problem, seed: int, job: tuple[int, int]) -> Descent:
 
 
 def _settle(problem: Problem, u: Floats) -> Descent:
-    ends = descend(lambda points, _: problem.terms(points, ROUGH), u, Ground.of(problem), 40, 5e-3)
+    ends = descend(
+        lambda points, _: problem.gauss_newton_terms(points, ROUGH), u, Ground.of(problem), 40, 5e-3
+    )
     return _ranked(problem, ends)
 
 

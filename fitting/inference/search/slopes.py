@@ -31,7 +31,7 @@ class Ground:
     @classmethod
     def of(cls, problem: Problem) -> "Ground":
         space = problem.space
-        return cls(space.box, space.noise_only, space.blocks, problem.likelihood.blocks)
+        return cls(space.box, space.noise_only, space.blocks, problem.term_blocks)
 
     @classmethod
     def plain(cls, box: Floats, noise_only: Bools) -> "Ground":

@@ -1,1 +1,1 @@
-"""The interface that methods see, and each likelihood behind it."""
+"""A process, a noise and the data, joined. `interface.py` says what a likelihood provides."""

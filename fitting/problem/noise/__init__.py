@@ -1,17 +1,26 @@
-"""How observations scatter about a model's curve."""
+"""Observation noise: how counts scatter about a model's curve.
 
-from fitting.problem.noise.counts import NegativeBinomial, Poisson
-from fitting.problem.noise.family import Noise
-from fitting.problem.noise.gaussian import Gaussian
-from fitting.problem.noise.student_t import StudentT
+`family.py` says what a family must provide, and each file in `families/` is one. `errors.py` applies a
+family to a whole series, with its censored counts or its AR(1) correlation.
+"""
+
+from functools import cache
+from importlib import import_module
+from pkgutil import iter_modules
+
+from fitting.problem.noise import families
+from fitting.problem.noise.family import NoiseFamily, NoiseParameter, Settings
+
+__all__ = ["NoiseFamily", "NoiseParameter", "Settings", "noise_families"]
 
 
-def make_noise(name: str, ar1: bool = False) -> Noise:
-    if name in ("normal", "lognormal"):
-        return Gaussian(name == "lognormal", ar1)
-    others: dict[str, Noise] = {
-        "student_t": StudentT(),
-        "poisson": Poisson(),
-        "negative_binomial": NegativeBinomial(),
-    }
-    return others[name]
+@cache
+def _import_families() -> None:
+    for module in iter_modules(families.__path__):
+        import_module(f"{families.__name__}.{module.name}")
+
+
+def noise_families() -> dict[str, NoiseFamily]:
+    """Every family, by the name that a study gives it."""
+    _import_families()
+    return dict(NoiseFamily.registry)

@@ -1,12 +1,14 @@
 """A free parameter's coordinate, range and prior: its natural scale, overruled by the study."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
 from scipy import special
 
+from fitting.arrays import Floats
 from fitting.errors import InputError
 from fitting.models import Parameter
 from fitting.models.moments import Moment
@@ -64,6 +66,7 @@ class Free:
     origin: float = 0.0  # the value at which a coordinate that is not logarithmic is 0
     wraps: bool = False  # it is a phase, and free to go all the way round
     signal: float = 0.0  # as in Scale
+    noise_only: bool = False  # it sets how the counts scatter, and has no effect on what is predicted
 
     @property
     def prior_sign(self) -> float:
@@ -80,7 +83,7 @@ class Free:
         low, high = sorted((self.low * self.prior_sign, self.high * self.prior_sign))
         return max(low, self.prior.support[0]), min(high, self.prior.support[1])
 
-    def normal_likeness(self) -> tuple[float, float]:
+    def normal_approximation(self) -> tuple[float, float]:
         """A mean and sd for its logarithm: the prior's own, or if that is vague, about the first count."""
         low, middle, high = np.log(
             self.prior.quantile(special.ndtr(np.array([-1.0, 0, 1])), *self.prior_range())
@@ -99,6 +102,12 @@ class Free:
         return replace(
             self, low=low, high=high, origin=centre, size=period / 4, prior=Prior("uniform", (low, high))
         )
+
+
+def coordinate_ranges(free: Sequence[Free], ranges: Sequence[tuple[float, float]]) -> Floats:
+    """[2, free]: the lower and upper coordinates of a range of values for each parameter."""
+    ends = [p.coordinate(np.array(pair)) for p, pair in zip(free, ranges, strict=True)]
+    return np.sort(np.reshape(ends, (len(free), 2))).T
 
 
 def known_size(size: float, declared: Parameter, spec: ParameterSpec) -> float | None:

@@ -20,9 +20,10 @@ from fitting.problem.parameters.scales import (
     Scales,
     model_quantities,
     noise_parameter,
-    process_noise_size,
+    process_parameter,
 )
 from fitting.problem.parameters.space import Space
+from fitting.problem.processes.interface import Process, RandomProcess
 from fitting.problem.spec import ParameterSpec
 
 
@@ -36,9 +37,9 @@ class Layout:
         experiments: Sequence[Experiment],
         observed: Sequence[Observed],
         place: str,
-        wandering: bool,
+        process: type[Process],
     ) -> None:
-        self._wandering = wandering
+        self._filtered = issubclass(process, RandomProcess)  # its likelihood follows the counts
         self._model, self._observed, self._place = model, observed, f"{place}.parameters"
         series = tuple(one.series for one in observed)
         self.quantities = model_quantities(model, replace(experiments[0].data, series=series))
@@ -47,14 +48,12 @@ class Layout:
             for name in dict.fromkeys(one.names[short] for one in observed if short in one.names):
                 self._claim(name, "the noise")
                 served = [one for one in observed if one.names.get(short) == name]
-                found = noise_parameter(short, served[0].noise, [one.series for one in served])
+                found = noise_parameter(served[0].parameters[short], [one.series for one in served])
                 self.quantities[name], self._noise_scales[name] = found
-        for name, states in model.noise_sources.items() if wandering else ():
+        self._process_parameters = process.noise_parameters(model)
+        for name, parameter in self._process_parameters.items():
             self._claim(name, "the process noise")
-            self.quantities[name], self._noise_scales[name] = (
-                process_noise_size(model, states, experiments[0].data),
-                Scale(),
-            )
+            self.quantities[name] = process_parameter(parameter, model, experiments[0].data)
         spreads = {f"{name}_sd": name for name, entry in entries.items() if entry.spread}
         self._spread_entries = {key: entries.get(key) or ParameterSpec() for key in spreads}
         self._entries = {key: entry for key, entry in entries.items() if key not in spreads}
@@ -137,7 +136,12 @@ class Layout:
             made = make_free(key, replace(declared, min=low, max=high), scale, entry, f"{self._place}.{name}")
             free.append(
                 replace(
-                    made, role=role, stem=name, owner=owner, dimension=quantity.dimension if quantity else ()
+                    made,
+                    role=role,
+                    noise_only=role == "noise" and not self._filtered,
+                    stem=name,
+                    owner=owner,
+                    dimension=quantity.dimension if quantity else (),
                 )
             )
         for name, pool in copies.pools.items():
@@ -150,11 +154,11 @@ class Layout:
             else:
                 free.append(self._spread(name, abs(fixed[name]) if name in fixed else scales.of(name).size))
                 users.append(frozenset(range(len(experiments))))
-        integrated = self._integrated(free, users) if self._wandering else []
+        integrated = self._integrated(free, users) if self._filtered else []
         integrated = [p for p in integrated if p.first_value or not trial]
         users = [group for p, group in zip(free, users, strict=True) if p not in integrated]
         free = [p for p in free if p not in integrated]
-        fixed |= {p.name: math.exp(p.normal_likeness()[0]) for p in integrated}
+        fixed |= {p.name: math.exp(p.normal_approximation()[0]) for p in integrated}
         latent = range(len(free), len(free) + len(copies.latent))
         for key, (name, owner) in copies.latent.items():
             standard = Free(key, -math.inf, math.inf, 1.0, False, Prior("normal", (0.0, 1.0)), False)
@@ -164,7 +168,7 @@ class Layout:
             users.append(copies.users(name, owner))
         own_blocks, blocks = choose_blocks(users, latent, len(experiments))
         free = [replace(p, block=block) for p, block in zip(free, own_blocks, strict=True)]
-        space = Space(free, fixed, roles.tied, roles.reported, roles.limits, (), self._wandering, integrated)
+        space = Space(free, fixed, roles.tied, roles.reported, roles.limits, integrated)
         last = space.blocks.count - 1  # those after it have nothing of their own
         return (
             space,
@@ -208,11 +212,11 @@ class Layout:
     ) -> tuple[Model, Scales, dict[str, Scale]]:
         """With the model in terms of what is free or differs between experiments, and the noise's scales."""
         roles, noise_scales = self._roles, self._noise_scales
-        if self._wandering:  # a sigma may then be 0 without the data being exact
-            taus = dict.fromkeys(
-                self._model.noise_sources, Scale(0.3 / math.sqrt(period / (2 * math.pi)), 1.0)
-            )
-            noise_scales = {name: replace(scale, signal=0.0) for name, scale in noise_scales.items()} | taus
+        if self._filtered:  # a sigma may then be 0 without the data being exact
+            noise_scales = {name: replace(scale, signal=0.0) for name, scale in noise_scales.items()}
+        for name, parameter in self._process_parameters.items():
+            size = parameter.size / (period / (2 * math.pi)) ** -parameter.time_power
+            noise_scales = noise_scales | {name: Scale(size, parameter.spread)}
         given = self._varied | {
             name: float(
                 np.mean(np.abs(np.concatenate([x[1] for one in experiments if (x := one.input(name))])))

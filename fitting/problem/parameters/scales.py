@@ -15,10 +15,11 @@ from fitting.models.expression import symbol
 from fitting.models.magnitudes import Magnitudes
 from fitting.models.moments import Moment, find_moments
 from fitting.problem.experiment import Experiment
-from fitting.problem.noise import Noise
+from fitting.problem.noise import NoiseParameter
 from fitting.problem.parameters.free import WIDE, Scale
 from fitting.problem.parameters.priors import Prior
 from fitting.problem.periodogram import least, typical
+from fitting.problem.processes.interface import ProcessParameter
 from fitting.solve import to_sympy, usual_gap
 from fitting.tables import Observations, Series
 
@@ -178,32 +179,37 @@ def _moment_scale(moment: Moment, first: float, last: float) -> Scale:
     return Scale(moment.scale * (last - first) / 4, moment=moment, origin=origin)
 
 
-def noise_parameter(short_name: str, noise: Noise, series: list[Series]) -> tuple[Quantity, Scale]:
-    """A noise parameter that serves the given series."""
+def noise_parameter(parameter: NoiseParameter, series: list[Series]) -> tuple[Quantity, Scale]:
+    """A parameter of the observation noise that serves the given series."""
     whose = f" of {series[0].label or series[0].name}" if len(series) == 1 else ""
-    if short_name == "ar1":
-        about = Parameter(about=f"correlation of successive errors{whose}", max=0.99)
-        return Quantity(about, "noise"), Scale(prior=Prior("uniform", (0.0, 0.99)))
-    if short_name == "student_df":
-        about = Parameter(about="degrees of freedom", min=1, max=200, default=4, fixed=True)
-        return Quantity(about, "noise"), Scale(4.0)
-    if short_name == "dispersion":
-        about = Parameter(about=f"dispersion{whose}: variance = mean + mean²/dispersion")
-        return Quantity(about, "noise"), Scale(10.0)
-    if noise.logarithmic:
-        return Quantity(Parameter(about=f"size of the log errors{whose}"), "noise"), Scale(
-            0.3, 1.0, signal=1.0
-        )
-    size = float(np.mean([one.values.std() or typical(one) for one in series])) / 2
-    unit = " or ".join(dict.fromkeys(map(_word, series)))
-    return Quantity(Parameter(about=f"sd of the errors{whose}"), "noise", unit), Scale(
-        size, 1.5, signal=2 * size
+    declared = Parameter(
+        about=parameter.about.replace("{of_series}", whose),
+        min=parameter.min,
+        max=parameter.max,
+        default=parameter.size if parameter.held else None,
+        fixed=parameter.held,
     )
+    unit, data_size = "", 1.0
+    if parameter.in_data_units:
+        unit = " or ".join(dict.fromkeys(map(_word, series)))
+        data_size = float(np.mean([one.values.std() or typical(one) for one in series]))
+    scale = Scale(
+        parameter.size * data_size,
+        parameter.spread,
+        prior=Prior("uniform", (parameter.min, parameter.max)) if parameter.uniform else None,
+        signal=data_size if parameter.is_error_sd else 0.0,
+    )
+    return Quantity(declared, "noise", unit), scale
 
 
-def process_noise_size(model: Model, states: list[str], data: Observations) -> Quantity:
-    about = Parameter(about=f"process noise: sd of the random growth of {' and '.join(states)}")
-    return Quantity(about, "noise", f"1/√{data.time_unit or 'time'}", (-0.5, *[0.0] * len(model.observe)))
+def process_parameter(parameter: ProcessParameter, model: Model, data: Observations) -> Quantity:
+    time = data.time_unit or "time"
+    if parameter.time_power == -0.5:
+        unit = f"1/√{time}"
+    else:
+        unit = _unit_text({TIME: parameter.time_power}, {TIME: time})
+    dimension = (parameter.time_power, *[0.0] * len(model.observe))
+    return Quantity(Parameter(about=parameter.about), "noise", unit, dimension)
 
 
 def _word(series: Series) -> str:

@@ -1,5 +1,6 @@
 """The hidden paths of a batch of values, on a fine schedule: smoothed, drawn, or weighed."""
 
+import copy
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
@@ -7,16 +8,17 @@ from typing import Any
 import numpy as np
 
 from fitting.arrays import Floats
-from fitting.problem.likelihoods.interface import NORMAL, ROUGH
-from fitting.problem.likelihoods.measurement import Measurement, across
-from fitting.problem.likelihoods.state_space.gaussian import LEAST, GaussianFilter
+from fitting.problem.likelihoods.state_space.conditioning import LEAST_CURVE as LEAST
+from fitting.problem.likelihoods.state_space.gaussian_filter import GaussianFilter
 from fitting.problem.likelihoods.state_space.guide import Sites, Steering, guide_along
+from fitting.problem.likelihoods.state_space.initial_states import InitialStates
 from fitting.problem.likelihoods.state_space.particles import Swarm, kicked, run_particles
 from fitting.problem.likelihoods.state_space.schedule import NO_COUNT, Schedule
-from fitting.problem.likelihoods.state_space.starts import Starts
-from fitting.problem.likelihoods.trajectory import Trajectory
-from fitting.problem.parameters.space import Values
-from fitting.solve.legs import Legs, logs_of, states_of
+from fitting.problem.noise.errors import IndependentErrors
+from fitting.problem.observation_model import ObservationModel
+from fitting.problem.parameters.quantities import Values
+from fitting.problem.processes.interface import NORMAL, RandomProcess
+from fitting.solve.legs import logs_of, states_of
 
 _MOST_SWEEPS = 5
 _SETTLED = 0.3  # a move of the reference path's logarithms that no longer matters
@@ -25,32 +27,32 @@ _SETTLED = 0.3  # a move of the reference path's logarithms that no longer matte
 class Paths:
     def __init__(
         self,
-        curves: Trajectory,
-        measurement: Measurement,
-        starts: Starts,
+        curves: RandomProcess,
+        measurement: ObservationModel,
+        starts: InitialStates,
         gaussian: GaussianFilter,
         schedule: Schedule,
         values: Values,
         batch: int,
     ) -> None:
         self._measurement, self._starts, self._gaussian = measurement, starts, gaussian
-        self.schedule, self._values, self._batch, model = schedule, values, batch, curves.model
-        self._own = {
-            name: across(values, curves.names[name]) for name in (*model.parameters, *model.noise_sources)
-        }
-        self.legs = Legs(schedule.plan, self._own, batch, **curves.options(schedule.plan, ROUGH))
+        self.schedule, self._values, self._batch, model = schedule, values, batch, curves.design.model
+        self._own = curves.design.parameters(values, model.noise_sources)
+        self.legs = curves.steps(schedule.plan, values)
         self._bodies = [model.observe[one.series.name] for one in measurement.observed]
         self._series = np.where(
-            schedule.counts == NO_COUNT, -1, gaussian.series[schedule.counts]
+            schedule.counts == NO_COUNT, -1, gaussian._series_of[schedule.counts]
         ).T  # [row, experiment]
-        self.filtered, medians = gaussian.run(schedule, values, batch, NORMAL)
+        gaussian = copy.copy(gaussian)
+        self.filtered = gaussian.run(schedule, values, NORMAL)
+        medians = gaussian.medians
         found = self.filtered
-        self._sites = Sites(*map(self._by_row, (found.mode, found.slope, found.curvature)))
+        self._sites = Sites(*map(self._by_row, (found.mode, found.score, found.curvature)))
         self._scores = np.zeros((starts.slots, self.legs.lanes))
         self._first = self._guide(np.moveaxis(logs_of(medians()), 2, 0).copy())
         # The first guide is the Gaussian filter over again, but for cutting time into legs. So this is the
         # error of those cuts in the likelihood, as far as the model is linear. It is [batch].
-        uncut = -0.5 * (found.variance * found.slope**2 + np.log1p(found.variance * found.curvature)).sum(
+        uncut = -0.5 * (found.variance * found.score**2 + np.log1p(found.variance * found.curvature)).sum(
             axis=1
         )
         self.cutting_error = self._first.log_likelihood.reshape(batch, -1).sum(axis=1) - uncut
@@ -72,7 +74,7 @@ class Paths:
 
     def _levels(self, logs: Floats) -> Floats:
         levels = np.zeros(logs.shape[1:]).reshape(*logs.shape[1:3], self._batch, -1)
-        for index, reading in enumerate(self._gaussian.readings):
+        for index, reading in enumerate(self._gaussian.noises):
             rows = np.flatnonzero((self._series == index).any(axis=1))
             curve = self._curve(index, logs[:, :, rows], rows)
             curve = np.log(curve + LEAST) if reading.logarithmic else curve
@@ -111,9 +113,9 @@ class Paths:
         _, scores, weights = kicked(
             self.guide.start_kicks, np.repeat(self.guide.start[:, None], count, axis=1), rng
         )
-        return self._starts.logs(self.schedule.plan, self._values, scores), weights + self._starts.log_ratio(
-            scores
-        )
+        return self._starts.logs(
+            self.schedule.plan, self._values, scores
+        ), weights + self._starts.log_prior_ratio(scores)
 
     def swarm(self, particles: int, rng: np.random.Generator, traced: bool = False) -> Swarm:
         tiled = {name: np.tile(x, particles) if np.size(x) > 1 else x for name, x in self._values.items()}
@@ -126,9 +128,12 @@ class Paths:
             for index in set(self._series[row].tolist()) - {-1}:
                 own = np.flatnonzero(self._series[row] == index)
                 curve = self._curve(index, logs[:, :, None], [row]).reshape(found.shape)[:, own]
-                found[:, own] = self._measurement.log_density(
-                    index, self.schedule.counts[own, row], curve, settings[index]
-                )
+                one, places = self._measurement.observed[index], self.schedule.counts[own, row]
+                y, rows = self._measurement.layout.y[places], places - self._measurement.columns[index].start
+                given = {name: x[:, rows] if x.shape[1] > 1 else x for name, x in settings[index].items()}
+                z, rest = IndependentErrors(one.family, one.limits[rows]).residuals(y, curve, given)
+                impossible = (curve <= 0) & (y > 0) & (one.family.support != "real")
+                found[:, own] = np.where(impossible, -np.inf, -0.5 * z * z - rest)
             return found.reshape(particles, -1)
 
         return run_particles(self.guide, self.legs, *self.first_states(particles, rng), density, rng, traced)

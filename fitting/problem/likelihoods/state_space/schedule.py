@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fitting.arrays import Floats, Ints
-from fitting.problem.likelihoods.interface import Track
+from fitting.problem.data_layout import Track
 from fitting.problem.periodogram import padded
 from fitting.solve import Plan
 

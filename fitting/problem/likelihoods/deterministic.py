@@ -1,0 +1,123 @@
+"""Counts that scatter about one solution of the process in each experiment: trajectory matching."""
+
+import copy
+from typing import Self
+
+import numpy as np
+
+from fitting.arrays import Floats, Ints
+from fitting.problem.data_layout import Track
+from fitting.problem.likelihoods.interface import Likelihood, Misfit, nll_by_block
+from fitting.problem.observation_model import Curves, ObservationModel
+from fitting.problem.parameters.blocks import members
+from fitting.problem.parameters.quantities import Values
+from fitting.problem.processes.interface import NORMAL, Accuracy, Prediction, Process
+
+
+class Deterministic(Likelihood):
+    """log p(data) = log p(data | curves), where the curves are the process's solution at the counts' times.
+
+    The two subclasses differ in whether the errors are independent.
+    """
+
+    def __init__(self, process: Process, observation: ObservationModel) -> None:
+        self._process = process
+        self._observation = observation
+        self.residual_blocks = observation.blocks
+        self._residuals_of_block = members(observation.blocks, observation.blocks.max() + 1)
+        self._places = _places_of_counts(process.design.times, observation)
+
+    def with_accuracy(self, accuracy: Accuracy) -> Self:
+        other = copy.copy(self)
+        other._process = self._process.with_accuracy(accuracy)
+        return other
+
+    def _curves(self, values: Values, rtol: float = NORMAL) -> Curves:
+        solved = self._process.solve(values, self._process.design.times, rtol).series
+        series = [solved[one.series.name] for one in self._observation.observed]
+        return [x.reshape(len(x), -1)[:, places] for x, places in zip(series, self._places, strict=True)]
+
+    def log_density(self, values: Values, rtol: float = NORMAL) -> Floats:
+        return -nll_by_block(*self.residuals(values, rtol), self._residuals_of_block)
+
+    def pointwise(self, values: Values) -> Floats:
+        z, remainder = self._observation.pointwise_residuals(self._curves(values), values)
+        return -0.5 * z * z - remainder
+
+    def simulate(self, values: Values, count: int, rng: np.random.Generator) -> Floats:
+        return self._observation.simulate(self._curves(values), values, count, rng)
+
+    def predict(
+        self, values: Values, times: Floats, rtol: float = NORMAL, rng: np.random.Generator | None = None
+    ) -> Prediction:
+        return self._process.solve(values, times, rtol)
+
+    def residuals(
+        self, values: Values, rtol: float = NORMAL, y: Floats | None = None
+    ) -> tuple[Floats, Floats]:
+        return self._observation.residuals(self._curves(values, rtol), values, y)
+
+    def misfit(self, values: Values, rtol: float = NORMAL) -> Misfit:
+        observation, curves = self._observation, self._curves(values, rtol)
+        shares, information = [], []
+        for index, (one, curve) in enumerate(zip(observation.observed, curves, strict=True)):
+            settings = observation.settings(values, index)
+            shares.append(one.family.controlled_share(curve, settings))
+            information.append(np.full(curve.shape, one.family.relative_information(settings)))
+        return Misfit(
+            fitted=np.hstack(curves)[0],
+            scores=observation.normal_scores(curves, values)[0],
+            controlled_share=np.hstack(shares)[0],
+            relative_information=np.hstack(information)[0],
+        )
+
+    def flat_line_residuals(self, values: Values, levels: Floats) -> tuple[Floats, Floats]:
+        return self._observation.flat_line_residuals(values, levels)
+
+    def simulate_from_scores(self, values: Values, scores: Floats) -> Floats:
+        return self._observation.from_normal_scores(self._curves(values), values, scores)
+
+    def sample_counts(
+        self, values: Values, track: Track, times: Floats, curve: Floats, rng: np.random.Generator
+    ) -> Floats:
+        return self._observation.sample_counts(values, track, times, curve, rng)
+
+
+class WithIndependentErrors(Deterministic):
+    def leave_one_out(self, values: Values) -> Floats:
+        return self.pointwise(values)
+
+
+class WithAutoregressiveErrors(Deterministic):
+    @np.errstate(all="ignore")
+    def sample_counts(
+        self, values: Values, track: Track, times: Floats, curve: Floats, rng: np.random.Generator
+    ) -> Floats:
+        """Past the data, an error is rho e + sqrt(1 - rho**2) z, where e is that of the last count."""
+        if times[0] < track.times[-1]:
+            return super().sample_counts(values, track, times, curve, rng)
+        family = self._observation.of_track(track).family
+        settings = self._observation.settings_at(values, track, times)
+        # The other experiments need not be solved, so they stop at their starts.
+        last_times = self._process.design.spans[:, :1].copy()
+        last_times[track.experiment] = track.times[-1]
+        last_fitted = self._process.solve(values, last_times).series[track.series][:, track.experiment]
+        last_error = family.normal_scores(track.values[-1:], last_fitted, settings)
+        rho = settings["ar1"] ** ((times - track.times[-1]) / self._observation.usual_gap)
+        errors = rho * last_error + np.sqrt(1 - rho**2) * rng.standard_normal(curve.shape)
+        return family.from_normal_scores(errors, curve, settings)
+
+
+def _places_of_counts(times: Floats, observation: ObservationModel) -> list[Ints | slice]:
+    """For each series, where its counts lie among the flattened `times` [experiment, time]."""
+    places = np.concatenate(
+        [
+            track.experiment * times.shape[1] + times[track.experiment].searchsorted(track.times)
+            for track in observation.layout.tracks
+        ]
+    )
+    everywhere = np.arange(times.size)  # as in a full table, for which a slice saves a copy
+    return [
+        slice(None) if np.array_equal(places[columns], everywhere) else places[columns]
+        for columns in observation.columns
+    ]

@@ -1,0 +1,1 @@
+"""One family of observation noise a file. Every file here is found and loaded by itself."""

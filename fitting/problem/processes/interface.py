@@ -1,0 +1,95 @@
+"""What a process provides. The division into a process and its observation is that of pomp.
+
+See King, Nguyen and Ionides (2016), "Statistical inference for partially observed Markov processes via the R
+package pomp".
+"""
+
+import copy
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
+
+import sympy
+
+from fitting.arrays import Bools, Floats
+from fitting.models import Model
+from fitting.problem.design import Design
+from fitting.problem.parameters.quantities import Values
+from fitting.solve import Plan, System
+from fitting.solve.legs import Legs
+
+# The solver's relative tolerance: while searching, for samples and intervals, and for a best fit's digits.
+ROUGH, NORMAL, FINE = 1e-5, 1e-7, 1e-10
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """How a problem departs from the usual tolerances and budgets of steps."""
+
+    tolerance_factor: float = 1.0  # below 1 for data so precise that the solver's errors would show
+    budget_factor: float = 1.0  # above 1 for a model that cannot be solved within the usual steps
+
+
+class Prediction(NamedTuple):
+    series: dict[str, Floats]  # each of the model's [observe] table, as [batch, experiment, time]
+    states: dict[str, Floats]  # likewise
+    solved: Bools  # [batch]: in every experiment. Where a solve failed, its states and series are NaN
+
+
+@dataclass(frozen=True)
+class ProcessParameter:
+    """A parameter of a process's own noise, which the model's equations do not name."""
+
+    about: str
+    time_power: float  # its unit is time to this power
+    size: float  # a typical value, if the unit of time is the data's period over 2 pi
+    spread: float  # the sigma of its default lognormal prior
+
+
+class Process(ABC):
+    """How the states move, in every experiment of a design, for a batch of values at once."""
+
+    def __init__(self, design: Design) -> None:
+        self.design = design
+        self.accuracy = Accuracy()
+
+    @abstractmethod
+    def solve(self, values: Values, times: Floats, rtol: float = NORMAL) -> Prediction:
+        """The states and series with no process noise, from the initial values.
+
+        Args:
+            values: Each quantity's value, as a number or an array [batch]. `design.parameters` and
+                `design.initial_states` arrange them by experiment.
+            times: [experiment, time], sorted, and not before each experiment's start.
+            rtol: The relative error that may be made. A process that is solved exactly ignores it.
+        """
+
+    @classmethod
+    def noise_parameters(cls, model: Model) -> dict[str, ProcessParameter]:
+        """The parameters that it adds to the model's. A process with no noise has none."""
+        return {}
+
+    def with_accuracy(self, accuracy: Accuracy) -> Self:
+        other = copy.copy(self)
+        other.accuracy = accuracy
+        return other
+
+
+class RandomProcess(Process):
+    """A process with noise of its own. Its counts get the likelihood of a state-space model."""
+
+    @abstractmethod
+    def moments(self, parameters: tuple[sympy.Symbol, ...]) -> System:
+        """The Gaussian filter's prediction step: how the states' medians and their covariances move.
+
+        The system's states are the model's, and then the covariances in the order of `covariance_pairs`.
+        Its jump is what an event does to them. `parameters` are the symbols that it is to take.
+        """
+
+    @abstractmethod
+    def steps(self, plan: Plan, values: Values) -> Legs:
+        """The random steps between each of a plan's times and the next, as the particle filter takes them."""
+
+    @abstractmethod
+    def solver_options(self, plan: Plan, rtol: float) -> dict[str, Any]:
+        """The tolerance and the budget of steps with which to follow a plan."""
