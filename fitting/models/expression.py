@@ -68,11 +68,6 @@ class Expression:
         """Whether it holds a function with a corner or a jump."""
         return self.op in ("abs", "min", "max", "step") or any(arg.non_smooth for arg in self.args)
 
-    @property
-    def kinked(self) -> bool:
-        """Another name for `non_smooth`."""
-        return self.non_smooth
-
     @cached_property
     def changes(self) -> tuple["Expression", ...]:
         """Each change(...) within it, which only a solver can give a value."""

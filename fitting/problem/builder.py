@@ -138,7 +138,7 @@ def _hints(process: Process, observation: ObservationModel) -> SearchHints:
     hints = SearchHints(
         starts.for_one_curve,
         aliased=partial(aliased, process, data),
-        non_smooth=events_move or any(one.kinked for one in formulas),
+        non_smooth=events_move or any(one.non_smooth for one in formulas),
     )
     if isinstance(process, RandomProcess):
         return replace(hints, starts=starts.for_a_filter, starts_in_a_group=_STARTS_FOR_A_FILTER)

@@ -15,9 +15,11 @@ from numba.core.caching import FunctionCache
 
 
 @cache
-def _folder() -> Path | None:
-    # numba notices changes to a kernel's own file only, so the folder is named after them all.
-    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+def _folder(package: Path) -> Path | None:
+    # numba notices changes to a kernel's own file only, so the folder is named after all those of the
+    # solver and of the kernel's package.
+    files = {*Path(__file__).parent.glob("*.py"), *package.glob("*.py")}
+    sources = b"".join(path.read_bytes() for path in sorted(files))
     root = os.environ.get("LYNXFIT_CACHE") or platformdirs.user_cache_dir("lynxfit")
     folder = Path(root) / hashlib.sha256(sources).hexdigest()[:16]
     try:
@@ -47,7 +49,8 @@ class _ForgivingCache(FunctionCache):
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first use, from or into the cache where one can be written."""
     compiled: Any = numba.njit(nogil=True, error_model="numpy")(function)
-    if folder := _folder():
+    folder = _folder(Path(function.__code__.co_filename).parent)
+    if folder:
         config: Any = numba.config
         users_own, config.CACHE_DIR = config.CACHE_DIR, str(folder)
         try:

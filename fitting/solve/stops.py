@@ -26,7 +26,7 @@ def switches(model: Model) -> tuple[Expression, ...]:
             and set(node.names).isdisjoint([*model.states, *model.inputs])
         ):
             yield node.args[0]
-        for arg in node.args if node.kinked else ():
+        for arg in node.args if node.non_smooth else ():
             yield from within(arg)
 
     return tuple(dict.fromkeys(arg for equation in model.equations.values() for arg in within(equation)))

@@ -9,8 +9,8 @@ import pytest
 from fitting.inference.least_squares import fit
 from fitting.models import catalogue_names, load_model, parse_model
 from fitting.models.dimensions import dimensions
-from fitting.models.moments import find_moments
 from fitting.models.parser import NAME
+from fitting.models.time_parameters import find_time_parameters
 from fitting.problem import scale_of
 from tests.inference.own_models import MAKERS, Case, chemostat, seir, vaccination
 from tests.support import described, hare_lynx, observations, problem, simulated
@@ -140,7 +140,7 @@ def test_fast_forcing_is_solved_within_the_budget():
 )
 def test_points_in_time_are_found_from_the_structure(rate, points, phases):
     model = parse_model(f'[equations]\nN = "{rate}"', "own")
-    found = find_moments(model.expressions, model.states)
+    found = find_time_parameters(model.expressions, model.states)
     assert sorted(found) == re.findall(r"\w", points)
     assert sorted(name for name in found if found[name].frequencies) == re.findall(r"\w", phases)
 

@@ -11,7 +11,7 @@ from scipy import special
 from fitting.arrays import Floats
 from fitting.errors import InputError
 from fitting.models import Parameter
-from fitting.models.moments import Moment
+from fitting.models.time_parameters import TimeParameter
 from fitting.problem.parameters.blocks import SHARED
 from fitting.problem.parameters.priors import Prior, parse_prior
 from fitting.problem.spec import ParameterSpec
@@ -30,7 +30,7 @@ class Scale:
     powers: dict[str, float] = field(default_factory=dict)  # d log(size) / d exponent parameter
     prior: Prior | None = None  # for one that is not best handled on a log scale
     first_value: bool = False  # its size is a series' first observation
-    moment: Moment | None = None  # of a point in time, which lies within twice its size of
+    moment: TimeParameter | None = None  # of a point in time, which lies within twice its size of
     origin: float = 0.0
     signal: float = 0.0  # of the size of the errors: the value at which they would match the data's range
 
@@ -62,7 +62,7 @@ class Free:
     dimension: tuple[float, ...] = ()
     powers: dict[str, float] = field(default_factory=dict)  # its size follows these exponent parameters
     first_value: bool = False  # its size is a series' first observation
-    moment: Moment | None = None  # of a point in time
+    moment: TimeParameter | None = None  # of a point in time
     origin: float = 0.0  # the value at which a coordinate that is not logarithmic is 0
     wraps: bool = False  # it is a phase, and free to go all the way round
     signal: float = 0.0  # as in Scale

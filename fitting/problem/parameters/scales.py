@@ -13,7 +13,7 @@ from fitting.models import TIME, Expression, Model, Parameter
 from fitting.models.dimensions import declared_unit, dimensions, exponent_parameters, series_key, units
 from fitting.models.expression import symbol
 from fitting.models.magnitudes import Magnitudes
-from fitting.models.moments import Moment, find_moments
+from fitting.models.time_parameters import TimeParameter, find_time_parameters
 from fitting.problem.experiment import Experiment
 from fitting.problem.noise import NoiseParameter
 from fitting.problem.parameters.free import WIDE, Scale
@@ -76,7 +76,7 @@ class Scales:
         targets: Mapping[Expression, float],
     ) -> None:
         self._model, self._experiments, self._given = model, experiments, given
-        self._moments = find_moments(model.expressions, model.states)
+        self._moments = find_time_parameters(model.expressions, model.states)
         levels, time = {one.name: typical(one) for one in series}, period / (2 * math.pi)
         gaps = {name: usual_gap(rows) for one in experiments for name, rows in one.rows(model).items()}
         levels |= {name: levels[name] * time / min(gap, period) for name, gap in gaps.items()}
@@ -172,7 +172,7 @@ def _with_numbers_named(node: Expression) -> Expression:
     return Expression(node.op, tuple(map(_with_numbers_named, node.args))) if node.args else node
 
 
-def _moment_scale(moment: Moment, first: float, last: float) -> Scale:
+def _moment_scale(moment: TimeParameter, first: float, last: float) -> Scale:
     if moment.fixed_period and 0 < (period := float(moment.period({}))) < math.inf:
         return Scale(period / 4, moment=moment, origin=period / 2)
     origin = moment.offset + moment.scale * (first + last) / 2
