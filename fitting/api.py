@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
     from fitting.paper.records import StudyResults
     from fitting.results.dynamics import Dynamics
-    from fitting.study.loading import Draft
+    from fitting.study.loading import StudyDefinition
     from fitting.study.run import Run
 
 Data = Any  # a path or a DataFrame; or a list or dict of them, each an experiment
@@ -66,15 +66,15 @@ def read_data(
     Negative values are read only under normal `noise`. Several experiments come as a dict, by name.
     """
     options = _given(locals(), "noise")
-    from fitting.study.implicit_study import draft_for, read_draft
+    from fitting.study.implicit_study import define_study, read_study_data
 
-    found = read_draft(draft_for(data, _model_list(model), _reading(options), {"noise": noise}))
+    found = read_study_data(define_study(data, _model_list(model), _reading(options), {"noise": noise}))
     return {one.name: one for one in found} if found[1:] else found[0]
 
 
-def _draft(data: Any, model: Models, options: Mapping[str, Any]) -> Draft:
+def _definition(data: Any, model: Models, options: Mapping[str, Any]) -> StudyDefinition:
     from fitting.problem.spec import FitSpec
-    from fitting.study.implicit_study import draft_for
+    from fitting.study.implicit_study import define_study
 
     known = [*FitSpec.model_fields, *ReadOptions.model_fields, "files", "prey", "predator", "title"]
     for key in options:
@@ -82,7 +82,7 @@ def _draft(data: Any, model: Models, options: Mapping[str, Any]) -> Draft:
             raise InputError(f"options: {key}: unknown option. {did_you_mean(key, known)}")
     settings = {key: value for key, value in options.items() if key in FitSpec.model_fields}
     reading = {key: value for key, value in options.items() if key not in settings and key != "title"}
-    return draft_for(data, _model_list(model), _reading(reading), settings).changed(
+    return define_study(data, _model_list(model), _reading(reading), settings).changed(
         title=options.get("title")
     )
 
@@ -138,7 +138,7 @@ def fit(
     options = _given(locals())
     from fitting.study.run import start as begin
 
-    return begin(_draft(data, model, options), out, seed, steps, scheduler, workers)
+    return begin(_definition(data, model, options), out, seed, steps, scheduler, workers)
 
 
 def run(
@@ -191,10 +191,10 @@ def fit_batch(
     from fitting.study.notebook import notebook_progress
 
     files = [Path(file) for file in data] if isinstance(data, list | tuple) else []
-    draft = with_run_options(_draft(files[0] if files else data, model, options), seed, steps)
+    definition = with_run_options(_definition(files[0] if files else data, model, options), seed, steps)
     with open_executor(scheduler, workers) as executor, notebook_progress() as progress:
         return run_batch(
-            draft, files, [by] if isinstance(by, str) else by, user_path(out), executor, progress
+            definition, files, [by] if isinstance(by, str) else by, user_path(out), executor, progress
         )
 
 

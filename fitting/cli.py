@@ -90,11 +90,11 @@ def fit(
     keys["threshold"] = {
         name: o.number(f"--threshold {name}", x) for name, x in o.pairs("--threshold", thresholds).items()
     }
-    draft = _draft(files, model, noise, joint, by, reading, keys).changed(title=title)
+    definition = _definition(files, model, noise, joint, by, reading, keys).changed(title=title)
     out = out or Path("reports") / _folder_name(files, joint)
     batch = files if len(files) > 1 and not joint else []
     groups = by if by and not joint else []
-    raise typer.Exit(run_and_print(draft, batch, groups, out, seed, steps, scheduler, workers, verbose))
+    raise typer.Exit(run_and_print(definition, batch, groups, out, seed, steps, scheduler, workers, verbose))
 
 
 def _folder_name(files: list[Path], joint: bool) -> str:
@@ -103,7 +103,7 @@ def _folder_name(files: list[Path], joint: bool) -> str:
     return "joint" if joint else "batch"
 
 
-def _draft(
+def _definition(
     files: list[Path],
     model: list[str] | None,
     noise: list[str] | None,
@@ -113,13 +113,15 @@ def _draft(
     settings: dict[str, Any],
 ) -> Any:
     from fitting.models.files import observed_by
-    from fitting.study.implicit_study import draft_for, with_experiments_found
+    from fitting.study.implicit_study import define_study, with_experiments_found
 
     models = model or ["limit"]
     table = o.reading(reading) | ({"experiments": by} if joint and by else {})
     family = o.noise(noise, lambda: (s for name in models for s in observed_by(name)))
-    draft = draft_for(files if joint and files[1:] else files[0], models, table, settings | {"noise": family})
-    return with_experiments_found(draft) if joint and not by else draft
+    definition = define_study(
+        files if joint and files[1:] else files[0], models, table, settings | {"noise": family}
+    )
+    return with_experiments_found(definition) if joint and not by else definition
 
 
 @app.command()
@@ -146,10 +148,10 @@ def run(
     from fitting.terminal.running import run_and_print
 
     out = out or Path("reports") / Path(study).stem
-    draft = read_study(study)
-    draft = with_process_noise(draft) if process_noise else draft
+    definition = read_study(study)
+    definition = with_process_noise(definition) if process_noise else definition
     raise typer.Exit(
-        run_and_print(draft, data or [], by or [], out, seed, steps, scheduler, workers, verbose)
+        run_and_print(definition, data or [], by or [], out, seed, steps, scheduler, workers, verbose)
     )
 
 
@@ -164,10 +166,10 @@ def data(
     **reading: Any,
 ) -> None:
     """Show how a file is read, as CSV. Notes go to standard error."""
-    from fitting.study.implicit_study import read_draft
+    from fitting.study.implicit_study import read_study_data
     from fitting.tables import observations_csv
 
-    found = read_draft(_draft([file], model, noise, joint or bool(by), by, reading, {}))
+    found = read_study_data(_definition([file], model, noise, joint or bool(by), by, reading, {}))
     lines: list[str] = []
     for observations in found:
         lines += observations.notes

@@ -25,7 +25,7 @@ _SATURATED = 0.25  # a gap above this share of the prey's peak has stopped growi
 
 
 class Fitted(NamedTuple):
-    setting: ProblemBuilder
+    builder: ProblemBuilder
     problem: Problem
     best: BestFit
     key: str  # of all that went into it
@@ -38,7 +38,7 @@ class Fitted(NamedTuple):
     @property
     def values(self) -> dict[str, float]:
         everything = values_at(self.problem, np.array(self.best.u))
-        return {name: everything[name] for name in self.setting.model.parameters}
+        return {name: everything[name] for name in self.builder.model.parameters}
 
 
 class EpsilonResults(Record):
@@ -64,7 +64,7 @@ def check_paper(
 
 def _sse(fit: Fitted, model: Model, values: Mapping[str, Any]) -> Floats:
     """Of any model against a fit's data."""
-    data, times = fit.problem.data, fit.setting.experiments[0].times
+    data, times = fit.problem.data, fit.builder.experiments[0].times
     series = solve_model(model, values, times, rtol=FINE).series
     return (
         (
@@ -97,7 +97,7 @@ def fitted_order(epsilons: Sequence[float], gaps: Sequence[float]) -> float:
 def study_epsilon(spec: EpsilonSpec, fit: Fitted, refit: Fitted | None) -> EpsilonResults:
     model, values, span = load_model("epsilon"), fit.values, fit.span
     epsilons = np.array(sorted(set(spec.values), reverse=True))
-    gaps = largest_gaps((model, values | {"epsilon": epsilons}), (fit.setting.model, values), span)
+    gaps = largest_gaps((model, values | {"epsilon": epsilons}), (fit.builder.model, values), span)
     sse = _sse(fit, model, values | {"epsilon": epsilons})
     small = gaps["prey"] < _SATURATED * max(fit.best.summary.curves.series["prey"])
     up_to = float(epsilons[small].max() if small.sum() > 1 else epsilons.max())
@@ -133,7 +133,7 @@ def _curves(problem: Problem, model: Model, values: dict[str, float], epsilon: f
 
 def _refits(model: Model, fit: Fitted, epsilons: list[float]) -> list[EpsilonRefit]:
     """From the smallest ε up, each started at the one before."""
-    limit, space = fit.setting, fit.problem.space
+    limit, space = fit.builder, fit.problem.space
     target = space.named(np.array([fit.best.u]))
     names = [
         name
@@ -162,7 +162,7 @@ def _refits(model: Model, fit: Fitted, epsilons: list[float]) -> list[EpsilonRef
 
 def study_paper(spec: PaperSpec, fit: Fitted, models: Mapping[str, Model]) -> Paper:
     misprints = [
-        _misprint(one, fit, models[one.model] if one.model else fit.setting.model) for one in spec.misprints
+        _misprint(one, fit, models[one.model] if one.model else fit.builder.model) for one in spec.misprints
     ]
     return Paper(**spec.model_dump(exclude={"misprints"}), misprints=misprints)
 

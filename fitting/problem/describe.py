@@ -15,9 +15,9 @@ from fitting.results.fits import ModelInfo, NoiseInfo, ParameterInfo
 from fitting.results.run import Fit
 
 
-def describe(setting: ProblemBuilder, problem: Problem) -> Fit:
-    """The record of a fit on which no step has run. `problem` is the setting's, perhaps `around` a fit."""
-    model, experiments = setting.model, setting.experiments
+def describe(builder: ProblemBuilder, problem: Problem) -> Fit:
+    """The record of a fit on which no step has run. `problem` is the builder's, perhaps `around` a fit."""
+    model, experiments = builder.model, builder.experiments
     return Fit(
         about="",
         model=ModelInfo.model_validate(
@@ -25,18 +25,18 @@ def describe(setting: ProblemBuilder, problem: Problem) -> Fit:
             | {"inputs": {name: one.between for name, one in model.inputs.items()}}
             | {"events": [(one.written[0], dict(one.written[1])) for one in model.events]}
         ),
-        noise=_noise(setting),
-        parameters=dict(_parameters(setting, problem.space)),
-        notes=list(notes(setting, problem)),
-        warnings=list(warnings(setting)),
+        noise=_noise(builder),
+        parameters=dict(_parameters(builder, problem.space)),
+        notes=list(notes(builder, problem)),
+        warnings=list(warnings(builder)),
         start=min(one.start for one in experiments),
         starts={one.name: one.start for one in experiments} if experiments[1:] else {},
         exact=list(problem.noiseless_tracks),
     )
 
 
-def _noise(setting: ProblemBuilder) -> NoiseInfo:
-    spec, observed = setting.spec, setting.observed
+def _noise(builder: ProblemBuilder) -> NoiseInfo:
+    spec, observed = builder.spec, builder.observed
 
     def words(one: Observed) -> str:
         text = one.family.description
@@ -63,28 +63,28 @@ def _noise(setting: ProblemBuilder) -> NoiseInfo:
         ar1=spec.ar1,
         about=about + " and AR(1) errors" * spec.ar1 + ", and process noise" * bool(spec.process_noise),
         process_noise=spec.process_noise or "",
-        trade_offs={one.series.name: _trade_off(setting, one) for one in observed if spec.process_noise},
+        trade_offs={one.series.name: _trade_off(builder, one) for one in observed if spec.process_noise},
         series=families if len(set(families.values())) > 1 else {},
     )
 
 
-def _trade_off(setting: ProblemBuilder, one: Observed) -> list[str]:
-    seen = set(setting.model.observe[one.series.name].names)
-    taus = [name for name, states in setting.model.noise_sources.items() if seen.intersection(states)]
+def _trade_off(builder: ProblemBuilder, one: Observed) -> list[str]:
+    seen = set(builder.model.observe[one.series.name].names)
+    taus = [name for name, states in builder.model.noise_sources.items() if seen.intersection(states)]
     return [*(name for short, name in one.names.items() if not one.parameters[short].held), *taus]
 
 
-def _parameters(setting: ProblemBuilder, space: Space) -> Iterator[tuple[str, ParameterInfo]]:
+def _parameters(builder: ProblemBuilder, space: Space) -> Iterator[tuple[str, ParameterInfo]]:
     free, copies = (
         {p.name: p for p in (*space.free, *space.quantities.integrated) if not p.pool},
-        setting.copies,
+        builder.copies,
     )
     every = {*free, *space.quantities.fixed, *space.quantities.tied, *space.quantities.reported} - set(
         space.quantities.following_integrated
     )
-    for stem in dict.fromkeys([*setting.quantities, *copies.owners]):
-        quantity = setting.quantities.get(stem) or Quantity(Parameter())
-        entry, formula = setting.spec.parameters.get(stem), setting.model.derived.get(stem)
+    for stem in dict.fromkeys([*builder.quantities, *copies.owners]):
+        quantity = builder.quantities.get(stem) or Quantity(Parameter())
+        entry, formula = builder.spec.parameters.get(stem), builder.model.derived.get(stem)
         for owner in dict.fromkeys(["", *copies.owners.get(stem, [])]):
             if (name := copy_name(stem, owner)) not in every:
                 continue
@@ -108,7 +108,7 @@ def _parameters(setting: ProblemBuilder, space: Space) -> Iterator[tuple[str, Pa
                     max=high,
                     prior=("-" if own.prior_sign < 0 else "") + str(own.prior) if own else "",
                     default_prior=bool(own and own.default_prior),
-                    point_in_time=bool(own and own.moment),
+                    point_in_time=bool(own and own.time_parameter),
                     period=high - low if own and own.wraps and low is not None and high is not None else None,
                     copy_of=stem if owner else "",
                     owner=owner,

@@ -12,12 +12,12 @@ from fitting.problem.problem import Problem
 from fitting.tables import listed, quoted
 
 
-def notes(setting: ProblemBuilder, problem: Problem) -> Iterator[str]:
-    model, experiments, space = setting.model, setting.experiments, problem.space
-    for one in setting.observed:
-        yield from _censoring(setting, one)
-    yield from _starts(setting)
-    yield from _forces(setting)
+def notes(builder: ProblemBuilder, problem: Problem) -> Iterator[str]:
+    model, experiments, space = builder.model, builder.experiments, problem.space
+    for one in builder.observed:
+        yield from _censoring(builder, one)
+    yield from _starts(builder)
+    yield from _forces(builder)
     if isinstance(problem.conditional, HasUnbiasedEstimate):
         yield (
             "The best fit, its standard errors, profiles, bootstrap and any test of forecasts rest on a "
@@ -30,11 +30,11 @@ def notes(setting: ProblemBuilder, problem: Problem) -> Iterator[str]:
                 f"The {name} series is 0 throughout {_names(absent)}, so it is absent: it starts at 0, and "
                 "those zeros are not data."
             )
-    if left_out := [one.name for one in setting.given if one.name not in {e.name for e in experiments}]:
+    if left_out := [one.name for one in builder.given if one.name not in {e.name for e in experiments}]:
         yield f"With no counts to fit, {_names(left_out)} took no part."
     tracks = [track.series for track in problem.data.tracks if track.name in problem.noiseless_tracks]
     if exact := [
-        one.series.label or one.series.name for one in setting.observed if one.series.name in tracks
+        one.series.label or one.series.name for one in builder.observed if one.series.name in tracks
     ]:
         yield (
             f"The data have no noise: the model matches {' and '.join(exact)} to about one part in a "
@@ -51,8 +51,8 @@ def notes(setting: ProblemBuilder, problem: Problem) -> Iterator[str]:
         for name, declared in model.parameters.items()
         if declared.fixed
         and name in space.quantities.fixed
-        and name not in {*setting.spec.parameters, *experiments[0].held}
-        and any(setting.quantities[name].dimension[:1])
+        and name not in {*builder.spec.parameters, *experiments[0].held}
+        and any(builder.quantities[name].dimension[:1])
     ]
     if held and experiments[0].data.time_unit != "year":
         yield (
@@ -65,11 +65,11 @@ def _names(experiments: Iterable[str]) -> str:
     return listed(map(quoted, experiments), 6)
 
 
-def _censoring(setting: ProblemBuilder, one: Observed) -> Iterator[str]:
-    given = joined([s for e in setting.experiments for s in e.data.series if s.name == one.series.name])
+def _censoring(builder: ProblemBuilder, one: Observed) -> Iterator[str]:
+    given = joined([s for e in builder.experiments for s in e.data.series if s.name == one.series.name])
     limits, label = one.limits, given.label or given.name
     if limits.detection:
-        origin = "as the study sets it" if setting.spec.detection_limit else "its smallest value above zero"
+        origin = "as the study sets it" if builder.spec.detection_limit else "its smallest value above zero"
         blanks = (given.values == 0) & (one.series.values < limits.low)
         noun = "undetected count" if given.censored[blanks].any() else "zero"
         counted = f"The {noun} in" if blanks.sum() == 1 else f"Each of the {blanks.sum()} {noun}s in"
@@ -78,15 +78,15 @@ def _censoring(setting: ProblemBuilder, one: Observed) -> Iterator[str]:
             yield f"In {label}, that also censors what was recorded below the limit: {others} more."
 
 
-def _starts(setting: ProblemBuilder) -> Iterator[str]:
-    model, experiments = setting.model, setting.experiments
+def _starts(builder: ProblemBuilder) -> Iterator[str]:
+    model, experiments = builder.model, builder.experiments
     early = [one for one in experiments if one.data.start is None and one.start < one.data.times[0]]
     if changes := [name for name, body in model.observe.items() if body.changes]:
         yield (
             f"Each count of {listed(changes)} is a change since the row before, and the first since one "
             "usual gap before. Curves show the change over one usual gap."
         )
-    elif setting.one_population(experiments):
+    elif builder.one_population(experiments):
         yield (
             "The experiments count different species of one population, whose initial values hold at "
             f"{experiments[0].start:.7g}."
@@ -105,30 +105,30 @@ def _starts(setting: ProblemBuilder) -> Iterator[str]:
         )
 
 
-def _forces(setting: ProblemBuilder) -> Iterator[str]:
-    inputs = setting.source.inputs | setting.model.inputs
+def _forces(builder: ProblemBuilder) -> Iterator[str]:
+    inputs = builder.source.inputs | builder.model.inputs
     for name, one in inputs.items():
-        if one.implied and name not in setting.spec.parameters:
+        if one.implied and name not in builder.spec.parameters:
             yield (
                 f"{name} is not declared but heads a column, so it is an input. To fit it instead, declare "
                 "it under [parameters]."
             )
-        if name in setting.model.inputs:
+        if name in builder.model.inputs:
             course = (
                 "holds each value until the next"
                 if one.between == "step"
                 else "runs in straight lines between its values"
             )
             yield f"The input {name} {course}."
-        elif name not in setting.spec.parameters:
-            where = " within each experiment, so it is a condition" * bool(setting.experiments[1:])
+        elif name not in builder.spec.parameters:
+            where = " within each experiment, so it is a condition" * bool(builder.experiments[1:])
             yield f"The input {name} is constant{where}."
-    if setting.model.events:
+    if builder.model.events:
         yield "A count at an event's time is taken just before the event."
 
 
-def warnings(setting: ProblemBuilder) -> Iterator[str]:
-    model, experiments = setting.model, setting.experiments
+def warnings(builder: ProblemBuilder) -> Iterator[str]:
+    model, experiments = builder.model, builder.experiments
     for name in model.inputs:
         spans = [(one, found[0]) for one in experiments if (found := one.input(name)) and len(found[0]) > 1]
         stepped = model.inputs[name].between == "step"
@@ -156,7 +156,7 @@ def warnings(setting: ProblemBuilder) -> Iterator[str]:
                 f"Event {number} is set for {missed[0]:.7g}, which is before the start or long after the "
                 "data, so it has no effect. Its times are on the data's own axis."
             )
-    for observed in setting.observed if not setting.one_population(experiments) else ():
+    for observed in builder.observed if not builder.one_population(experiments) else ():
         makers = zero_makers(model, name := observed.series.name)
         unseen = [
             e

@@ -133,7 +133,9 @@ class Problem:
     def around(self, u: Floats) -> "Problem":
         """As it is best treated near the fit `u` [free], with solver errors well below the data's own."""
         values = self.space.natural(u[None])[0]
-        noise = [value / p.signal for p, value in zip(self.space.free, values, strict=True) if p.signal]
+        noise = [
+            value / p.data_range for p, value in zip(self.space.free, values, strict=True) if p.data_range
+        ]
         accuracy = Accuracy(float(np.clip(min(noise, default=1.0) / SMALL_NOISE, _TIGHTEST, 1)))
         space = centred_on(self.space, u)
         vanished = set(self.space.names) - set(space.names)

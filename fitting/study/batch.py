@@ -10,7 +10,7 @@ from fitting.report.batch import build_summary
 from fitting.study.confinement import inside
 from fitting.study.executor import Executor
 from fitting.study.folder import open_folder
-from fitting.study.loading import Draft, load, load_models
+from fitting.study.loading import StudyDefinition, load, load_models
 from fitting.study.names import file_names
 from fitting.study.runner import run_study
 from fitting.study.work import Progress
@@ -18,22 +18,26 @@ from fitting.study.work import Progress
 SUMMARIES = ("summary.csv", "summary.html")
 
 
-def _split(draft: Draft, files: Sequence[Path], by: Sequence[str]) -> list[tuple[str, Draft | str]]:
-    """Each run's label, with its draft or what is wrong with its file."""
-    drafts = [draft.changed(data={"file": str(user_path(file).absolute())}) for file in files] or [draft]
-    parts: list[tuple[str, Draft | str]] = []
-    for one in drafts:
+def _split(
+    definition: StudyDefinition, files: Sequence[Path], by: Sequence[str]
+) -> list[tuple[str, StudyDefinition | str]]:
+    """Each run's label, with its definition or what is wrong with its file."""
+    definitions = [definition.changed(data={"file": str(user_path(file).absolute())}) for file in files] or [
+        definition
+    ]
+    parts: list[tuple[str, StudyDefinition | str]] = []
+    for one in definitions:
         stem = Path(one.spec.data.file or "").stem
         try:
             groups = one.groups(list(by)) if by else [{}]
         except InputError as error:
-            if len(drafts) == 1:
+            if len(definitions) == 1:
                 raise
             parts.append((stem, str(error)))
             continue
         for group in groups:
             words = list(group.values())
-            if len(drafts) > 1 or not by:
+            if len(definitions) > 1 or not by:
                 words.insert(0, stem)
             label = " ".join(words)
             title = f"{one.spec.title}: {label}" if one.spec.title else f"Predator-prey fit of {label}"
@@ -42,21 +46,27 @@ def _split(draft: Draft, files: Sequence[Path], by: Sequence[str]) -> list[tuple
 
 
 def run_batch(
-    draft: Draft, files: Sequence[Path], by: Sequence[str], out: Path, executor: Executor, progress: Progress
+    definition: StudyDefinition,
+    files: Sequence[Path],
+    by: Sequence[str],
+    out: Path,
+    executor: Executor,
+    progress: Progress,
 ) -> dict[str, StudyResults | str]:
     """By subfolder, each run's results or why it could not start. One bad file does not stop the rest."""
-    if draft.spec.experiments or not draft.spec.data.file:
+    if definition.spec.experiments or not definition.spec.data.file:
         raise InputError(
-            f"{draft.place}: a batch replaces [data] file, which [experiments] tables rule out. Drop one."
+            f"{definition.place}: a batch replaces [data] file, which [experiments] tables rule out. "
+            "Drop one."
         )
     try:  # a fault in the models is everyone's, whichever of their names are columns
-        load_models(draft, lambda _: False)
+        load_models(definition, lambda _: False)
     except InputError:
-        load_models(draft, lambda _: True)
-    parts = _split(draft, files, by)
+        load_models(definition, lambda _: True)
+    parts = _split(definition, files, by)
     names = file_names(label for label, _ in parts)
 
-    def one_run(job: tuple[str, Draft | str]) -> StudyResults | str:
+    def one_run(job: tuple[str, StudyDefinition | str]) -> StudyResults | str:
         name, part = job
         if isinstance(part, str):
             return part
@@ -74,5 +84,5 @@ def run_batch(
         folder.check_free(SUMMARIES)
         jobs = [(name, part) for name, (_, part) in zip(names, parts, strict=True)]
         runs = dict(zip(names, executor.coordinate(one_run, jobs), strict=True))
-        folder.publish(build_summary(draft.spec.title or "Predator-prey fits", runs))
+        folder.publish(build_summary(definition.spec.title or "Predator-prey fits", runs))
     return runs

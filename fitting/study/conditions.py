@@ -20,17 +20,17 @@ _DRAWS, _FEWEST_DRAWS = 4000, 500
 
 def dynamics(job: Job) -> None:
     assert job.best
-    setting, wanted = job.setting, "dynamics" in job.work.wanted
-    if causes := setting.model.outside_forces:
+    builder, wanted = job.builder, "dynamics" in job.work.wanted
+    if causes := builder.model.outside_forces:
         job.notes += [
             f"The solution depends on {causes}, so it has no fixed equilibria or cycles, and none were "
             "sought."
             + " For those at a steady input, give its value to `lynxfit dynamics`."
-            * bool(setting.model.inputs)
+            * bool(builder.model.inputs)
         ] * wanted
         return
     at_best = values_at(job.problem, np.array(job.best.u))
-    conditions = _conditions(setting, at_best)
+    conditions = _conditions(builder, at_best)
     if len(conditions) > MOST_CONDITIONS and wanted:
         job.notes.append(
             f"Dynamics are given for the first {MOST_CONDITIONS} of {len(conditions)} distinct sets of rates."
@@ -40,7 +40,7 @@ def dynamics(job: Job) -> None:
     def compute() -> dict[str, FitDynamics]:
         count, names = (
             max(min(_DRAWS, job.problem.effort.ess) // len(conditions), _FEWEST_DRAWS),
-            setting.copies.names,
+            builder.copies.names,
         )
         drawn = job.problem.space.named(some_draws(job.sample.draws, count)) if job.sample else None
         jobs = [
@@ -48,7 +48,7 @@ def dynamics(job: Job) -> None:
                 table
                 and {
                     name: table[names(name)[index]]
-                    for name in setting.model.parameters
+                    for name in builder.model.parameters
                     if names(name)[index] in table
                 }
                 for table in (at_best, drawn)
@@ -56,7 +56,7 @@ def dynamics(job: Job) -> None:
             for index in conditions.values()
         ]
         found = job.map_tasks(
-            partial(_analyse, _at_a_moment(setting.model), setting.state_sizes, job.seed), jobs
+            partial(_analyse, _at_a_moment(builder.model), builder.state_sizes, job.seed), jobs
         )
         return dict(zip(conditions, found, strict=True))
 
@@ -78,10 +78,10 @@ def _at_a_moment(model: Model) -> Model:
     return replace(model, observe=observe)
 
 
-def _conditions(setting: ProblemBuilder, at_best: dict[str, float]) -> dict[str, int]:
+def _conditions(builder: ProblemBuilder, at_best: dict[str, float]) -> dict[str, int]:
     """Each one's label, and the experiment from whose start it is followed: that with the most series."""
-    copies, experiments, groups = setting.copies, setting.experiments, dict[Any, list[int]]()
-    rates = {name: [at_best[key] for key in copies.names(name)] for name in setting.model.rate_parameters}
+    copies, experiments, groups = builder.copies, builder.experiments, dict[Any, list[int]]()
+    rates = {name: [at_best[key] for key in copies.names(name)] for name in builder.model.rate_parameters}
     for index in range(len(experiments)):
         groups.setdefault(tuple(repr(values[index]) for values in rates.values()), []).append(index)
 

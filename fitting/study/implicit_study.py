@@ -7,31 +7,31 @@ from typing import Any
 
 from fitting.errors import InputError
 from fitting.models import parse
-from fitting.study.loading import Draft, load_models, request_of
+from fitting.study.loading import StudyDefinition, load_models, request_of
 from fitting.tables import Observations
 from fitting.topics import all_steps, check_steps
 
 
-def draft_for(
+def define_study(
     data: Any, models: Sequence[str | Path], reading: Mapping[str, Any], settings: Mapping[str, Any]
-) -> Draft:
+) -> StudyDefinition:
     """One fit for each model, named after it. `data` is a path or a DataFrame, or a list or dict of them."""
     fits: dict[str, Any] = {}
     for model in dict.fromkeys(map(str, models)):
         name = Path(model).stem
         fits[f"{name}-{len(fits) + 1}" if name in fits else name] = {"model": model, **settings}
-    draft = Draft({"data": dict(reading), "fits": fits})
+    definition = StudyDefinition({"data": dict(reading), "fits": fits})
     tables = reading.get("experiments")
     if isinstance(tables, Mapping):
-        draft = draft.changed(experiments=dict(draft.content["data"].pop("experiments")))
+        definition = definition.changed(experiments=dict(definition.content["data"].pop("experiments")))
     if isinstance(data, list | tuple | Mapping):
-        return _of_several(draft, data)
+        return _of_several(definition, data)
     is_path = isinstance(data, str | Path)
-    draft.content["data"]["file"] = str(data) if is_path else "data.csv"
-    return replace(draft, frames={} if is_path else {"data.csv": data})
+    definition.content["data"]["file"] = str(data) if is_path else "data.csv"
+    return replace(definition, frames={} if is_path else {"data.csv": data})
 
 
-def _of_several(draft: Draft, data: Sequence[Any] | Mapping[str, Any]) -> Draft:
+def _of_several(definition: StudyDefinition, data: Sequence[Any] | Mapping[str, Any]) -> StudyDefinition:
     """Each file or DataFrame is an experiment, or several if columns split it."""
     if not isinstance(data, Mapping):
         stems = [Path(one).stem if isinstance(one, str | Path) else str(n) for n, one in enumerate(data, 1)]
@@ -39,30 +39,30 @@ def _of_several(draft: Draft, data: Sequence[Any] | Mapping[str, Any]) -> Draft:
             f"{stem} ({n})" if stems.count(stem) > 1 else stem: one
             for n, (stem, one) in enumerate(zip(stems, data, strict=True), 1)
         }
-    split = draft.content["data"].pop("experiments", None)
-    given = draft.content.get("experiments", {})
+    split = definition.content["data"].pop("experiments", None)
+    given = definition.content.get("experiments", {})
     tables = {}
     frames = dict[str, Any]()
     for number, (name, one) in enumerate(data.items(), 1):
         file = str(one) if isinstance(one, str | Path) else f"data{number}.csv"
         frames |= {} if isinstance(one, str | Path) else {file: one}
         tables[str(name)] = {"file": file} | ({"experiments": split} if split else {}) | given.get(name, {})
-    return replace(draft.changed(experiments=given | tables), frames=frames)
+    return replace(definition.changed(experiments=given | tables), frames=frames)
 
 
-def with_experiments_found(draft: Draft) -> Draft:
+def with_experiments_found(definition: StudyDefinition) -> StudyDefinition:
     """For --joint with no column named: each file is split where its rows cover the same times again."""
-    spec = draft.spec
-    sources = draft.sources()
-    request = request_of(spec, load_models(draft, sources.has_column), sources)
+    spec = definition.spec
+    sources = definition.sources()
+    request = request_of(spec, load_models(definition, sources.has_column), sources)
     if spec.experiments:
-        tables = draft.content["experiments"]
+        tables = definition.content["experiments"]
         own = {name: table.over(spec.data) for name, table in spec.experiments.items()}
         found = {
             name: sources.file(one).experiment_columns(one, request._replace(alone=False))
             for name, one in own.items()
         }
-        return draft.changed(
+        return definition.changed(
             experiments={n: tables[n] | ({"experiments": x} if x else {}) for n, x in found.items()}
         )
     columns = sources.file(spec.data).experiment_columns(spec.data, request)
@@ -70,14 +70,14 @@ def with_experiments_found(draft: Draft) -> Draft:
         raise InputError(
             f"{spec.data.file}: --joint: no column seems to name experiments. Give it with --by COLUMN."
         )
-    return draft.changed(data={"experiments": columns})
+    return definition.changed(data={"experiments": columns})
 
 
-def with_process_noise(draft: Draft) -> Draft:
+def with_process_noise(definition: StudyDefinition) -> StudyDefinition:
     """In every fit that has no AR(1) errors, or in all if each has them."""
-    plain = [name for name, fit in draft.spec.fits.items() if not fit.ar1] or list(draft.spec.fits)
-    added = {name: draft.content["fits"][name] | {"process_noise": "environmental"} for name in plain}
-    return replace(draft.changed(fits=draft.content["fits"] | added), path=None)
+    plain = [name for name, fit in definition.spec.fits.items() if not fit.ar1] or list(definition.spec.fits)
+    added = {name: definition.content["fits"][name] | {"process_noise": "environmental"} for name in plain}
+    return replace(definition.changed(fits=definition.content["fits"] | added), path=None)
 
 
 def parameter_entries(settings: Mapping[str, str], **keys: Mapping[str, str]) -> dict[str, Any]:
@@ -94,7 +94,9 @@ def parameter_entries(settings: Mapping[str, str], **keys: Mapping[str, str]) ->
     return entries
 
 
-def with_run_options(draft: Draft, seed: int | None, steps: str | Sequence[str] | None) -> Draft:
+def with_run_options(
+    definition: StudyDefinition, seed: int | None, steps: str | Sequence[str] | None
+) -> StudyDefinition:
     if isinstance(steps, str):
         steps = (
             list(all_steps())
@@ -104,11 +106,11 @@ def with_run_options(draft: Draft, seed: int | None, steps: str | Sequence[str] 
     if seed is not None and not 0 <= seed < 2**63:
         raise InputError(f"--seed: {seed} is out of range. Give a whole number from 0 up.")
     try:
-        return draft.changed(seed=seed, steps=None if steps is None else check_steps(steps))
+        return definition.changed(seed=seed, steps=None if steps is None else check_steps(steps))
     except InputError as error:
         raise InputError(f"--steps: {error}") from None
 
 
-def read_draft(draft: Draft) -> list[Observations]:
-    sources = draft.sources()
-    return sources.read(request_of(draft.spec, load_models(draft, sources.has_column), sources))
+def read_study_data(definition: StudyDefinition) -> list[Observations]:
+    sources = definition.sources()
+    return sources.read(request_of(definition.spec, load_models(definition, sources.has_column), sources))

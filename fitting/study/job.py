@@ -19,7 +19,7 @@ from fitting.topics import TOPICS, find
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    setting: ProblemBuilder
+    builder: ProblemBuilder
     problem: Problem  # around the best fit, if there is one
     record: Fit
     best: BestFit | None
@@ -32,7 +32,7 @@ class Outcome:
 class Job:
     """What a step reads, and adds to."""
 
-    setting: ProblemBuilder
+    builder: ProblemBuilder
     problem: Problem
     seed: int
     work: Work
@@ -73,8 +73,8 @@ def run_fit(
 
 
 def _outcome(job: Job) -> Outcome:
-    setting, found = job.setting, dict(job.found)
-    record, best = describe(setting, job.problem), job.best
+    builder, found = job.builder, dict(job.found)
+    record, best = describe(builder, job.problem), job.best
     if best:
         notes = record.notes + best.notes + job.notes
         found |= {
@@ -84,4 +84,4 @@ def _outcome(job: Job) -> Outcome:
             "notes": notes,
         }
     record = record.model_copy(update=found | {"errors": dict(sorted(job.work.errors.items()))})
-    return Outcome(setting, job.problem, record, best, job.sample, job.evidence, job.key)
+    return Outcome(builder, job.problem, record, best, job.sample, job.evidence, job.key)

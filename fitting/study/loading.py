@@ -27,7 +27,7 @@ PIPELINES = _PACKAGE / "pipelines" if (_PACKAGE / "pipelines").is_dir() else _PA
 
 
 @dataclass(frozen=True, eq=False)
-class Draft:
+class StudyDefinition:
     """A study's settings, before its data are read."""
 
     content: dict[str, Any]
@@ -43,7 +43,7 @@ class Draft:
     def spec(self) -> StudySpec:
         return validate(StudySpec, self.content, self.place)
 
-    def changed(self, data: dict[str, Any] | None = None, **settings: Any) -> "Draft":
+    def changed(self, data: dict[str, Any] | None = None, **settings: Any) -> "StudyDefinition":
         content = self.content | {key: value for key, value in settings.items() if value is not None}
         if data:
             content["data"] = self.spec.data.model_dump(exclude_defaults=True) | data
@@ -114,7 +114,7 @@ def bundled_studies() -> list[str]:
     return sorted(path.stem for path in PIPELINES.glob("*.toml"))
 
 
-def read_study(study: str | Path) -> Draft:
+def read_study(study: str | Path) -> StudyDefinition:
     """A study file by its path, or a bundled one by its name."""
     path = user_path(study)
     if not path.is_file() and str(study) in bundled_studies():
@@ -129,12 +129,12 @@ def read_study(study: str | Path) -> Draft:
     )
     if in_run_folder:
         unshared(path.parent, path.name)
-    draft = Draft(parse_toml(read_text(path), str(path)), path.parent, path)
+    definition = StudyDefinition(parse_toml(read_text(path), str(path)), path.parent, path)
     if in_run_folder:
-        for name in (*draft.sources().names, *_model_keys(draft.spec)):
+        for name in (*definition.sources().names, *_model_keys(definition.spec)):
             if name.startswith(("data/", "models/")):  # the folder's own copies
                 unshared(path.parent, name)
-    return draft
+    return definition
 
 
 def _model_keys(spec: StudySpec) -> dict[str, str]:
@@ -143,13 +143,15 @@ def _model_keys(spec: StudySpec) -> dict[str, str]:
     return keys | dict.fromkeys(spec.named_models(), "paper.misprints")
 
 
-def load_models(draft: Draft, is_column: Callable[[str], bool]) -> dict[str, Model]:
+def load_models(definition: StudyDefinition, is_column: Callable[[str], bool]) -> dict[str, Model]:
     models = {}
-    for name, key in _model_keys(draft.spec).items():
+    for name, key in _model_keys(definition.spec).items():
         try:
-            models[name] = load_model(name, draft.folder, is_column)
+            models[name] = load_model(name, definition.folder, is_column)
         except InputError as error:
-            raise InputError(f"{draft.path}: {key}: {error}" if draft.path else str(error)) from None
+            raise InputError(
+                f"{definition.path}: {key}: {error}" if definition.path else str(error)
+            ) from None
     return models
 
 
@@ -169,10 +171,10 @@ def request_of(spec: StudySpec, models: dict[str, Model], sources: Sources) -> R
     return Request(series, signed, list(dict.fromkeys(inputs)), list(levels))
 
 
-def load(draft: Draft) -> Study:
+def load(definition: StudyDefinition) -> Study:
     """Everything that can be wrong with the input is found here, before any work is done."""
-    spec, sources = draft.spec, draft.sources()
-    models = load_models(draft, sources.has_column)
+    spec, sources = definition.spec, definition.sources()
+    models = load_models(definition, sources.has_column)
     data = sources.read(request_of(spec, models, sources))
     own = [{*model.parameters, *model.inputs} for model in models.values()]
     fits = {}
@@ -182,8 +184,10 @@ def load(draft: Draft) -> Study:
         experiments = [
             Experiment(one, {k: x for k, x in one.held.items() if k not in others}) for one in data
         ]
-        fits[name] = ProblemBuilder(model, experiments, fit, f"{draft.path or sources.names[0]}: fits.{name}")
-    spec.check(fits, draft.place)
+        fits[name] = ProblemBuilder(
+            model, experiments, fit, f"{definition.path or sources.names[0]}: fits.{name}"
+        )
+    spec.check(fits, definition.place)
     return Study(
-        spec, draft.path, data, {name: sources.content(name) for name in sources.names}, models, fits
+        spec, definition.path, data, {name: sources.content(name) for name in sources.names}, models, fits
     )

@@ -12,12 +12,12 @@ from fitting.study.store import key_of
 
 
 def step(job: Job) -> None:
-    (_risks if job.setting.spec.process_noise else _test)(job)
+    (_risks if job.builder.spec.process_noise else _test)(job)
 
 
 def _risks(job: Job) -> None:
     assert job.best
-    spec = job.setting.spec
+    spec = job.builder.spec
     u = job.sample.draws if job.sample else np.tile(job.best.u, (1000, 1))
     compute = job.elsewhere(risks, job.problem, u, spec.threshold, spec.horizon, job.seed)
     key = key_of(job.sample_key, spec.threshold, spec.horizon)
@@ -27,15 +27,15 @@ def _risks(job: Job) -> None:
 def _test(job: Job) -> None:
     """Left out where nothing is fitted, the match is exact, or the model cannot have process noise."""
     assert job.best
-    setting = job.setting
+    builder = job.builder
     if job.problem.space.of_noise.all() or job.problem.noiseless_tracks:
         return
-    spec = setting.spec.model_copy(update={"process_noise": "environmental", "ar1": False})
-    memories = {one.names.get("ar1") for one in setting.observed}
+    spec = builder.spec.model_copy(update={"process_noise": "environmental", "ar1": False})
+    memories = {one.names.get("ar1") for one in builder.observed}
     entries = {name: one for name, one in spec.parameters.items() if split_name(name)[0] not in memories}
     try:
         noisy = ProblemBuilder(
-            setting.source, setting.given, spec.model_copy(update={"parameters": entries}), trial=True
+            builder.source, builder.given, spec.model_copy(update={"parameters": entries}), trial=True
         )
     except InputError:
         return

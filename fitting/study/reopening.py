@@ -14,10 +14,10 @@ from fitting.study.loading import load, read_study
 def refitted(folder: Path, name: str, record: Fit) -> tuple[Problem, Floats]:
     """With the coordinates of the stored best fit, whose curves they must give back."""
     assert record.least_squares
-    draft, best = read_study(folder / "study.toml"), record.least_squares
+    definition, best = read_study(folder / "study.toml"), record.least_squares
     if record.start is None:  # in older folders, initial values always held at the first count
-        draft = draft.changed(data={"start": best.curves.times[0]})
-    fits = load(draft).fits
+        definition = definition.changed(data={"start": best.curves.times[0]})
+    fits = load(definition).fits
     changed = RunError(f"{folder}: its study no longer gives the stored fit '{name}'. Run the study again.")
     if name not in fits:
         raise changed

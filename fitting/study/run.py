@@ -20,7 +20,7 @@ from fitting.study.executor import open_executor
 from fitting.study.fit_result import FitResult
 from fitting.study.implicit_study import with_run_options
 from fitting.study.job import Outcome
-from fitting.study.loading import Draft, load
+from fitting.study.loading import StudyDefinition, load
 from fitting.study.notebook import notebook_progress
 from fitting.study.outputs import posterior_files, read_results
 from fitting.study.posteriors import read_draws, to_netcdf
@@ -69,14 +69,14 @@ class Run:
 
 
 def start(
-    draft: Draft,
+    definition: StudyDefinition,
     out: str | Path | None,
     seed: int | None,
     steps: str | Sequence[str] | None,
     scheduler: str | None,
     workers: int | None,
 ) -> Run:
-    study = load(with_run_options(draft, seed, steps))
+    study = load(with_run_options(definition, seed, steps))
     folder = None if out is None else user_path(out)
     with open_executor(scheduler, workers) as executor, notebook_progress() as progress:
         finished = run_study(study, folder, executor, progress)

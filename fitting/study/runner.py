@@ -62,8 +62,8 @@ def run_study(
             only_fit = len(study.fits) == 1
             wanted = [step for step in steps if step in allowed and not (step == "compare" and only_fit)]
             work = Work(name, wanted, store, progress, list(allowed), given=given)
-            setting = study.fits[name]
-            job = Job(setting, setting.problem, study.spec.seed, work, executor.map, by_the_past)
+            builder = study.fits[name]
+            job = Job(builder, builder.problem, study.spec.seed, work, executor.map, by_the_past)
             if not only_fit:  # the other fits keep the workers busy
                 return run_fit(job)
             return run_fit(job, partial(executor.coordinate, threads=len(TOPICS)), partial(draw_ahead, name))
@@ -119,7 +119,7 @@ def _gather(
     comparison = compare(evidence) if len(evidence) > 1 else []
     done = ({*steps, *given} - {"compare"}) | ({"compare"} if comparison else set())
     ran = [step for step in all_steps() if step in done]
-    fitted = {n: Fitted(o.setting, o.problem, o.best, o.key) for n, o in outcomes.items() if o.best}
+    fitted = {n: Fitted(o.builder, o.problem, o.best, o.key) for n, o in outcomes.items() if o.best}
     paper = check_paper(
         spec,
         fitted,
@@ -147,7 +147,7 @@ def _gather(
 def _independent_twin(study: Study, name: str) -> str | None:
     """The same fit with independent errors."""
 
-    def setting(other: str) -> object:
+    def configuration(other: str) -> object:
         fit, space = study.spec.fits[other], study.fits[other].problem.space
         free = [(p.name, p.low, p.high, p.prior) for p in space.free if p.role != "noise"]
         return fit.model, fit.noise, fit.shared_sigma, fit.process_noise, free
@@ -157,7 +157,9 @@ def _independent_twin(study: Study, name: str) -> str | None:
         return {key: x for key, x in own.items() if key in {*theirs, *study.fits[other].quantities}} == theirs
 
     fits = study.spec.fits
-    twins = (n for n in fits if not fits[n].ar1 and setting(n) == setting(name) and holds_the_same(n))
+    twins = (
+        n for n in fits if not fits[n].ar1 and configuration(n) == configuration(name) and holds_the_same(n)
+    )
     return next(twins, None) if fits[name].ar1 else None
 
 

@@ -25,18 +25,18 @@ CHECKPOINT_SECONDS = 1.0
 
 
 def fit(job: Job) -> None:
-    job.key = key_of(_fit_inputs(job.setting), job.seed)
+    job.key = key_of(_fit_inputs(job.builder), job.seed)
     compute = partial(least_squares.fit, job.problem, job.seed, job.map_tasks)
     if best := job.work.record("fit", "fit", job.key, least_squares.BestFit, compute):
         job.best, job.problem = best, job.problem.around(np.array(best.anchor))
 
 
-def _fit_inputs(setting: ProblemBuilder) -> object:
+def _fit_inputs(builder: ProblemBuilder) -> object:
     """All that a best fit depends on.
 
     That is no setting of a later step, and no prior but those that it integrates.
     """
-    spec = setting.spec
+    spec = builder.spec
     entries = {
         name: entry.model_dump(exclude={"prior"}, exclude_none=True)
         for name, entry in spec.parameters.items()
@@ -49,12 +49,12 @@ def _fit_inputs(setting: ProblemBuilder) -> object:
             one.data.levels,
             list(map(_fingerprint, (*one.data.series, *one.data.inputs))),
         )
-        for one in setting.experiments
+        for one in builder.experiments
     ]
-    coordinates = [(p.name, p.size, p.powers, p.wraps, p.block) for p in setting.problem.space.free]
-    starts = [p.prior for p in setting.problem.space.quantities.integrated]
+    coordinates = [(p.name, p.size, p.powers, p.wraps, p.block) for p in builder.problem.space.free]
+    starts = [p.prior for p in builder.problem.space.quantities.integrated]
     noise = (spec.noise, spec.shared_sigma, spec.ar1, spec.detection_limit, spec.process_noise, starts)
-    return setting.model.text, data, noise, {k: v for k, v in entries.items() if v}, coordinates, spec.starts
+    return builder.model.text, data, noise, {k: v for k, v in entries.items() if v}, coordinates, spec.starts
 
 
 def _fingerprint(series: Series) -> tuple[str, str]:

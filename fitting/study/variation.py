@@ -19,8 +19,8 @@ from fitting.study.job import Job
 
 def variation(job: Job) -> None:
     """Initial values differ as a matter of course, so they are tested only if an entry has per or spread."""
-    copies, space, found = job.setting.copies, job.problem.space, {}
-    for name, entry in job.setting.spec.parameters.items():
+    copies, space, found = job.builder.copies, job.problem.space, {}
+    for name, entry in job.builder.spec.parameters.items():
         if entry.per or entry.spread:
             pairs = zip(copies.owners[name], copies.names(name), strict=True)
             own = {owner: key for owner, key in pairs if owner and key in space.quantities.varying}
@@ -38,7 +38,7 @@ def variation(job: Job) -> None:
 def _gain(job: Job, name: str) -> float:
     """The fit with one value for all is searched afresh, and also started from the best fit."""
     assert job.best
-    setting, entries = job.setting, job.setting.spec.parameters
+    builder, entries = job.builder, job.builder.spec.parameters
     kept = {
         k: x
         for k, x in entries.items()
@@ -47,11 +47,11 @@ def _gain(job: Job, name: str) -> float:
     kept |= {
         key: entry
         for key, entry in entries.items()
-        if split_name(key)[1] in {e.name for e in setting.given} and entry.value is not None
+        if split_name(key)[1] in {e.name for e in builder.given} and entry.value is not None
     }
     kept[name] = entries[name].model_copy(update={"per": "study", "spread": None})
-    spec = setting.spec.model_copy(update={"parameters": kept, "starts": setting.spec.starts or 64})
-    shared = ProblemBuilder(setting.source, setting.given, spec).problem
+    spec = builder.spec.model_copy(update={"parameters": kept, "starts": builder.spec.starts or 64})
+    shared = ProblemBuilder(builder.source, builder.given, spec).problem
     near = converted(np.array([job.best.u]), job.problem.space, shared.space)[0]
     u = np.vstack(
         [search(shared, job.seed, job.map_tasks).u[:1], settle_blocks(shared, job.seed, (0, near)).u]

@@ -7,7 +7,7 @@ from fitting.results.run import Results
 from fitting.solve import load_kernels
 from fitting.study.executor import open_executor
 from fitting.study.implicit_study import with_run_options
-from fitting.study.loading import Draft, load
+from fitting.study.loading import StudyDefinition, load
 from fitting.study.outputs import load_drawing
 from fitting.study.runner import run_study
 from fitting.terminal.progress import progress_display
@@ -17,7 +17,7 @@ from fitting.topics import TOPICS, find
 
 
 def run_and_print(
-    draft: Draft,
+    definition: StudyDefinition,
     files: list[Path],
     by: list[str],
     out: Path,
@@ -27,14 +27,14 @@ def run_and_print(
     workers: int | None,
     verbose: bool,
 ) -> int:
-    draft = with_run_options(draft, seed, steps)
+    definition = with_run_options(definition, seed, steps)
     out = user_path(out)
-    study = None if files or by else load(draft)
+    study = None if files or by else load(definition)
     load_kernels()
     for topic in TOPICS:  # before the workers are forked
         if topic.run:
             find(topic.run)
-    if "report" in draft.spec.steps:
+    if "report" in definition.spec.steps:
         load_drawing()
     try:
         with open_executor(scheduler, workers, may_fork=True) as executor, progress_display() as progress:
@@ -43,7 +43,7 @@ def run_and_print(
             else:
                 from fitting.study.batch import run_batch
 
-                runs = run_batch(draft, files, by, out, executor, progress)
+                runs = run_batch(definition, files, by, out, executor, progress)
     except KeyboardInterrupt:
         say("Stopped. Run the same command to resume.", error=True)
         return 1

@@ -4,8 +4,8 @@ import tomllib
 import pytest
 
 from fitting.errors import InputError
-from fitting.study.implicit_study import draft_for
-from fitting.study.loading import Draft, load
+from fitting.study.implicit_study import define_study
+from fitting.study.loading import StudyDefinition, load
 
 
 def table(header, times):
@@ -49,10 +49,10 @@ def test_the_start_survives_the_stored_study(tmp_path, start, time):
     model = tmp_path / "m.toml"
     model.write_text('[equations]\nprey = "r*prey"\n')
     stored = tomllib.loads(
-        load(draft_for(path, [model], {"start": start}, {})).files()["study.toml"].decode()
+        load(define_study(path, [model], {"start": start}, {})).files()["study.toml"].decode()
     )
     stored["fits"]["m"]["model"] = str(model)
-    assert load(Draft(stored, tmp_path)).data[0].start == time
+    assert load(StudyDefinition(stored, tmp_path)).data[0].start == time
 
 
 def test_rows_without_counts_keep_their_times_and_move_nothing(read):

@@ -87,7 +87,7 @@ def focus(problem: Problem, ends: Ends) -> tuple[Floats, Problem, Floats]:
     """The best point, the problem `around` it, and the leading optima in that problem, best first."""
     # Optima with the same nll may still differ, as mirror images do.
     u = ends.u[np.union1d(leaders(ends.nll, 12, 0.01), np.flatnonzero(ends.nll < ends.nll[0] + RIVAL_WITHIN))]
-    if (u[0] <= problem.for_search().space.box[0])[[p.signal > 0 for p in problem.space.free]].any():
+    if (u[0] <= problem.for_search().space.box[0])[[p.data_range > 0 for p in problem.space.free]].any():
         sharp = refine(problem.most_accurate(), u[:24])
         u = sharp.u[np.argsort(sharp.cost, kind="stable")]
     focused = problem.around(u[0])

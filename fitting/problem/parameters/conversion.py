@@ -16,9 +16,9 @@ def centred_on(space: Space, u: Floats) -> Space:
     quantities, values = space.quantities, space.values(u[None])
     free, fixed = [], dict(quantities.fixed)
     for p, coordinate, floor in zip(space.free, u, space.lower_ends(2 * NO_NOISE), strict=True):
-        period = p.moment.period(values).item() if p.wraps and p.moment else math.inf
-        if p.signal and coordinate <= floor and p.low < NO_NOISE * p.signal < p.high:
-            fixed[p.name] = NO_NOISE * p.signal
+        period = p.time_parameter.period(values).item() if p.wraps and p.time_parameter else math.inf
+        if p.data_range and coordinate <= floor and p.low < NO_NOISE * p.data_range < p.high:
+            fixed[p.name] = NO_NOISE * p.data_range
         elif 0 < period < math.inf:
             free.append(p.one_turn(values[p.name].item(), period))
         else:
@@ -42,8 +42,8 @@ def converted(u: Floats, source: Space, target: Space) -> Floats:
             others = [values[q.name] for q in source.free if q.stem == p.stem and q.role in ("rate", "noise")]
             values[p.name] = np.median(others, axis=0) if others else natural[p.name]
     for p in target.free:
-        if p.wraps and p.moment and math.isfinite(p.low):
-            period = p.moment.period(values)
+        if p.wraps and p.time_parameter and math.isfinite(p.low):
+            period = p.time_parameter.period(values)
             values[p.name] = p.origin + (values[p.name] - p.origin + period / 2) % period - period / 2
     theta = np.empty((len(u), len(target)))
     for index, name in enumerate(target.names):

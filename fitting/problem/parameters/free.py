@@ -30,9 +30,9 @@ class Scale:
     powers: dict[str, float] = field(default_factory=dict)  # d log(size) / d exponent parameter
     prior: Prior | None = None  # for one that is not best handled on a log scale
     first_value: bool = False  # its size is a series' first observation
-    moment: TimeParameter | None = None  # of a point in time, which lies within twice its size of
+    time_parameter: TimeParameter | None = None  # of a point in time, which lies within twice its size of
     origin: float = 0.0
-    signal: float = 0.0  # of the size of the errors: the value at which they would match the data's range
+    data_range: float = 0.0  # of the size of the errors: the value at which they would match the data's range
 
 
 @dataclass(frozen=True)
@@ -62,10 +62,10 @@ class Free:
     dimension: tuple[float, ...] = ()
     powers: dict[str, float] = field(default_factory=dict)  # its size follows these exponent parameters
     first_value: bool = False  # its size is a series' first observation
-    moment: TimeParameter | None = None  # of a point in time
+    time_parameter: TimeParameter | None = None  # of a point in time
     origin: float = 0.0  # the value at which a coordinate that is not logarithmic is 0
     wraps: bool = False  # it is a phase, and free to go all the way round
-    signal: float = 0.0  # as in Scale
+    data_range: float = 0.0  # as in Scale
     noise_only: bool = False  # it sets how the counts scatter, and has no effect on what is predicted
 
     @property
@@ -95,7 +95,7 @@ class Free:
 
     def one_turn(self, value: float, period: float) -> "Free":
         """A phase confined to the period about a value, so that no interval is cut where it wraps."""
-        assert self.moment
+        assert self.time_parameter
         first = self.origin - period / 2
         centre = first + (value - first) % period
         low, high = centre - period / 2, centre + period / 2
@@ -119,11 +119,11 @@ def known_size(size: float, declared: Parameter, spec: ParameterSpec) -> float |
 
 def make_free(name: str, declared: Parameter, scale: Scale, spec: ParameterSpec, key: str) -> Free:
     low, high, size = declared.min, declared.max, scale.size
-    logarithmic = (low >= 0 or high <= 0) and scale.prior is None and scale.moment is None
+    logarithmic = (low >= 0 or high <= 0) and scale.prior is None and scale.time_parameter is None
     origin, wraps = scale.origin, False
-    if scale.moment:
-        turn = 4 * size if scale.moment.fixed_period else math.inf
-        wraps = bool(scale.moment.frequencies) and spec.prior is None and high - low >= 0.99 * turn
+    if scale.time_parameter:
+        turn = 4 * size if scale.time_parameter.fixed_period else math.inf
+        wraps = bool(scale.time_parameter.frequencies) and spec.prior is None and high - low >= 0.99 * turn
         if wraps:
             origin += low if math.isfinite(low + turn) else 0
             low, high = -math.inf, math.inf
@@ -151,10 +151,10 @@ def make_free(name: str, declared: Parameter, scale: Scale, spec: ParameterSpec,
         start=spec.start,
         powers=scale.powers if untouched and unbounded else {},
         first_value=scale.first_value,
-        moment=scale.moment,
+        time_parameter=scale.time_parameter,
         origin=origin,
         wraps=wraps,
-        signal=scale.signal,
+        data_range=scale.data_range,
     )
     first, last = free.prior_range()
     if not (first < last and first < free.prior.quantile(np.array(0.5), first, last) < last):

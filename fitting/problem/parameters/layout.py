@@ -132,7 +132,7 @@ class Layout:
             scale, quantity = noise_scales.get(name) or scales.of(name, users[-1]), self.quantities.get(name)
             scale = replace(scale, powers={k: x for k, x in scale.powers.items() if k in roles.free})
             role: Role = "initial" if quantity and quantity.kind == "initial" else "rate"
-            role = "time" if scale.moment else role if name in of_model else "noise"
+            role = "time" if scale.time_parameter else role if name in of_model else "noise"
             made = make_free(key, replace(declared, min=low, max=high), scale, entry, f"{self._place}.{name}")
             free.append(
                 replace(
@@ -213,7 +213,7 @@ class Layout:
         """With the model in terms of what is free or differs between experiments, and the noise's scales."""
         roles, noise_scales = self._roles, self._noise_scales
         if self._filtered:  # a sigma may then be 0 without the data being exact
-            noise_scales = {name: replace(scale, signal=0.0) for name, scale in noise_scales.items()}
+            noise_scales = {name: replace(scale, data_range=0.0) for name, scale in noise_scales.items()}
         for name, parameter in self._process_parameters.items():
             size = parameter.size / (period / (2 * math.pi)) ** -parameter.time_power
             noise_scales = noise_scales | {name: Scale(size, parameter.spread)}
@@ -239,7 +239,7 @@ class Layout:
                 noise_scales.get(name) or scales.of(name),
                 self._entries.get(name) or ParameterSpec(),
             )
-            if not scale.moment and (size := known_size(scale.size, declared, entry)):
+            if not scale.time_parameter and (size := known_size(scale.size, declared, entry)):
                 hints[name] = size
         if hints:
             scales = Scales(model, series, experiments, period, given | hints, targets)

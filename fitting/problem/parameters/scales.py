@@ -76,13 +76,13 @@ class Scales:
         targets: Mapping[Expression, float],
     ) -> None:
         self._model, self._experiments, self._given = model, experiments, given
-        self._moments = find_time_parameters(model.expressions, model.states)
+        self._time_parameters = find_time_parameters(model.expressions, model.states)
         levels, time = {one.name: typical(one) for one in series}, period / (2 * math.pi)
         gaps = {name: usual_gap(rows) for one in experiments for name, rows in one.rows(model).items()}
         levels |= {name: levels[name] * time / min(gap, period) for name, gap in gaps.items()}
 
         def magnitudes(**powers: float) -> Magnitudes:
-            return Magnitudes(model, time, powers, self._moments)
+            return Magnitudes(model, time, powers, self._time_parameters)
 
         self._sizes = sizes = magnitudes().typical(levels, given, targets)
         shifted = {
@@ -103,9 +103,9 @@ class Scales:
     def of(self, name: str, users: Collection[int] = ()) -> Scale:
         """For the experiments that use it, which are all unless they are named."""
         users = users or range(len(self._experiments))
-        if name in self._moments:
+        if name in self._time_parameters:
             times = np.concatenate([self._experiments[index].times[[0, -1]] for index in users])
-            return _moment_scale(self._moments[name], times.min(), times.max())
+            return _time_parameter_scale(self._time_parameters[name], times.min(), times.max())
         own = [self._initial[index][name] for index in users if name in self._initial[index]]
         own = [scale for scale in own if scale.first_value] or own
         if len(own) < 2:
@@ -172,11 +172,11 @@ def _with_numbers_named(node: Expression) -> Expression:
     return Expression(node.op, tuple(map(_with_numbers_named, node.args))) if node.args else node
 
 
-def _moment_scale(moment: TimeParameter, first: float, last: float) -> Scale:
-    if moment.fixed_period and 0 < (period := float(moment.period({}))) < math.inf:
-        return Scale(period / 4, moment=moment, origin=period / 2)
-    origin = moment.offset + moment.scale * (first + last) / 2
-    return Scale(moment.scale * (last - first) / 4, moment=moment, origin=origin)
+def _time_parameter_scale(time_parameter: TimeParameter, first: float, last: float) -> Scale:
+    if time_parameter.fixed_period and 0 < (period := float(time_parameter.period({}))) < math.inf:
+        return Scale(period / 4, time_parameter=time_parameter, origin=period / 2)
+    origin = time_parameter.offset + time_parameter.scale * (first + last) / 2
+    return Scale(time_parameter.scale * (last - first) / 4, time_parameter=time_parameter, origin=origin)
 
 
 def noise_parameter(parameter: NoiseParameter, series: list[Series]) -> tuple[Quantity, Scale]:
@@ -197,7 +197,7 @@ def noise_parameter(parameter: NoiseParameter, series: list[Series]) -> tuple[Qu
         parameter.size * data_size,
         parameter.spread,
         prior=Prior("uniform", (parameter.min, parameter.max)) if parameter.uniform else None,
-        signal=data_size if parameter.is_error_sd else 0.0,
+        data_range=data_size if parameter.is_error_sd else 0.0,
     )
     return Quantity(declared, "noise", unit), scale
 

@@ -56,7 +56,7 @@ class Space:
 
     def lower_ends(self, least_noise: float) -> Floats:
         """The box's lower ends [free], if errors are at least this share of the data's range."""
-        floors = [p.coordinate(least_noise * p.signal) if p.signal else -np.inf for p in self.free]
+        floors = [p.coordinate(least_noise * p.data_range) if p.data_range else -np.inf for p in self.free]
         return np.clip(floors, *self.box)
 
     @np.errstate(all="ignore")

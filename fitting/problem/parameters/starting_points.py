@@ -41,7 +41,7 @@ def given_start(space: Space) -> Floats:
 def pulled_in(space: Space, u: Floats) -> Floats:
     """Move what has run far off back to where it matters: out there no gradient can recall it."""
     reach = np.where(space.logarithmic & ~space.noise_only, _USEFUL_REACH, np.inf)
-    reach[[p.moment is not None and not p.wraps for p in space.free]] = _TIME_REACH
+    reach[[p.time_parameter is not None and not p.wraps for p in space.free]] = _TIME_REACH
     return np.clip(np.clip(u, -reach, reach), *space.box)
 
 
