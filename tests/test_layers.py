@@ -1,8 +1,10 @@
 import ast
 import re
+from graphlib import CycleError, TopologicalSorter
 
 import pytest
 
+import fitting
 from tests.support import ROOT
 
 PACKAGE = ROOT / "fitting"
@@ -68,6 +70,51 @@ def test_so_do_those_among_the_methods(activity):
         name.split(".")[1] for name in imports_in(f"inference/{activity}") if name.startswith("inference.")
     }
     assert used & set(METHODS_MAY_IMPORT) <= METHODS_MAY_IMPORT[activity] | {activity}
+
+
+def circle_in(sources):
+    """A circle among modules, given as {name: source}; empty if there is none. A package is its __init__."""
+    graph = {}
+    for module, source in sources.items():
+        by_name = re.findall(r'import_module\("fitting\.([\w.]+)"\)', source)
+        graph[module] = imports(source) | set(by_name)
+        if any(imports_the_package(node) for node in ast.walk(ast.parse(source))):
+            graph[module].add("")
+    try:
+        TopologicalSorter(graph).prepare()
+    except CycleError as error:
+        return error.args[1]
+    return []
+
+
+def imports_the_package(node):
+    """Does it import `fitting` itself, or one of its public names?"""
+    if isinstance(node, ast.Import):
+        return any(alias.name == "fitting" for alias in node.names)
+    if isinstance(node, ast.ImportFrom) and node.module == "fitting":
+        return any(alias.name in fitting.__all__ for alias in node.names)
+    return False
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    sources = {}
+    for path in PACKAGE.rglob("*.py"):
+        parts = path.relative_to(PACKAGE).with_suffix("").parts
+        sources[".".join(part for part in parts if part != "__init__")] = path.read_text("utf-8")
+    assert circle_in(sources) == []
+
+
+@pytest.mark.parametrize(
+    "hidden",
+    [
+        "if TYPE_CHECKING:\n    from fitting.first import First",
+        "def late():\n    import fitting.first",
+        'import_module("fitting.first")',
+    ],
+)
+def test_that_rule_catches_a_hidden_import(hidden):
+    sources = {"first": "import fitting.second", "second": "import fitting.third", "third": hidden}
+    assert set(circle_in(sources)) == set(sources)
 
 
 def test_a_method_sees_nothing_behind_the_likelihood():

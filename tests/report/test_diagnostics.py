@@ -114,11 +114,12 @@ def test_a_stored_record_is_given_once_and_keeps_its_code():
 
 def test_the_reasons_for_no_convergence_come_from_the_shortfalls():
     shortfall = Diagnostic(
-        code="rhat", severity="error", message="R-hat is 1.3.", remedy="Run longer.", names=["K"]
+        code="rhat", severity="error", message="R-hat is 1.3", remedy="Run longer.", names=["K"]
     )
     posterior = made.posterior(converged=False, verdict="unread", shortfalls=[shortfall])
     (record,) = Run(made.results({"a": made.fit(posterior=posterior)}), {}, None).diagnostics
-    assert (record.message, record.names) == ("Sampling has not converged: R-hat is 1.3.", ["K"])
+    assert record.message == "Sampling has not converged: after 500 steps, R-hat is 1.3."
+    assert record.names == ["K"]
     assert record.remedy.endswith("Run longer.")
 
 

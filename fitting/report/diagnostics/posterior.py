@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from fitting.report.diagnostics.best_fit import MOST_LISTED, TOLERATED_FAILURES
 from fitting.report.names import symbols
 from fitting.report.posterior.statements import feature_name, pressed_phrases, surprising_checks
-from fitting.report.text import decimals, known, listing, maths, number, percent, sentence, strong
+from fitting.report.text import decimals, known, listing, maths, number, percent, strong
 from fitting.results.diagnostics import Diagnostic
 from fitting.results.run import Results
 
@@ -17,8 +17,10 @@ def not_converged(results: Results, name: str) -> Iterator[Diagnostic]:
     if posterior is None or posterior.converged:
         return
     shortfalls = posterior.shortfalls
-    # Older run folders hold the reasons only as part of the verdict's sentence.
-    reasons = " ".join(sentence(one.message) for one in shortfalls) or f"the verdict is “{posterior.verdict}”"
+    if shortfalls:
+        reasons = f"after {posterior.steps:,} steps, {listing(one.message for one in shortfalls)}"
+    else:  # older run folders hold the reasons only as part of the verdict's sentence
+        reasons = f"the verdict is “{posterior.verdict}”"
     remedies = ["Do not quote those posterior intervals, or anything computed from them."]
     remedies += dict.fromkeys(one.remedy for one in shortfalls if one.remedy)
     numbers = {"min_ess": posterior.min_ess, "max_rhat": posterior.max_rhat, "steps": posterior.steps}
