@@ -2,22 +2,23 @@
 
 from collections.abc import Iterable, Iterator
 
-import numpy as np
-
 from fitting.problem.builder import ProblemBuilder
-from fitting.problem.experiment import zero_makers
 from fitting.problem.likelihoods.interface import HasUnbiasedEstimate
 from fitting.problem.observed import Observed, joined
 from fitting.problem.problem import Problem
 from fitting.tables import listed, quoted
 
+_MOST_NAMED = 6  # experiments in one sentence
+
 
 def notes(builder: ProblemBuilder, problem: Problem) -> Iterator[str]:
-    model, experiments, space = builder.model, builder.experiments, problem.space
+    model = builder.model
+    experiments = builder.experiments
+    space = problem.space
     for one in builder.observed:
         yield from _censoring(builder, one)
     yield from _starts(builder)
-    yield from _forces(builder)
+    yield from _inputs_and_events(builder)
     if isinstance(problem.conditional, HasUnbiasedEstimate):
         yield (
             "The best fit, its standard errors, profiles, bootstrap and any test of forecasts rest on a "
@@ -25,23 +26,25 @@ def notes(builder: ProblemBuilder, problem: Problem) -> Iterator[str]:
             "particle filter."
         )
     for name in model.observe:
-        if absent := [one.name for one in experiments if name in one.absent]:
+        absent = [one.name for one in experiments if name in one.absent]
+        if absent:
             yield (
-                f"The {name} series is 0 throughout {_names(absent)}, so it is absent: it starts at 0, and "
-                "those zeros are not data."
+                f"The {name} series is 0 throughout {experiment_names(absent)}, so it is absent: it starts "
+                "at 0, and those zeros are not data."
             )
-    if left_out := [one.name for one in builder.given if one.name not in {e.name for e in experiments}]:
-        yield f"With no counts to fit, {_names(left_out)} took no part."
+    left_out = [one.name for one in builder.given if one.name not in {e.name for e in experiments}]
+    if left_out:
+        yield f"With no counts to fit, {experiment_names(left_out)} took no part."
     tracks = [track.series for track in problem.data.tracks if track.name in problem.noiseless_tracks]
-    if exact := [
-        one.series.label or one.series.name for one in builder.observed if one.series.name in tracks
-    ]:
+    exact = [one.series.label or one.series.name for one in builder.observed if one.series.name in tracks]
+    if exact:
         yield (
             f"The data have no noise: the model matches {' and '.join(exact)} to about one part in a "
             "million. The errors are held at that size, so intervals show only what the model's form "
             "determines."
         )
-    if coupled := list(dict.fromkeys(p.stem for p in space.free if p.powers)):
+    coupled = list(dict.fromkeys(p.stem for p in space.free if p.powers))
+    if coupled:
         yield (
             f"The default priors of {', '.join(coupled)} are listed for exponents of 1. They move with the "
             "exponents, so that each term keeps its size at typical counts."
@@ -61,27 +64,30 @@ def notes(builder: ProblemBuilder, problem: Problem) -> Iterator[str]:
         )
 
 
-def _names(experiments: Iterable[str]) -> str:
-    return listed(map(quoted, experiments), 6)
+def experiment_names(experiments: Iterable[str]) -> str:
+    return listed(map(quoted, experiments), _MOST_NAMED)
 
 
 def _censoring(builder: ProblemBuilder, one: Observed) -> Iterator[str]:
     given = joined([s for e in builder.experiments for s in e.data.series if s.name == one.series.name])
-    limits, label = one.limits, given.label or given.name
+    limits = one.limits
+    label = given.label or given.name
     if limits.detection:
         origin = "as the study sets it" if builder.spec.detection_limit else "its smallest value above zero"
         blanks = (given.values == 0) & (one.series.values < limits.low)
         noun = "undetected count" if given.censored[blanks].any() else "zero"
         counted = f"The {noun} in" if blanks.sum() == 1 else f"Each of the {blanks.sum()} {noun}s in"
         yield f"{counted} {label} counts as below a detection limit of {limits.detection:.4g}, {origin}."
-        if others := int(((one.series.values < limits.low) & ~blanks & (given.censored == 0)).sum()):
+        others = int(((one.series.values < limits.low) & ~blanks & (given.censored == 0)).sum())
+        if others:
             yield f"In {label}, that also censors what was recorded below the limit: {others} more."
 
 
 def _starts(builder: ProblemBuilder) -> Iterator[str]:
     model, experiments = builder.model, builder.experiments
     early = [one for one in experiments if one.data.start is None and one.start < one.data.times[0]]
-    if changes := [name for name, body in model.observe.items() if body.changes]:
+    changes = [name for name, body in model.observe.items() if body.changes]
+    if changes:
         yield (
             f"Each count of {listed(changes)} is a change since the row before, and the first since one "
             "usual gap before. Curves show the change over one usual gap."
@@ -93,7 +99,7 @@ def _starts(builder: ProblemBuilder) -> Iterator[str]:
         )
     elif early:
         who = (
-            f"Each of {_names(one.name for one in early)} begins"
+            f"Each of {experiment_names(one.name for one in early)} begins"
             if experiments[1:]
             else f"The file begins at {early[0].start:.7g}"
         )
@@ -105,7 +111,7 @@ def _starts(builder: ProblemBuilder) -> Iterator[str]:
         )
 
 
-def _forces(builder: ProblemBuilder) -> Iterator[str]:
+def _inputs_and_events(builder: ProblemBuilder) -> Iterator[str]:
     inputs = builder.source.inputs | builder.model.inputs
     for name, one in inputs.items():
         if one.implied and name not in builder.spec.parameters:
@@ -121,60 +127,7 @@ def _forces(builder: ProblemBuilder) -> Iterator[str]:
             )
             yield f"The input {name} {course}."
         elif name not in builder.spec.parameters:
-            where = " within each experiment, so it is a condition" * bool(builder.experiments[1:])
+            where = " within each experiment, so it is a condition" if len(builder.experiments) > 1 else ""
             yield f"The input {name} is constant{where}."
     if builder.model.events:
         yield "A count at an event's time is taken just before the event."
-
-
-def warnings(builder: ProblemBuilder) -> Iterator[str]:
-    model, experiments = builder.model, builder.experiments
-    for name in model.inputs:
-        spans = [(one, found[0]) for one in experiments if (found := one.input(name)) and len(found[0]) > 1]
-        stepped = model.inputs[name].between == "step"
-        if short := [
-            (e, t)
-            for e, t in spans
-            if _beyond(t[0] - e.start, e.times) or _beyond(e.times[-1] - t[-1], e.times) * (not stepped)
-        ]:
-            (one, times), more = short[0], f" and {len(short) - 1} more" * bool(short[1:])
-            yield (
-                f"In {_names([one.name]) + more if one.name else 'the data'}, the input {name} is known from "
-                f"{times[0]:.7g} to {times[-1]:.7g}, but needed from {one.start:.7g} to {one.times[-1]:.7g}. "
-                "Beyond its values it was held at the nearest one. Add values to avoid that."
-            )
-    for number, event in enumerate(model.events, 1):
-        given = [float(time.evaluate({})) for time in event.at if not time.names and not event.every]
-        if missed := [
-            t
-            for t in given
-            if not any(
-                e.start - 1e-6 * np.ptp(e.times) <= t <= e.times[-1] + np.ptp(e.times) for e in experiments
-            )
-        ]:
-            yield (
-                f"Event {number} is set for {missed[0]:.7g}, which is before the start or long after the "
-                "data, so it has no effect. Its times are on the data's own axis."
-            )
-    for observed in builder.observed if not builder.one_population(experiments) else ():
-        makers = zero_makers(model, name := observed.series.name)
-        unseen = [
-            e
-            for i, e in enumerate(experiments)
-            if i not in observed.parts and not all(key in e.held for key in makers)
-        ]
-        if unseen and makers:
-            yield (
-                f"There are no {name} counts in {_names(e.name for e in unseen)}, so it is taken to be "
-                "there, unobserved. If it was absent, give each such experiment a table, as in "
-                f"[experiments.{_key(unseen[0].name)}] set = "
-                f"{{ {', '.join(f'{key} = 0' for key in makers)} }}, or write its counts as 0."
-            )
-
-
-def _beyond(gap: float, times: np.ndarray) -> bool:
-    return bool(gap > 1e-6 * np.ptp(times))
-
-
-def _key(name: str) -> str:
-    return name if name.isascii() and name.replace("-", "_").replace("_", "a").isalnum() else f'"{name}"'

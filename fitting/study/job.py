@@ -37,7 +37,7 @@ class Job:
     seed: int
     work: Work
     map_tasks: Map
-    by_the_past: bool  # it is compared with a fit that has memory
+    by_the_past: bool  # it is ranked by leave-future-out, since it or another fit is serially dependent
     found: dict[str, Any] = field(default_factory=dict)  # fields of the fit's record
     notes: list[str] = field(default_factory=list)
     best: BestFit | None = None
@@ -73,15 +73,15 @@ def run_fit(
 
 
 def _outcome(job: Job) -> Outcome:
-    builder, found = job.builder, dict(job.found)
-    record, best = describe(builder, job.problem), job.best
-    if best:
-        notes = record.notes + best.notes + job.notes
+    record = describe(job.builder, job.problem)
+    found = dict(job.found)
+    if job.best:
+        diagnostics = record.diagnostics + job.best.warnings
         found |= {
-            "least_squares": best.summary,
-            "warnings": record.warnings + [one.text for one in best.warnings],
-            "diagnostics": record.diagnostics + best.warnings,
-            "notes": notes,
+            "least_squares": job.best.summary,
+            "diagnostics": diagnostics,
+            "warnings": [one.text for one in diagnostics],
+            "notes": record.notes + job.best.notes + job.notes,
         }
     record = record.model_copy(update=found | {"errors": dict(sorted(job.work.errors.items()))})
-    return Outcome(builder, job.problem, record, best, job.sample, job.evidence, job.key)
+    return Outcome(job.builder, job.problem, record, job.best, job.sample, job.evidence, job.key)

@@ -44,26 +44,23 @@ def run_study(
     with open_folder(out) if out else nullcontext() as folder:
         if folder:
             _prepare(folder, study, steps)
-        store, given, sketches = Store(folder), set[str](), FigureCache(executor)
+        store = Store(folder)
+        given = set[str]()
+        figure_cache = FigureCache(executor)
         fresh = not (folder and folder.read_private("report"))
-        by_the_past = any(
+        leave_future_out = any(
             not isinstance(study.fits[name].problem.conditional, HasLeaveOneOut)
             and "compare" in (fit.steps or ["compare"])
             for name, fit in study.spec.fits.items()
         )
 
         def one_fit(name: str) -> Outcome:
-            fit = study.spec.fits[name]
-            allowed = (
-                all_steps()
-                if fit.steps is None
-                else ["fit", *fit.steps, *["sample"] * ("forecast" in fit.steps)]
-            )
+            allowed = _allowed_steps(study.spec.fits[name].steps)
             only_fit = len(study.fits) == 1
             wanted = [step for step in steps if step in allowed and not (step == "compare" and only_fit)]
-            work = Work(name, wanted, store, progress, list(allowed), given=given)
+            work = Work(name, wanted, store, progress, allowed, given=given)
             builder = study.fits[name]
-            job = Job(builder, builder.problem, study.spec.seed, work, executor.map, by_the_past)
+            job = Job(builder, builder.problem, study.spec.seed, work, executor.map, leave_future_out)
             if not only_fit:  # the other fits keep the workers busy
                 return run_fit(job)
             return run_fit(job, partial(executor.coordinate, threads=len(TOPICS)), partial(draw_ahead, name))
@@ -71,7 +68,7 @@ def run_study(
         def draw_ahead(name: str, outcome: Outcome) -> None:
             if folder and "report" in steps and fresh and executor.isolated:
                 early = _gather(study, {name: outcome}, steps, given, Work("study", [], store, progress, []))
-                sketches.draw(
+                figure_cache.draw(
                     early, {name: outcome.problem.space.named(outcome.sample.draws)} if outcome.sample else {}
                 )
 
@@ -87,9 +84,19 @@ def run_study(
             outputs.write_results(folder, results, posteriors)
             if "report" in steps:
                 progress("report", 0.0, "")
-                built = outputs.write_report(folder, sketches, reuse=True, last_work=alone)
+                built = outputs.write_report(folder, figure_cache, reuse=True, last_work=alone)
                 progress("report", None, "done" if built else "reused")
     return Finished(study, results, outcomes)
+
+
+def _allowed_steps(named: Sequence[str] | None) -> list[str]:
+    """The steps that a fit may take, given those that its own table names."""
+    if named is None:
+        return list(all_steps())
+    allowed = ["fit", *named]
+    if "forecast" in named:
+        allowed.append("sample")
+    return allowed
 
 
 def _prepare(folder: RunFolder, study: Study, steps: list[str]) -> None:
@@ -148,7 +155,8 @@ def _independent_twin(study: Study, name: str) -> str | None:
     """The same fit with independent errors."""
 
     def configuration(other: str) -> object:
-        fit, space = study.spec.fits[other], study.fits[other].problem.space
+        fit = study.spec.fits[other]
+        space = study.fits[other].problem.space
         free = [(p.name, p.low, p.high, p.prior) for p in space.free if p.role != "noise"]
         return fit.model, fit.noise, fit.shared_sigma, fit.process_noise, free
 
@@ -164,7 +172,8 @@ def _independent_twin(study: Study, name: str) -> str | None:
 
 
 def _describe_data(study: Study) -> Data:
-    first, fullest = study.data[0], max(study.data, key=lambda one: sum(len(s.times) for s in one.series))
+    first = study.data[0]
+    fullest = max(study.data, key=lambda one: sum(len(s.times) for s in one.series))
     names = dict.fromkeys(series.name for one in study.data for series in one.series)
     every = [
         joined([series for one in study.data for series in one.series if series.name == name])
@@ -174,6 +183,8 @@ def _describe_data(study: Study) -> Data:
         one.name: ExperimentData(series=_stored(one.series), inputs=_stored(one.inputs), levels=one.levels)
         for one in study.data
     }
+    # Experiments from one file repeat its warnings.
+    diagnostics = {record.text: record for one in study.data for record in one.diagnostics}
     return Data(
         file=study.data_name,
         sha256=study.data_sha256,
@@ -183,7 +194,8 @@ def _describe_data(study: Study) -> Data:
         series=_stored([one.rows(one.times.argsort(kind="stable")) for one in every]),
         period=main_period(fullest.series),
         notes=list(dict.fromkeys(note for one in study.data for note in one.notes)),
-        warnings=list(dict.fromkeys(warning for one in study.data for warning in one.warnings)),
+        warnings=list(diagnostics),
+        diagnostics=list(diagnostics.values()),
         inputs={} if study.data[1:] else _stored(first.inputs),
         experiments=experiments if study.data[1:] else {},
     )

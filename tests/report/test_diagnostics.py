@@ -92,7 +92,7 @@ def test_python_gets_a_plain_record_for_each_fit_with_the_gravest_first():
     ]
     bounds = [one for one in records if one.code == "on_bound"]
     assert [(one.fit, one.names) for one in bounds] == [("one", ["r"]), ("two", ["r"])]
-    assert bounds[0].message == "The best fit lies on a bound, with no standard error: r\u00a0=\u00a00."
+    assert bounds[0].message == "The best fit lies on a bound (no standard error): r\u00a0=\u00a00."
 
 
 def test_fits_that_share_a_warning_keep_their_own_details():
@@ -127,8 +127,21 @@ def test_a_fit_issues_each_of_its_warnings():
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         run = fitting.fit(TABLE, "lotka_volterra", steps="fit", sheet="unused")
-    assert run.warnings
+    assert "sheet_ignored" in [one.code for one in run.diagnostics]
+    assert run.results.data.warnings == [one.text for one in run.results.data.diagnostics]
     assert [str(one.message) for one in caught if one.category is fitting.FitWarning] == run.warnings
+
+
+@pytest.mark.filterwarnings("ignore::fitting.FitWarning")
+def test_a_doubt_about_the_set_up_is_stored_as_a_record(tmp_path):
+    model = tmp_path / "culled.toml"
+    model.write_text(
+        '[equations]\nN = "r*N"\n[observe]\nprey = "N"\n[[events]]\nat = 5\nset = { N = "N/2" }\n', "utf-8"
+    )
+    run = fitting.fit(TABLE, model, steps="fit")  # the counts start in 1900
+    (record,) = [one for one in run.diagnostics if one.code == "event_without_effect"]
+    assert (record.fit, record.numbers["time"]) == ("culled", 5)
+    assert record.text in run.results.fits["culled"].warnings and record.text in run.warnings
 
 
 @pytest.mark.parametrize("changes", TROUBLES.values())

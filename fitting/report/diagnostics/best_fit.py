@@ -108,7 +108,7 @@ def on_bound(results: Results, name: str) -> Iterator[Diagnostic]:
         yield Diagnostic.headed(
             "on_bound",
             "warning",
-            f"The best fit lies {strong('on a bound')}, with no standard error",
+            f"The best fit lies {strong('on a bound')} (no standard error)",
             detail=listing(bound_phrases(fit), most=MOST_LISTED),
             names=parameters,
         )
