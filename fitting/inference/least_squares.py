@@ -1,22 +1,22 @@
-"""The fit step: search, polish, and say what was found."""
+"""The fit step: maximum likelihood by a multistart search and a final polish, and a summary of the result.
+
+The methods are in `search/`. This file joins them to the standard errors and the checks of a best fit.
+"""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from fitting.arrays import Floats
 from fitting.errors import RunError
-from fitting.inference.checks.residuals import (
-    describe_residuals,
-    explained,
-    flat_line_nll,
-    hardly_better_than_flat,
-)
-from fitting.inference.fitted_values import fitted_values
+from fitting.inference.checks.null_model import explained_variance, flat_line_nll, hardly_better_than_flat
+from fitting.inference.checks.residuals import describe_residuals
+from fitting.inference.fitted_values import fitted_curves, fitted_values
 from fitting.inference.intervals.linearised import estimates
 from fitting.inference.search.edges import best_values
 from fitting.inference.search.polish import polish
-from fitting.inference.search.rivals import describe_rival, find_rivals, fine_curves
+from fitting.inference.search.rivals import describe_rival, find_rivals
 from fitting.inference.search.rounds import SAME_OPTIMUM, focus, leaders, refine, search, too_fast
 from fitting.inference.tasks import Map, generator
 from fitting.problem import (
@@ -30,8 +30,12 @@ from fitting.problem import (
 )
 from fitting.results.base import Number, Record
 from fitting.results.diagnostics import Diagnostic
-from fitting.results.fits import LeastSquares, Residuals, Search
+from fitting.results.fits import LeastSquares, Residuals, Rival, Search
 
+_MOST_OPTIMA = 12  # that are kept for later steps to start from; each adds to their cost
+_DISTINCT_NLL = 0.01  # optima whose nlls are closer than this are kept only once
+# A fit has converged if a further descent, to a tolerance well below this gain in nll, gains less than it.
+_NEGLIGIBLE_GAIN, _CONVERGENCE_TOLERANCE = 0.01, 1e-5
 _UNSURE_NLL = 1.0  # a Monte Carlo error beyond which an nll cannot decide between models
 _SET_ASIDE = (
     "Some starts reached a lower nll ({:.2f}) with a cycle faster than the observation times can show. "
@@ -46,107 +50,115 @@ class BestFit(Record):
     warnings: list[Diagnostic]
     notes: list[str]
     anchor: list[float]  # the other coordinates are those of the problem `around` this point
-    u: list[float]
-    rivals: list[list[float]]
-    ends: list[list[float]]  # the leading distinct ends of the search
-    end_nlls: list[Number]  # of every start, but for those in
+    u: list[float]  # the best fit
+    rivals: list[list[float]]  # optima that fit about as well, with visibly different curves
+    ends: list[list[float]]  # the leading distinct optima of the search
+    end_nlls: list[Number]  # where each start ended, unless it is among the aliased
+    aliased: list[float]  # the nlls of the ends that were set aside for cycling too fast
+
+
+class _SearchRecord(NamedTuple):
+    """What the search found, which stays the same when a profile finds a better fit."""
+
+    anchor: list[float]
+    end_nlls: Floats
     aliased: list[float]
+    experiments: int  # that the starts were tried on
 
 
 def fit(problem: Problem, seed: int, map_tasks: Map = map) -> BestFit:
+    """The best fit. Later steps take it together with `problem.around(anchor)`."""
     ends = search(problem, seed, map_tasks)
     anchor, problem, u = focus(problem, ends)
+    record = _SearchRecord(anchor.tolist(), ends.every, ends.aliased.tolist(), ends.experiments)
+    return _summarise(problem, _distinct_optima(problem, u), record, improved=False)
+
+
+def _distinct_optima(problem: Problem, u: Floats) -> Floats:
+    """Those of the optima `u` [optimum, free] that differ in nll or in their curves. Both are best first."""
     nll = problem.nll(u)
-    unlike = find_rivals(problem, u[0], nll[0], u)
-    kept = np.vstack([u[leaders(nll, 12, 0.01)], *([refine(problem, np.array(unlike)).u] if unlike else [])])
-    kept = kept[np.argsort(problem.nll(kept), kind="stable")] if len(kept) else u[:1]
-    return _summarise(
-        problem, anchor.tolist(), kept, ends.every, ends.aliased.tolist(), ends.experiments, improved=False
-    )
+    kept = u[leaders(nll, _MOST_OPTIMA, _DISTINCT_NLL)]
+    rivals = find_rivals(problem, u[0], nll[0], u)
+    if rivals:
+        kept = np.vstack([kept, refine(problem, np.array(rivals)).u])
+    if not len(kept):
+        return u[:1]
+    return kept[np.argsort(problem.nll(kept), kind="stable")]
 
 
 def adopt(problem: Problem, old: BestFit, better: Floats) -> BestFit:
     """Replace the best fit by the optimum near a better point."""
     ends = np.vstack([refine(problem, better[None]).u, old.u, old.ends])
-    return _summarise(
-        problem,
-        old.anchor,
-        ends,
-        np.array(old.end_nlls),
-        old.aliased,
-        old.summary.search.experiments,
-        improved=True,
-    )
+    record = _SearchRecord(old.anchor, np.array(old.end_nlls), old.aliased, old.summary.search.experiments)
+    return _summarise(problem, ends, record, improved=True)
 
 
-def _summarise(
-    problem: Problem,
-    anchor: list[float],
-    ends: Floats,
-    end_nlls: Floats,
-    aliased: list[float],
-    searched: int,
-    improved: bool,
-) -> BestFit:
-    edges = polish(problem, ends[0])
-    values = best_values(problem, edges.u)
+def _summarise(problem: Problem, ends: Floats, record: _SearchRecord, improved: bool) -> BestFit:
+    """Polish the first of the optima `ends` [optimum, free], and describe it."""
+    optimum = polish(problem, ends[0])
+    values = best_values(problem, optimum.u)
     nll = -float(problem.likelihood.log_density(values, FINE).sum())
     if not math.isfinite(nll):
         raise RunError(f"{problem.name} cannot be solved accurately at its best fit. Bound its parameters.")
-    parameters, correlations = estimates(problem, edges)
+    parameters, correlations = estimates(problem, optimum)
     fitted = fitted_values(problem, values)
-    shares = explained(problem, fitted)
+    explained = explained_variance(problem.data, fitted)
     residuals: dict[str, Residuals] = {}
-    autocorrelated, flat_nll = False, math.nan
+    autocorrelated = False
+    flat_nll = math.nan
     if isinstance(problem.conditional, HasMisfit):
         residuals, autocorrelated = describe_residuals(problem, problem.conditional.misfit(values, FINE))
-        flat_nll = flat_line_nll(problem, edges.u)
-    rivals = find_rivals(problem, edges.u, nll, ends)
-    solved = np.sort(end_nlls[np.isfinite(end_nlls)])
-    exact, error, hardest = accurate_nll(problem, values)
+        flat_nll = flat_line_nll(problem, optimum.u)
+    rivals = find_rivals(problem, optimum.u, nll, ends)
+    accurate = accurate_nll(problem, values)
+    nearly_flat = math.isfinite(flat_nll) and hardly_better_than_flat(problem, flat_nll - nll, explained)
     summary = LeastSquares(
         sse=((fitted - problem.data.y) ** 2).sum(),
-        nll=exact,
-        nll_se=error,
+        nll=accurate.nll,
+        nll_se=accurate.error,
         approximate_nll=nll if isinstance(problem.conditional, HasUnbiasedEstimate) else math.nan,
         parameters=parameters,
         observations=len(problem.data.y),
         free_parameters=int((~problem.space.latent).sum()),
-        converged=_converged(problem, edges.u),
+        converged=_converged(problem, optimum.u),
         correlations=correlations,
         flat_nll=flat_nll,
-        hardly_better_than_flat=math.isfinite(flat_nll)
-        and hardly_better_than_flat(problem, flat_nll - nll, shares),
-        explained=shares,
+        hardly_better_than_flat=nearly_flat,
+        explained=explained,
         autocorrelated=autocorrelated,
         residuals=residuals,
-        curves=fine_curves(problem, values),
-        search=Search(
-            starts=len(end_nlls) + len(aliased),
-            failed=len(end_nlls) - len(solved),
-            reached_best=int(
-                (
-                    solved
-                    < (nll if problem.accuracy.tolerance_factor == 1 and not problem.pilot else solved[0])
-                    + SAME_OPTIMUM
-                ).sum()
-            ),
-            nlls=solved.tolist(),
-            rivals=[describe_rival(problem, u, exact - nll) for u in rivals],
-            experiments=searched,
+        curves=fitted_curves(problem, values),
+        search=_describe_search(
+            problem, record, nll, [describe_rival(problem, u, accurate.nll - nll) for u in rivals]
         ),
         improved_by_profile=improved,
     )
+    best_aliased = min(record.aliased, default=math.inf)
     return BestFit(
         summary=summary,
-        warnings=_warnings(problem, edges.u, error, hardest),
-        notes=[_SET_ASIDE.format(min(aliased))] if min(aliased, default=math.inf) < nll else [],
-        aliased=aliased,
-        anchor=anchor,
-        u=edges.u.tolist(),
+        warnings=_warnings(problem, optimum.u, accurate.error, accurate.hardest),
+        notes=[_SET_ASIDE.format(best_aliased)] if best_aliased < nll else [],
+        aliased=record.aliased,
+        anchor=record.anchor,
+        u=optimum.u.tolist(),
         rivals=[u.tolist() for u in rivals],
         ends=ends.tolist(),
-        end_nlls=end_nlls.tolist(),
+        end_nlls=record.end_nlls.tolist(),
+    )
+
+
+def _describe_search(problem: Problem, record: _SearchRecord, nll: float, rivals: list[Rival]) -> Search:
+    solved = np.sort(record.end_nlls[np.isfinite(record.end_nlls)])
+    # After a pilot, or with tighter tolerances, the starts' nlls can be set only against each other.
+    comparable = problem.accuracy.tolerance_factor == 1 and not problem.pilot
+    best = nll if comparable else solved[0]
+    return Search(
+        starts=len(record.end_nlls) + len(record.aliased),
+        failed=len(record.end_nlls) - len(solved),
+        reached_best=int((solved < best + SAME_OPTIMUM).sum()),
+        nlls=solved.tolist(),
+        rivals=rivals,
+        experiments=record.experiments,
     )
 
 
@@ -181,4 +193,5 @@ def _warnings(problem: Problem, u: Floats, nll_error: float, hardest: str) -> li
 
 def _converged(problem: Problem, u: Floats) -> bool:
     """Would carrying on gain anything that could matter?"""
-    return bool(problem.nll(u[None])[0] - refine(problem, u[None], tolerance=1e-5).cost[0] < 0.01)
+    further = refine(problem, u[None], tolerance=_CONVERGENCE_TOLERANCE)
+    return bool(problem.nll(u[None])[0] - further.cost[0] < _NEGLIGIBLE_GAIN)

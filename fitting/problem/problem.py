@@ -61,15 +61,15 @@ class Problem:
 
     def nll_by_block(self, u: Floats, rtol: float = NORMAL) -> Floats:
         """[batch, block]; NaN where it cannot be computed."""
-        return -self._in_batches(lambda values: self.likelihood.log_density(values, rtol), u)
+        return -self.in_batches(lambda values: self.likelihood.log_density(values, rtol), u)
 
     def conditional_nll(self, u: Floats) -> Floats:
         """As `nll_by_block`, with pooled copies given and not integrated out."""
-        return -self._in_batches(self.conditional.log_density, u)
+        return -self.in_batches(self.conditional.log_density, u)
 
     def pointwise(self, u: Floats) -> Floats:
         """[batch, observation]: the log density of each, given those before it."""
-        return self._in_batches(self.conditional.pointwise, u)
+        return self.in_batches(self.conditional.pointwise, u)
 
     def gauss_newton_terms(
         self, u: Floats, rtol: float = NORMAL, y: Floats | None = None
@@ -111,7 +111,8 @@ class Problem:
     def _with_residuals(self) -> HasResiduals | None:
         return self.likelihood if isinstance(self.likelihood, HasResiduals) else None
 
-    def _in_batches(self, function: Callable[[Values], Floats], u: Floats) -> Floats:
+    def in_batches(self, function: Callable[[Values], Floats], u: Floats) -> Floats:
+        """The rows of `function` at the values of `u`, computed a few at a time to bound the memory."""
         return np.vstack([function(self.space.values(u[rows])) for rows in self._batches(len(u))])
 
     def _batches(self, count: int) -> Iterator[slice]:

@@ -3,7 +3,8 @@
 import numpy as np
 
 from fitting.errors import InputError
-from fitting.inference.checks.process_noise import need, risks
+from fitting.inference.checks.process_noise import check_process_noise
+from fitting.inference.checks.risk import risks
 from fitting.problem.builder import ProblemBuilder
 from fitting.problem.parameters.copies import split_name
 from fitting.results.uncertainty import Checks, ProcessNoiseCheck, Risk
@@ -40,7 +41,7 @@ def _test(job: Job) -> None:
     except InputError:
         return
     taus = np.array([p.stem in noisy.model.noise_sources for p in noisy.problem.space.free])
-    compute = job.elsewhere(need, job.problem, np.array(job.best.u), noisy.problem, taus)
+    compute = job.elsewhere(check_process_noise, job.problem, np.array(job.best.u), noisy.problem, taus)
     if found := job.work.record("fit", "process-noise test", job.key, ProcessNoiseCheck, compute):
         job.found["checks"] = (job.found.get("checks") or Checks()).model_copy(
             update={"process_noise": found}

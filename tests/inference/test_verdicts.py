@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from fitting.inference.checks.baselines import autoregression, crps
+from fitting.inference.checks.baselines import autoregression
 from fitting.inference.checks.compare import compare, evidence
-from fitting.inference.checks.forecast import run_fold, validate
+from fitting.inference.checks.crps import crps
 from fitting.inference.checks.posterior_checks import check
+from fitting.inference.checks.rolling_origin import run_fold, validate
 from fitting.inference.least_squares import fit
 from fitting.inference.sampling.posterior import sample
 from fitting.problem.periodogram import Periodogram

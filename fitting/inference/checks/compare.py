@@ -1,4 +1,12 @@
-"""The compare step: which model do the data favour, and by enough to matter?"""
+"""The compare step: which model do the data favour, and by enough to matter?
+
+Fits are ranked by the first of these that they all have: the expected log predictive density (elpd) under
+cross-validation, AICc, and BIC. With k parameters and n observations,
+
+    AICc = 2 nll + 2 k n / (n - k - 1)    Hurvich and Tsai (1989), "Regression and time series model selection
+                                          in small samples"
+    BIC = 2 nll + k log n                 Schwarz (1978), "Estimating the dimension of a model"
+"""
 
 import math
 from collections import defaultdict
@@ -6,124 +14,127 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from scipy import special
+from pydantic import AliasChoices, Field
 
 from fitting.arrays import Floats
 from fitting.errors import InputError, RunError
-from fitting.inference.checks.past import foresight
+from fitting.inference.checks.leave_future_out import leave_future_out
+from fitting.inference.checks.leave_one_out import leave_one_out
 from fitting.inference.least_squares import BestFit
-from fitting.inference.sampling.correction import HIGH_K, smoothed_weights
+from fitting.inference.sampling.correction import HIGH_K
 from fitting.inference.sampling.posterior import Sample
-from fitting.inference.sampling.predictive import some_draws
-from fitting.problem import HasLeaveOneOut, Problem
+from fitting.problem import DataLayout, HasLeaveOneOut, Problem
 from fitting.results.base import Number, Record
 from fitting.results.uncertainty import Ranked, Ranking
 
-_CLEAR = 4.0  # a difference in elpd, AICc or BIC below this decides nothing
+# By the usual rule of thumb, a smaller difference in elpd, AICc or BIC decides nothing.
+_CLEAR_DIFFERENCE = 4.0
+_CLEAR_STANDARD_ERRORS = 2  # a difference in elpd must also be this many of its own, for about 95 %
 
 
 class Evidence(Record):
-    """What comparison needs of one fit."""
+    """What comparison needs of one fit. The second name of a field is that in older run folders."""
 
-    measure: str
-    likeness: str  # fits are comparable only if this is the same: the series, and their censoring
+    measure: str  # whether the likelihood is a density, a probability of counts, or partly each
+    # Fits are comparable only if this is the same. It describes the series and their censoring.
+    data_key: str = Field(validation_alias=AliasChoices("data_key", "likeness"))
     nll: float
     parameters: int
     observations: int
-    elpd: list[Number] = []  # for each observation
+    elpd: list[Number] = []  # by leave-one-out, for each observation
     pareto_k: list[Number] = []
     p_loo: Number = math.nan
     converged: bool = False
-    remembers: bool = False
-    foreseen: list[Number] = []  # the elpd of each later observation, from the past alone
-    foresight_trusted: bool = False
+    serially_dependent: bool = Field(False, validation_alias=AliasChoices("serially_dependent", "remembers"))
+    # By leave-future-out, for each later observation.
+    future_elpd: list[Number] = Field([], validation_alias=AliasChoices("future_elpd", "foreseen"))
+    future_elpd_reliable: bool = Field(
+        False, validation_alias=AliasChoices("future_elpd_reliable", "foresight_trusted")
+    )
 
 
 def evidence(
-    problem: Problem, best: BestFit, sample: Sample | None, seed: int = 0, by_the_past: bool = False
+    problem: Problem, best: BestFit, sample: Sample | None, seed: int = 0, with_future_elpd: bool = False
 ) -> Evidence:
-    # Which counts are censored, and where. For those a likelihood is a probability, not a density.
-    tracks = problem.data.tracks
-    censored = {one.name: one.limits.passed(one.values).tolist() for one in tracks if one.limits.any}
-    found: dict[str, Any] = {
-        "measure": "counts"
-        if any(one.whole for one in tracks)
-        else "censored density"
-        if censored
-        else "density",
-        "likeness": repr(
-            (sorted((one.name, len(one.times), one.whole) for one in tracks), sorted(censored.items()))
-        ),
+    """`with_future_elpd` is for when any of the fits to be compared is serially dependent."""
+    can_leave_one_out = isinstance(problem.conditional, HasLeaveOneOut)
+    fields: dict[str, Any] = {
+        "measure": _measure(problem.data),
+        "data_key": _data_key(problem.data),
         "nll": best.summary.nll,
         "parameters": best.summary.free_parameters,
         "observations": len(problem.data.y),
-        "remembers": not isinstance(problem.conditional, HasLeaveOneOut),
+        "serially_dependent": not can_leave_one_out,
     }
     if sample is None:
-        return Evidence(**found)
-    if by_the_past:
-        with suppress(InputError, RunError):  # too few early counts, which leaves AICc
-            ahead = foresight(problem, np.array(best.u), sample.draws, seed)
-            found |= {"foreseen": ahead.elpd.tolist(), "foresight_trusted": ahead.trusted}
-    if not isinstance(problem.conditional, HasLeaveOneOut):
-        return Evidence(**found, converged=sample.summary.converged)
-    u = some_draws(sample.draws, int(np.clip(2e7 / len(problem.data.y), 1000, 8000)))
-    pointwise = problem.conditional.leave_one_out(problem.space.values(u))
-    pointwise = pointwise[np.isfinite(pointwise).all(axis=1)].T
-    elpd, pareto_k = psis_loo(pointwise, min(1.0, sample.summary.min_ess / len(u)))
-    fitted = special.logsumexp(pointwise, axis=1) - math.log(pointwise.shape[1])
-    return Evidence(
-        **found,
-        elpd=elpd.tolist(),
-        pareto_k=pareto_k.tolist(),
-        p_loo=(fitted - elpd).sum(),
-        converged=sample.summary.converged,
-    )
+        return Evidence(**fields)
+    fields["converged"] = sample.summary.converged
+    if with_future_elpd:
+        with suppress(InputError, RunError):  # the earlier half cannot be fitted, which leaves AICc
+            future = leave_future_out(problem, np.array(best.u), sample.draws, seed)
+            fields |= {"future_elpd": future.elpd.tolist(), "future_elpd_reliable": future.reliable}
+    if can_leave_one_out:
+        loo = leave_one_out(problem, sample.draws, sample.summary.min_ess)
+        fields |= {"elpd": loo.elpd.tolist(), "pareto_k": loo.pareto_k.tolist(), "p_loo": loo.p_loo}
+    return Evidence(**fields)
 
 
-def psis_loo(pointwise: Floats, efficiency: float) -> tuple[Floats, Floats]:
-    """The elpd and Pareto k of each observation, from log densities [observation, draw]."""
-    log_weights, pareto_k = map(
-        np.array, zip(*(smoothed_weights(-row, efficiency) for row in pointwise), strict=True)
-    )
-    elpd = special.logsumexp(log_weights + pointwise, axis=1) - special.logsumexp(log_weights, axis=1)
-    return elpd, np.minimum(pareto_k, 99.0)
+def _measure(data: DataLayout) -> str:
+    if any(track.whole for track in data.tracks):
+        return "counts"
+    if any(track.limits.any for track in data.tracks):
+        return "censored density"
+    return "density"
+
+
+def _data_key(data: DataLayout) -> str:
+    """It says which counts are censored, since for those a likelihood is a probability and not a density."""
+    shapes = [(track.name, len(track.times), track.whole) for track in data.tracks]
+    censored = [(one.name, one.limits.passed(one.values).tolist()) for one in data.tracks if one.limits.any]
+    return repr((sorted(shapes), sorted(censored)))
 
 
 def compare(fits: dict[str, Evidence]) -> list[Ranking]:
+    """One ranking for each group of fits whose likelihoods are of the same data, in the same measure."""
     groups: dict[tuple[str, str], dict[str, Evidence]] = defaultdict(dict)
     for name, fit in fits.items():
-        groups[fit.measure, fit.likeness][name] = fit
+        groups[fit.measure, fit.data_key][name] = fit
     return [_rank(group) for group in groups.values()]
 
 
 def _rank(fits: dict[str, Evidence]) -> Ranking:
-    n, predictive = next(iter(fits.values())).observations, "PSIS-LOO"
-    if any(fit.remembers for fit in fits.values()):  # which leave-one-out would flatter
-        fits, predictive = {name: _by_the_past(fit) for name, fit in fits.items()}, "leave-future-out"
-    bic = {name: 2 * fit.nll + fit.parameters * math.log(n) for name, fit in fits.items()}
-    aicc = {
-        name: 2 * fit.nll + 2 * fit.parameters * n / (n - fit.parameters - 1)
-        if n > fit.parameters + 1
-        else math.nan
-        for name, fit in fits.items()
-    }
+    """Akaike's weights are exp(-delta AICc / 2), scaled to sum to 1."""
+    cross_validation = "PSIS-LOO"
+    predicted = 0
+    # Leave-one-out would flatter a serially dependent fit, which learns from a count's later neighbours.
+    if any(fit.serially_dependent for fit in fits.values()):
+        cross_validation = "leave-future-out"
+        predicted = max(len(fit.future_elpd) for fit in fits.values())
+        fits = {name: _with_future_elpd(fit) for name, fit in fits.items()}
+
     elpd = {name: sum(fit.elpd) if fit.elpd else math.nan for name, fit in fits.items()}
-    scores: dict[Any, dict[str, float]] = {
-        predictive: {name: -x for name, x in elpd.items()},
+    aicc = {name: _aicc(fit) for name, fit in fits.items()}
+    bic = {name: 2 * fit.nll + fit.parameters * math.log(fit.observations) for name, fit in fits.items()}
+    losses: dict[Any, dict[str, float]] = {
+        cross_validation: {name: -value for name, value in elpd.items()},
         "AICc": aicc,
         "BIC": bic,
     }
-    criterion = next(name for name, score in scores.items() if np.isfinite(list(score.values())).all())
-    order = sorted(fits, key=scores[criterion].__getitem__)
-    top_loo = max((name for name in fits if fits[name].elpd), key=elpd.__getitem__, default=None)
+    criterion = next(name for name, loss in losses.items() if np.isfinite(list(loss.values())).all())
+    loss = losses[criterion]
+    order = sorted(fits, key=loss.__getitem__)
+    best_elpd = max((fit.elpd for fit in fits.values() if fit.elpd), key=sum, default=[])
     least_aicc = min(filter(math.isfinite, aicc.values()), default=math.nan)
-    support = {name: math.exp((least_aicc - x) / 2) for name, x in aicc.items()}
+    support = {name: math.exp((least_aicc - value) / 2) for name, value in aicc.items()}
+    total_support = np.nansum(list(support.values())) or math.nan
+
     rows = []
     for name in order:
         fit = fits[name]
-        gaps = np.subtract(fits[top_loo].elpd, fit.elpd) if top_loo and fit.elpd else np.array([math.nan])
-        margin = max(_CLEAR, 2 * _error_of_sum(gaps)) if criterion == predictive else _CLEAR
+        differences = np.subtract(best_elpd, fit.elpd) if fit.elpd else np.array([math.nan])
+        margin = _CLEAR_DIFFERENCE
+        if criterion == cross_validation:
+            margin = max(margin, _CLEAR_STANDARD_ERRORS * _standard_error_of_sum(differences))
         rows.append(
             Ranked(
                 fit=name,
@@ -133,33 +144,37 @@ def _rank(fits: dict[str, Evidence]) -> Ranking:
                 bic=bic[name],
                 delta_aicc=aicc[name] - least_aicc,
                 delta_bic=bic[name] - min(bic.values()),
-                aicc_weight=support[name] / (np.nansum(list(support.values())) or math.nan),
+                aicc_weight=support[name] / total_support,
                 elpd_loo=elpd[name],
-                elpd_se=_error_of_sum(np.array(fit.elpd or [math.nan])),
+                elpd_se=_standard_error_of_sum(np.array(fit.elpd or [math.nan])),
                 p_loo=fit.p_loo,
-                delta_elpd=gaps.sum(),
-                delta_se=_error_of_sum(gaps),
+                delta_elpd=differences.sum(),
+                delta_se=_standard_error_of_sum(differences),
                 max_pareto_k=max(fit.pareto_k, default=math.nan),
-                high_pareto_k=sum(k > HIGH_K for k in fit.pareto_k),
+                high_pareto_k=len([k for k in fit.pareto_k if k > HIGH_K]),
                 converged=fit.converged,
-                tied_with_best=scores[criterion][name] - scores[criterion][order[0]] < margin,
+                tied_with_best=loss[name] - loss[order[0]] < margin,
             )
         )
     measure: Any = fits[order[0]].measure
-    return Ranking(
-        measure=measure,
-        criterion=criterion,
-        rows=rows,
-        predicted=max(len(fit.foreseen) for fit in fits.values()) * (predictive != "PSIS-LOO"),
-    )
+    return Ranking(measure=measure, criterion=criterion, rows=rows, predicted=predicted)
 
 
-def _by_the_past(fit: Evidence) -> Evidence:
-    converged = fit.converged and fit.foresight_trusted
+def _aicc(fit: Evidence) -> float:
+    n, k = fit.observations, fit.parameters
+    if n <= k + 1:
+        return math.nan
+    return 2 * fit.nll + 2 * k * n / (n - k - 1)
+
+
+def _with_future_elpd(fit: Evidence) -> Evidence:
+    """The same fit, with leave-future-out's results in the place of leave-one-out's."""
+    converged = fit.converged and fit.future_elpd_reliable
     return fit.model_copy(
-        update={"elpd": fit.foreseen, "pareto_k": [], "p_loo": math.nan, "converged": converged}
+        update={"elpd": fit.future_elpd, "pareto_k": [], "p_loo": math.nan, "converged": converged}
     )
 
 
-def _error_of_sum(terms: Floats) -> float:
+def _standard_error_of_sum(terms: Floats) -> float:
+    """sqrt(n var), which takes the n terms to be independent."""
     return float(np.sqrt(len(terms) * terms.var()))

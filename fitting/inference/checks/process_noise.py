@@ -1,77 +1,65 @@
-"""Does a fit need process noise? And with it, how low may the populations fall?"""
-
-from collections.abc import Mapping
+"""Does a fit need process noise? A likelihood ratio test, with the null hypothesis on a boundary."""
 
 import numpy as np
 from scipy import special, stats
 
 from fitting.arrays import Bools, Floats
-from fitting.inference.sampling.predictive import curves_at, some_draws
 from fitting.inference.search.descent import descend
 from fitting.inference.search.slopes import Ground
-from fitting.inference.tasks import generator
-from fitting.problem import ROUGH, Accuracy, HasLeaveOneOut, Problem, converted, least, pulled_in
-from fitting.results.uncertainty import ProcessNoiseCheck, Risk
+from fitting.problem import ROUGH, Accuracy, HasLeaveOneOut, Problem, Space, converted, pulled_in
+from fitting.results.uncertainty import ProcessNoiseCheck
 
-LEVEL = 0.01
-_TAUS = (-2.0, -0.7, 0.3)  # coordinates to start from, beside none at all
-_MOST_TRACKS = 24
+_LEVEL = 0.01  # stricter than the usual 5 %, since every fit is tested and the remedy is costly
+_TAU_STARTS = (-2.0, -0.7, 0.3)  # coordinates: from well below a tau's natural size to a little above it
+_ALL_NOISE_START = -0.5  # the coordinate of every noise in a last start, where neither kind dominates
+# The test needs the nll only roughly, and every fit pays for it.
+_ITERATIONS, _TOLERANCE = 25, 0.02
+_CLEAR_GAIN = 2  # in nll, which is 4 in AIC
 
 
-def need(plain: Problem, u: Floats, noisy: Problem, taus: Bools) -> ProcessNoiseCheck:
-    """A likelihood ratio between the Gaussian filter's fits near the plain one, with and without its taus."""
+def check_process_noise(plain: Problem, u: Floats, noisy: Problem, taus: Bools) -> ProcessNoiseCheck:
+    """Compare the Gaussian filter's fits near the plain one, with its taus at 0 and with them free.
+
+    Args:
+        plain: The problem without process noise.
+        u: Its best fit, as [free].
+        noisy: The same problem with process noise, and with independent observation errors.
+        taus: Which of the noisy problem's free parameters are sizes of process noise.
+    """
     # On very precise data, the solver's own errors could pass for process noise.
-    space, noisy = (
-        noisy.space,
-        noisy.with_accuracy(Accuracy(plain.accuracy.tolerance_factor**2)),
-    )
-    near = converted(u[None], plain.space, space)
-    starts = np.where(taus, np.array(_TAUS)[:, None], pulled_in(space, near))
-    starts = np.vstack(
-        [np.where(taus, space.box[0], near), starts, np.where(space.of_noise, -0.5, starts[-1:])]
-    )
-    costs = descend(lambda x, _: noisy.gauss_newton_terms(x, ROUGH), starts, Ground.of(noisy), 25, 0.02).cost
-    gain = max(float(plain.nll(u[None])[0] - costs.min()), 0.0)
-    # Each tau is on its bound of 0 half the time, so the ratio is a mixture of chi-squareds.
-    ratio, freed = (
-        2 * (costs[0] - costs.min()) if np.isfinite(costs[0]) else 2 * gain,
-        np.arange(1, taus.sum() + 1),
-    )
-    p_value = (
-        float(stats.binom.pmf(freed, taus.sum(), 0.5) @ special.chdtrc(freed, ratio)) if ratio > 0 else 1.0
-    )
-    # Correlated errors are no special case of process noise, so it must also beat them outright.
+    noisy = noisy.with_accuracy(Accuracy(plain.accuracy.tolerance_factor**2))
+    starts = _starts(noisy.space, converted(u[None], plain.space, noisy.space), taus)
+    nlls = descend(
+        lambda x, _: noisy.gauss_newton_terms(x, ROUGH), starts, Ground.of(noisy), _ITERATIONS, _TOLERANCE
+    ).cost
+    null_nll = nlls[0]
+    gain = max(float(plain.nll(u[None])[0] - nlls.min()), 0.0)
+    gain_over_null = null_nll - nlls.min() if np.isfinite(null_nll) else gain
+    p_value = boundary_p_value(2 * gain_over_null, int(taus.sum()))
+    # Serially dependent errors are no special case of process noise, so it must also beat them outright.
+    nested = isinstance(plain.conditional, HasLeaveOneOut)
     return ProcessNoiseCheck(
-        gain=gain,
-        p_value=p_value,
-        needed=p_value < LEVEL and (gain > 2 or isinstance(plain.conditional, HasLeaveOneOut)),
+        gain=gain, p_value=p_value, needed=p_value < _LEVEL and (nested or gain > _CLEAR_GAIN)
     )
 
 
-def risks(
-    problem: Problem, u: Floats, thresholds: Mapping[str, float], horizon: float | None, seed: int
-) -> list[Risk]:
-    """Over paths that go on from the end of the data, one for each of the draws `u`."""
-    data = problem.data
-    horizon, last = horizon or data.duration, data.spans[:, 1]
-    times = data.grid(1000, np.column_stack([last, last + horizon]))
-    curves = curves_at(
-        problem, some_draws(u, 1000 if len(last) == 1 else 300), times, generator(seed, "risk")
-    )[0]
-    found = []
-    for name, tracks in data.by_series().items():
-        threshold = thresholds.get(name) or min(map(least, tracks)) / 10
-        for track in tracks[: _MOST_TRACKS // len(curves)] if len(curves[name]) else ():
-            lowest = curves[name][:, track.experiment].min(axis=1)
-            found.append(
-                Risk(
-                    series=name,
-                    experiment=data.experiments[track.experiment],
-                    threshold=threshold,
-                    given=name in thresholds,
-                    horizon=horizon,
-                    probability=np.mean(lowest < threshold),
-                    lowest=np.percentile(lowest, range(1, 100)).tolist(),
-                )
-            )
-    return found
+def _starts(space: Space, near: Floats, taus: Bools) -> Floats:
+    """[start, free], about `near` [1, free]. The first has taus so small that a descent leaves them there."""
+    null = np.where(taus, space.box[0], near)
+    with_taus = np.where(taus, np.array(_TAU_STARTS)[:, None], pulled_in(space, near))
+    with_all_noise = np.where(space.of_noise, _ALL_NOISE_START, with_taus[-1:])
+    return np.vstack([null, with_taus, with_all_noise])
+
+
+def boundary_p_value(statistic: float, count: int) -> float:
+    """Of twice the log likelihood ratio, when the null hypothesis puts `count` parameters on their bounds.
+
+    Each estimate stays on its bound half the time, so the statistic is a mixture of chi-squareds:
+    p = sum over j of Binomial(j; count, 1/2) P(chi2[j] > statistic). See Self and Liang (1987), "Asymptotic
+    properties of maximum likelihood estimators and likelihood ratio tests under nonstandard conditions".
+    These weights take the estimates to be uncorrelated.
+    """
+    if statistic > 0:
+        off_bounds = np.arange(1, count + 1)
+        return float(stats.binom.pmf(off_bounds, count, 0.5) @ special.chdtrc(off_bounds, statistic))
+    return 1.0

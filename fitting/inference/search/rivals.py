@@ -5,18 +5,12 @@ import math
 import numpy as np
 
 from fitting.arrays import Floats
-from fitting.inference.fitted_values import fitted_values
+from fitting.inference.fitted_values import fitted_curves, fitted_values
 from fitting.inference.search.rounds import RIVAL_WITHIN
-from fitting.problem import FINE, NORMAL, SMALL_NOISE, Problem, Values
-from fitting.results.base import Curves
+from fitting.problem import NORMAL, SMALL_NOISE, Problem
 from fitting.results.fits import Rival
 
 _MOST = 3
-
-
-def fine_curves(problem: Problem, values: Values) -> Curves:
-    times = problem.data.grid()
-    return Curves.of(times, problem.likelihood.predict(values, times, FINE), problem.data.experiments)
 
 
 def signatures(problem: Problem, u: Floats, best: Floats) -> Floats:
@@ -51,5 +45,5 @@ def describe_rival(problem: Problem, u: Floats, shift: float) -> Rival:
     return Rival(
         nll=problem.nll(u[None])[0] + shift,
         parameters={name: value[0] for name, value in problem.space.named(u[None]).items()},
-        curves=fine_curves(problem, problem.space.values(u[None])),
+        curves=fitted_curves(problem, problem.space.values(u[None])),
     )
