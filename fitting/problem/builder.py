@@ -22,20 +22,34 @@ from fitting.problem.observation_model import ObservationModel
 from fitting.problem.observed import Observed, observe
 from fitting.problem.parameters.copies import own_entries
 from fitting.problem.parameters.layout import Layout
-from fitting.problem.parameters.roles import specialise
+from fitting.problem.parameters.roles import Specs, specialise
+from fitting.problem.parameters.space import Space
 from fitting.problem.periodogram import time_scale
 from fitting.problem.problem import Problem
 from fitting.problem.processes.choice import choose_process
 from fitting.problem.processes.interface import Process, RandomProcess
-from fitting.problem.spec import FitSpec
+from fitting.problem.spec import FitSpec, ParameterSpec
 from fitting.tables import Observations
 
-_PILOT_EXPERIMENTS, _PILOT_COUNTS = 5, 120  # the fewest that a search is tried on
+# A pilot is a search on a part of the study, which needs this many experiments and counts to stand for it.
+_PILOT_EXPERIMENTS, _PILOT_COUNTS = 5, 120
+_LEAST_PILOT_SAVING = 1.5  # the study must be this many times as large, or the pilot would save no time
+_EXPERIMENTS_FOR_A_PERIOD = 10  # enough for a median; a periodogram of each of hundreds would be slow
 _STARTS_FOR_A_FILTER = 16  # in a group: a filter follows the data, so most starts lead to its best
+_ROUNDING = 1e-12  # relative: a count at the very time of a cut is kept
 
 
 class ProblemBuilder:
-    """What a study knows of a fit. A method is given only its `problem`."""
+    """What a study knows of a fit. A method is given only its `problem`.
+
+    Args:
+        place: What an error begins with.
+        whole: False for a part of a study that has been built, such as its first years. What only the whole
+            can decide, such as which species are absent, is then known already.
+        trial: For the test of process noise. Unobserved initial values stay parameters, as they are in the
+            fit without it, so that the two likelihoods can be compared.
+        process: In place of the one that the model and the options choose.
+    """
 
     def __init__(
         self,
@@ -44,52 +58,50 @@ class ProblemBuilder:
         spec: FitSpec,
         place: str = "fit",
         whole: bool = True,
-        # Of process noise: unobserved initial values stay parameters, as they are without it
         trial: bool = False,
-        process: type[Process] | None = None,  # in place of the one that the model and the options choose
+        process: type[Process] | None = None,
     ) -> None:
-        self.given, self.spec = [Experiment(data)] if isinstance(data, Observations) else list(data), spec
         self.source = model  # before any entry has changed it
-        entries, single, experiments = own_entries(spec.parameters, self.given)
-        columns = dict.fromkeys(series.name for one in experiments for series in one.data.inputs)
-        starts = {f"{state}0" for state in model.states} - {*model.parameters, *entries}
-        for state in (name[:-1] for name in starts if any(name in one.held for one in experiments)):
-            raise InputError(
-                f"{place}: an experiment sets {state}0, but {state} starts from a formula. Set its parts."
-            )
-        special, entries = specialise(model, entries, columns, f"{place}.parameters")
-        self.model, experiments = prepare(special, experiments, place, whole)
+        self.given = [Experiment(data)] if isinstance(data, Observations) else list(data)
+        self.spec = spec
+        self._place = place
+
+        entries, of_copies, experiments = own_entries(spec.parameters, self.given)
+        self.model, entries, experiments = self._prepared(entries, experiments, whole)
         self.observed = observe(self.model, experiments, spec, place)
         process = process or choose_process(self.model, spec)
+
         layout = Layout(self.model, entries, experiments, self.observed, place, process)
-        self.quantities, self.copies = layout.quantities, layout.copies
+        self.quantities = layout.quantities
+        self.copies = layout.copies
         series = [one.series.name for one in self.observed]
         check_suitable(self.model, spec, series, self.one_population(experiments), place)
         self.experiments = self._started(experiments, layout)
+
         fitted = [_as_fitted(one, index, self.observed) for index, one in enumerate(self.experiments)]
         period = _period(fitted)
-        space, self.state_sizes, blocks = layout.space(fitted, single, period, whole, trial)
-        count, unknown = sum(len(one.series.times) for one in self.observed), int((~space.latent).sum())
-        if count <= unknown:
-            raise InputError(
-                f"{place}: too few points: {count} observations cannot determine {unknown} "
-                f"free parameters of {model.name}. Add data, choose a simpler model or fix some parameters."
-            )
+        space, self.state_sizes, blocks = layout.space(fitted, of_copies, period, whole, trial)
+        self._check_enough_counts(space)
         names = {name: self.copies.names(name) for name in self.copies.owners}
         self.design = Design(self.model, fitted, names, space, period)
-        observation = ObservationModel(self.design, self.observed, blocks)
-        solver = process(self.design)
-        part, pilot = partial(_part, model, spec, place, process), self._pilot_experiments()
-        self.problem = Problem(
-            model.name,
-            space,
-            _likelihood(solver, observation),
-            observation.layout,
-            _hints(solver, observation),
-            spec,
-            until=partial(_until, part, self.experiments),
-            pilot=partial(part, pilot) if pilot else None,
-        )
+        self.problem = self._problem(process, ObservationModel(self.design, self.observed, blocks))
+
+    def _prepared(
+        self, entries: Specs, experiments: list[Experiment], whole: bool
+    ) -> tuple[Model, dict[str, ParameterSpec], list[Experiment]]:
+        """The model as the entries and the data change it, the other entries, and the experiments."""
+        model = self.source
+        for state in model.states:
+            from_a_formula = f"{state}0" not in model.parameters and f"{state}0" not in entries
+            if from_a_formula and any(f"{state}0" in one.held for one in experiments):
+                raise InputError(
+                    f"{self._place}: an experiment sets {state}0, but {state} starts from a formula. "
+                    "Set its parts."
+                )
+        columns = dict.fromkeys(series.name for one in experiments for series in one.data.inputs)
+        model, entries = specialise(model, entries, columns, f"{self._place}.parameters")
+        model, experiments = prepare(model, experiments, self._place, whole)
+        return model, entries, experiments
 
     def _started(self, experiments: list[Experiment], layout: Layout) -> list[Experiment]:
         """Values that are held belong to a time of the user's choosing, which an empty first row marks."""
@@ -105,6 +117,30 @@ class ProblemBuilder:
         shared = not any(any(self.copies.owners.get(name, [])) for name in self.model.initial_parameters)
         return shared and len(experiments) > 1 and all(len(one.parts) == 1 for one in self.observed)
 
+    def _check_enough_counts(self, space: Space) -> None:
+        counts = sum(len(one.series.times) for one in self.observed)
+        unknowns = int((~space.latent).sum())
+        if counts <= unknowns:
+            raise InputError(
+                f"{self._place}: too few points: {counts} observations cannot determine {unknowns} free "
+                f"parameters of {self.source.name}. Add data, choose a simpler model or fix some parameters."
+            )
+
+    def _problem(self, process_type: type[Process], observation: ObservationModel) -> Problem:
+        process = process_type(self.design)
+        part = partial(_part, self.source, self.spec, self._place, process_type)
+        pilot = self._pilot_experiments()
+        return Problem(
+            self.source.name,
+            self.design.space,
+            _likelihood(process, observation),
+            observation.layout,
+            _hints(process, observation),
+            self.spec,
+            until=partial(_until, part, self.experiments),
+            pilot=partial(part, pilot) if pilot else None,
+        )
+
     def _pilot_experiments(self) -> list[Experiment]:
         """A few from all through a long list, with the fullest and one of each level."""
         sizes = np.array([sum(len(series.times) for series in one.data.series) for one in self.experiments])
@@ -112,8 +148,11 @@ class ProblemBuilder:
         chosen = {int(sizes.argmax()), *np.linspace(0, len(sizes) - 1, count).round().astype(int).tolist()}
         for owners in self.copies.owners.values():
             if len(set(owners)) <= _PILOT_EXPERIMENTS:
-                chosen |= {owners.index(owner) for owner in set(owners) - {owners[index] for index in chosen}}
-        return [self.experiments[index] for index in sorted(chosen)] if 1.5 * len(chosen) < len(sizes) else []
+                lacking = set(owners) - {owners[index] for index in chosen}
+                chosen |= {owners.index(owner) for owner in lacking}
+        if _LEAST_PILOT_SAVING * len(chosen) >= len(sizes):
+            return []
+        return [self.experiments[index] for index in sorted(chosen)]
 
 
 def _likelihood(process: Process, observation: ObservationModel) -> Likelihood:
@@ -131,7 +170,8 @@ def _likelihood(process: Process, observation: ObservationModel) -> Likelihood:
 
 
 def _hints(process: Process, observation: ObservationModel) -> SearchHints:
-    model, data = process.design.model, observation.layout
+    model = process.design.model
+    data = observation.layout
     formulas = (*model.expressions, *process.design.space.quantities.tied.values())
     events_move = any(time.names for event in model.events for time in event.times)
     starts = CycleStarts(process, data, observation.blocks)
@@ -155,17 +195,15 @@ def _as_fitted(experiment: Experiment, index: int, observed: Sequence[Observed])
 
 def _period(experiments: Sequence[Experiment]) -> float:
     """The time scale of the longest few, or if all are very short, that of one doubling in each."""
-    longest = sorted(experiments, key=lambda one: -len(one.data.times))[: 2 * _PILOT_EXPERIMENTS]
-    usable = [
-        one.data.series
+    longest = sorted(experiments, key=lambda one: -len(one.data.times))[:_EXPERIMENTS_FOR_A_PERIOD]
+    scales = [
+        time_scale(one.data.series)
         for one in longest
-        if len(one.data.times) > 2 and any(s.values.any() for s in one.data.series)
+        if len(one.data.times) > 2 and any(series.values.any() for series in one.data.series)
     ]
-    return float(
-        np.median(
-            list(map(time_scale, usable)) or [2 * np.pi * max(np.ptp(one.times) for one in experiments)]
-        )
-    )
+    if not scales:
+        return float(2 * np.pi * max(np.ptp(one.times) for one in experiments))
+    return float(np.median(scales))
 
 
 def _part(
@@ -178,5 +216,8 @@ def _until(part: partial[Problem], experiments: Sequence[Experiment], time: floa
     """`time` is on the clock of the experiment that starts first. The others are cut as long after theirs."""
     first = min(one.start for one in experiments)
     return part(
-        [replace(one, data=one.data.until(time + (one.start - first) * (1 + 1e-12))) for one in experiments]
+        [
+            replace(one, data=one.data.until(time + (one.start - first) * (1 + _ROUNDING)))
+            for one in experiments
+        ]
     )

@@ -1,4 +1,8 @@
-"""Counts that are only known to lie below or above a limit."""
+"""Counts that are only known to lie below or above a limit.
+
+Such a count enters the likelihood as the probability of lying past its limit, as in Tobin (1958), "Estimation
+of relationships for limited dependent variables". Among the data it has a stand-in: any value past the limit.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -27,9 +31,10 @@ class Limits:
 
     def passed(self, y: Floats) -> Floats:
         """The limit that each count is beyond, or 0."""
-        return np.where(y < self.low, self.low, np.where(y > self.high, self.high, 0))
+        return np.select([y < self.low, y > self.high], [self.low, self.high], 0)
 
     def recorded(self, y: Floats, rows: np.ndarray | slice = slice(None)) -> Floats:
+        """True counts [..., observation] as they would be recorded, with stand-ins past the limits."""
         if not self.any:
             return y
         low, high = self.low[rows], self.high[rows]
@@ -38,19 +43,21 @@ class Limits:
 
 def censor(series: Series, logarithmic: bool, detection_limit: float | None) -> tuple[Series, Limits]:
     """The series with a stand-in for each censored count, and its limits. A log scale censors zeros too."""
-    values, side = series.values, series.censored
-    undetected = (values == 0) & ((side < 0) | logarithmic)
-    detection = (detection_limit or float(np.abs(values[values != 0]).min())) if undetected.any() else 0.0
-    if detection:  # a count cannot be both measured and below the limit of detection
-        undetected |= (values < detection) & (side == 0)
-    lows, highs = values[(side < 0) & ~undetected], values[side > 0]
+    values = series.values
+    below, above, exact = series.censored < 0, series.censored > 0, series.censored == 0
+    undetected = (values == 0) & (below | logarithmic)
+    detection = 0.0
+    if undetected.any():
+        detection = detection_limit or float(np.abs(values[values != 0]).min())
+        undetected |= exact & (values < detection)  # a count cannot be both measured and below that limit
+
     # An exact count would have been censored past the series' own limits, unless it lies past them.
-    floor, ceiling = lows.min(initial=detection or np.inf), highs.max(initial=-np.inf)
-    low = np.where(
-        undetected, detection, np.where(side < 0, values, np.where(values >= floor, floor, -np.inf))
-    )
-    high = np.where(side > 0, values, np.where((values <= ceiling) & (low < ceiling), ceiling, np.inf))
+    floor = values[below & ~undetected].min(initial=detection or np.inf)
+    ceiling = values[above].max(initial=-np.inf)
+    low = np.select([undetected, below, values >= floor], [detection, values, floor], -np.inf)
+    high = np.select([above, (values <= ceiling) & (low < ceiling)], [values, ceiling], np.inf)
+
     halfway = np.where(low == detection, 0.0, low - np.abs(low) / 2)
     limits = Limits(low, high, halfway, detection)
-    beyond = np.where(undetected | (side < 0), -np.inf, np.where(side > 0, np.inf, values))
+    beyond = np.select([undetected | below, above], [-np.inf, np.inf], values)
     return replace(series, values=limits.recorded(beyond)), limits

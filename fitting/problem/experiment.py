@@ -50,10 +50,11 @@ class Experiment:
         return next(((one.times, one.values) for one in self.data.inputs if one.name == name), None)
 
     def course(self, model: Model) -> Course:
-        known = {name: found for name in model.inputs if (found := self.input(name))}
-        inputs = {
-            name: Forcing(*found, model.inputs[name].between == "step") for name, found in known.items()
-        }
+        inputs = {}
+        for name, declared in model.inputs.items():
+            known = self.input(name)
+            if known:
+                inputs[name] = Forcing(*known, stepped=declared.between == "step")
         return Course(self.start, inputs, self.rows(model))
 
 

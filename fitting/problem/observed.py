@@ -51,7 +51,8 @@ class Observed:
 
 def observe(model: Model, experiments: Sequence[Experiment], spec: FitSpec, place: str) -> list[Observed]:
     """Each series that the experiments have, checked against its noise."""
-    for name in spec.noise if isinstance(spec.noise, dict) else ():
+    named = list(spec.noise) if isinstance(spec.noise, dict) else []
+    for name in named:
         if name not in model.observe:
             raise InputError(
                 f"{place}.noise: {model.name} has no series '{name}'. {did_you_mean(name, model.observe)}"
@@ -67,7 +68,8 @@ def observe(model: Model, experiments: Sequence[Experiment], spec: FitSpec, plac
 
 
 def _observed(name: str, by_experiment: dict[int, Series], spec: FitSpec, place: str) -> Observed:
-    family, parts = noise_families()[spec.noise_of(name)], list(by_experiment.values())
+    family = noise_families()[spec.noise_of(name)]
+    parts = list(by_experiment.values())
     _check(parts, family, spec.ar1, place)
     series, limits = censor(joined(parts), family.support == "positive", spec.detection_limit)
     if limits.any and not family.has_tails:
@@ -99,7 +101,8 @@ def joined(parts: Sequence[Series]) -> Series:
 
 
 def _check(parts: list[Series], noise: NoiseFamily, ar1: bool, place: str) -> None:
-    family, logarithmic = noise.name, noise.support == "positive"
+    family = noise.name
+    logarithmic = noise.support == "positive"
     series = joined(parts)
     label = series.label or series.name
     if ar1 and noise.normal_scale is None:

@@ -59,9 +59,8 @@ class FitSpec(Effort):
     shared_sigma: bool = False
     ar1: bool = False
     process_noise: Literal["environmental"] | None = None
-    threshold: dict[
-        str, Annotated[FiniteFloat, Field(gt=0)]
-    ] = {}  # of series, for the chance of falling below it
+    # Of each series that it names, for the chance of falling below it.
+    threshold: dict[str, Annotated[FiniteFloat, Field(gt=0)]] = {}
     horizon: FiniteFloat | None = Field(None, gt=0)  # within this time after the data
     detection_limit: FiniteFloat | None = Field(None, gt=0)
     parameters: dict[str, ParameterSpec] = {}

@@ -1,4 +1,8 @@
-"""A model solved for a batch of values along several courses, all as lanes of one call."""
+"""A model solved for a batch of values along several courses, all as lanes of one call.
+
+A stop is a time at which the solver halts and records the states. Its code is NO_JUMP, or else the row of
+`Plan.jump_parameters` with which the states then jump: an event, or a corner of an input.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -11,9 +15,9 @@ from fitting.arrays import Floats, Ints
 from fitting.models import TIME, Expression, Model
 from fitting.models.expression import symbol
 from fitting.solve.driver import NO_JUMP
-from fitting.solve.forcing import Forcing, cargo_names, forced_system
+from fitting.solve.forcing import CORNER_TIME, Forcing, corner_table, forced_system, jump_parameter_names
 from fitting.solve.solver import Jumps, Solver, solver_of
-from fitting.solve.stops import event_times, merged, switch_time, switches, within_courses
+from fitting.solve.stops import event_times, merged, side_by_side, switch_time, switches, within_courses
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,9 +26,8 @@ class Course:
 
     start: float
     inputs: Mapping[str, Forcing] = field(default_factory=dict)
-    rows: Mapping[str, Floats] = field(
-        default_factory=dict
-    )  # of each series with a change(): its rows' times
+    # For each series with a change(), the times of its rows.
+    rows: Mapping[str, Floats] = field(default_factory=dict)
 
     def window_opens(self, series: str, times: Floats) -> Floats:
         """At the row before. For the first row, and for a time that is no row's, one usual gap earlier."""
@@ -55,28 +58,32 @@ class Plan:
     """The stops that give a solution at `times` [course, time], sorted and not before the starts."""
 
     def __init__(self, model: Model, courses: Sequence[Course], times: Floats) -> None:
-        self.model, self.times, self._switches = model, times, switches(model)
+        self.model = model
+        self.times = times
+        self._switches = switches(model)
         starts = np.array([[course.start] for course in courses])
-        skipped = int((times[:, :1] > starts).any())
-        self.stops = self._asked = np.hstack([starts, times]) if skipped else times
+        if (times[:, :1] > starts).any():
+            self.stops, places = np.hstack([starts, times]), slice(1, None)
+        else:
+            self.stops, places = times, slice(0, None)
+        self._asked = self.stops
         self.codes = np.full(self.stops.shape, NO_JUMP)
         # Where the times are among the stops, and then where the windows of each change() open.
-        self._places: list[Any] = [slice(skipped, None)]
-        self._known = [self._forced(courses, times)]
+        self._places: list[Ints | slice] = [places]
+        self._known = [self._time_and_inputs(courses, times)]  # at each of those places
+        self._at_start = {name: x[:, 0] for name, x in self._time_and_inputs(courses, starts).items()}
         self._windows = [name for name, body in model.observe.items() if body.changes]
         for name in self._windows:
-            opens = np.array(
-                [course.window_opens(name, own) for course, own in zip(courses, times, strict=True)]
-            )
-            added = self._add(opens, NO_JUMP)
-            self._places.append(added)
-            self._known.append(self._forced(courses, opens))
-        self._at_start = {name: x[:, 0] for name, x in self._forced(courses, starts).items()}
-        self.cargo = np.full((len(model.events), len(cargo_names(model))), np.nan)
-        self.cargo[:, :1] = 1 + np.arange(len(model.events))[:, None]
-        self._first_cargo = self._add_corners(courses) if cargo_names(model) else np.empty((len(courses), 0))
-        self.moving = any(time.names for event in model.events for time in event.times)
-        if model.events and not self.moving:
+            self._add_window(name, courses)
+
+        # [jump, parameter]: the events in their order, and then the corners. NaN leaves a value as it is.
+        self.jump_parameters = np.full((len(model.events), len(jump_parameter_names(model))), np.nan)
+        self.jump_parameters[:, :1] = 1 + np.arange(len(model.events))[:, None]
+        self._first_jump_parameters = np.empty((len(courses), 0))
+        if jump_parameter_names(model):
+            self._first_jump_parameters = self._add_corners(courses)
+        self._events_move = any(time.names for event in model.events for time in event.times)
+        if model.events and not self._events_move:
             self._add(*self._events({}))
 
     @property
@@ -84,95 +91,106 @@ class Plan:
         """The time and each input, at the times."""
         return self._known[0]
 
-    def _forced(self, courses: Sequence[Course], times: Floats) -> dict[str, Floats]:
-        pairs = list(zip(courses, times, strict=True))
-        return {TIME: times} | {
-            n: np.array([c.inputs[n].at(own) for c, own in pairs]) for n in self.model.inputs
-        }
+    @property
+    def cargo(self) -> Floats:
+        """Another name for `jump_parameters`."""
+        return self.jump_parameters
+
+    def _time_and_inputs(self, courses: Sequence[Course], times: Floats) -> dict[str, Floats]:
+        known = {TIME: times}
+        for name in self.model.inputs:
+            pairs = zip(courses, times, strict=True)
+            known[name] = np.array([course.inputs[name].at(own) for course, own in pairs])
+        return known
 
     def _add(self, more: Floats, codes: Any) -> Ints:
-        """Gives the places of the new stops, if they were in order."""
+        """Put `more` [course, stop] among the stops. Gives their places, if they were in order."""
         count = self.stops.shape[1]
         self.stops, self.codes, old = merged(self.stops, self.codes, more, codes)
-        self._places = [
-            old[:, p] if isinstance(p, slice) else np.take_along_axis(old, p, 1) for p in self._places
-        ]
+        self._places = [_take(old, places) for places in self._places]
         is_new = np.ones(self.stops.shape, bool)
         np.put_along_axis(is_new, old, False, 1)
         return np.nonzero(is_new)[1].reshape(len(more), self.stops.shape[1] - count)
 
+    def _add_window(self, series: str, courses: Sequence[Course]) -> None:
+        pairs = zip(courses, self.times, strict=True)
+        opens = np.array([course.window_opens(series, own) for course, own in pairs])
+        places = self._add(opens, NO_JUMP)
+        self._places.append(places)
+        self._known.append(self._time_and_inputs(courses, opens))
+
     def _add_corners(self, courses: Sequence[Course]) -> Floats:
-        """Gives each course's cargo at its start."""
-        corners, cargoes = [], []
+        """Stop wherever an input jumps or bends. Gives the jump parameters [course, parameter] at first."""
+        tables = []
         for course, last in zip(courses, self.times[:, -1], strict=True):
-            inputs = [course.inputs[name] for name in self.model.inputs]
-            every = np.unique(np.concatenate([[], *(one.corners for one in inputs)]))
-            corners.append(times := np.append(course.start, every[(every > course.start) & (every < last)]))
-            parts = [part for one in inputs for part in (one.at(times), one.slope_after(times))]
-            cargoes.append(np.column_stack([0 * times, times, *parts]))
-        more = np.repeat(self.times[:, -1:], max(map(len, corners)) - 1, axis=1)
-        codes, first = np.full(more.shape, NO_JUMP), len(self.cargo)
-        for index, times in enumerate(corners):
-            more[index, : len(times) - 1], codes[index, : len(times) - 1] = (
-                times[1:],
-                first + np.arange(1, len(times)),
+            tables.append(
+                corner_table([course.inputs[name] for name in self.model.inputs], course.start, last)
             )
-            first += len(times)
-        self.cargo = np.vstack([self.cargo, *cargoes])
+        # A course with fewer corners than the others is padded with its last time.
+        more = np.repeat(self.times[:, -1:], max(map(len, tables)) - 1, axis=1)
+        codes = np.full(more.shape, NO_JUMP)
+        first_code = len(self.jump_parameters)
+        for index, table in enumerate(tables):
+            more[index, : len(table) - 1] = table[1:, CORNER_TIME]
+            codes[index, : len(table) - 1] = first_code + np.arange(1, len(table))
+            first_code += len(table)
+        self.jump_parameters = np.vstack([self.jump_parameters, *tables])
         self._add(more, codes)
-        return np.array([cargo[0] for cargo in cargoes])
+        return np.array([table[0] for table in tables])
 
     def _events(self, values: Mapping[str, Any]) -> tuple[Floats, Ints]:
+        """The times and codes of every event, both [..., course, occurrence]."""
         each = [event_times(one, values, self._asked[:, 0], self._asked[:, -1]) for one in self.model.events]
-        shape = np.broadcast_shapes(*(one.shape[:-1] for one in each))
-        times = np.concatenate([np.broadcast_to(one, (*shape, one.shape[-1])) for one in each], axis=-1)
-        return within_courses(
-            times, np.repeat(np.arange(len(each)), [one.shape[-1] for one in each]), self._asked
-        )
+        times = side_by_side(each, np.broadcast_shapes(*(one.shape[:-1] for one in each)))
+        codes = np.repeat(np.arange(len(each)), [one.shape[-1] for one in each])
+        return within_courses(times, codes, self._asked)
 
-    def stops_for(self, values: Mapping[str, Any], batch: int) -> tuple[Floats, Ints, Ints | None]:
-        """With those that depend on the values: [row, stop], their codes, and where the others then are."""
-        if not (self.moving or self._switches):
+    def _stops_for(self, values: Mapping[str, Any], batch: int) -> tuple[Floats, Ints, Ints | None]:
+        """The stops [row, stop] with those that depend on the values, and their codes.
+
+        If there are none such, a row is a course. Otherwise it is a course for one set of values, and the
+        last result says where the other stops have gone, as [batch, course, stop].
+        """
+        if not (self._events_move or self._switches):
             return self.stops, self.codes, None
-        shape, first, last = (batch, len(self.stops)), self.stops[:, 0], self.stops[:, -1]
-        parts = [
-            (switch_time(one, values, first, last)[..., None], np.array(NO_JUMP)) for one in self._switches
-        ]
-        parts += [self._events(values)] if self.moving else []
-        more, codes = (
-            np.concatenate([np.broadcast_to(part[i], (*shape, part[0].shape[-1])) for part in parts], axis=-1)
-            for i in (0, 1)
+        first, last = self.stops[:, 0], self.stops[:, -1]
+        more = [switch_time(one, values, first, last)[..., None] for one in self._switches]
+        more_codes = [np.array([NO_JUMP]) for _ in self._switches]
+        if self._events_move:
+            times, codes = self._events(values)
+            more.append(times)
+            more_codes.append(codes)
+        shape = (batch, len(self.stops))
+        stops, codes, places = merged(
+            self.stops, self.codes, side_by_side(more, shape), side_by_side(more_codes, shape)
         )
-        stops, codes, places = merged(self.stops, self.codes, more, codes)
         return stops.reshape(-1, stops.shape[-1]), codes.reshape(-1, stops.shape[-1]), places
 
-    def itinerary(self, values: Mapping[str, Any], batch: int) -> tuple[Floats, Ints, Ints]:
-        """As `stops_for`, but with where the times that were asked for are: [row, time]."""
-        stops, codes, moved = self.stops_for(values, batch)
-        asked = self._places[0]
-        asked = (
-            np.tile(np.arange(self.stops.shape[1])[asked], (len(self.stops), 1))
-            if isinstance(asked, slice)
-            else asked
-        )
-        return (
-            stops,
-            codes,
-            asked if moved is None else np.take_along_axis(moved, asked[None], -1).reshape(len(stops), -1),
-        )
+    def stops_and_places(self, values: Mapping[str, Any], batch: int) -> tuple[Floats, Ints, Ints]:
+        """Every stop [row, stop], their codes, and where the plan's times are among them [row, time].
+
+        A row is a course or, if any stop depends on the values, a course for one set of values.
+        """
+        stops, codes, moved = self._stops_for(values, batch)
+        indices = np.tile(np.arange(self.stops.shape[1]), (len(self.stops), 1))
+        places = _take(indices if moved is None else moved, self._places[0])
+        return stops, codes, places.reshape(len(stops), -1)
+
+    itinerary = stops_and_places
 
     def jumps(self, values: Mapping[str, Any]) -> int:
         """The most events and corners that a course passes, at one set of values."""
-        return int((self.stops_for(values, 1)[1] != NO_JUMP).sum(axis=1).max())
+        _, codes, _ = self._stops_for(values, 1)
+        return int((codes != NO_JUMP).sum(axis=1).max())
 
     def starts(self, values: Mapping[str, Any]) -> list[Any]:
+        """Each state's initial value, which broadcasts to [batch, course]."""
         known = {**values, **self._at_start}
         return [start.evaluate(known) for start in self.model.initial.values()]
 
     def table(self, values: Mapping[str, Any], names: Sequence[str], batch: int) -> Floats:
-        """[batch, course, column]: the initial states, the named parameters and the first cargo."""
-        columns = self.starts(values)
-        columns += [*(values[name] for name in names), *self._first_cargo.T]
+        """[batch, course, column]: the initial states, the named parameters and the first jump parameters."""
+        columns = [*self.starts(values), *(values[name] for name in names), *self._first_jump_parameters.T]
         table = np.empty((batch, len(self.stops), len(columns)))
         for index, column in enumerate(columns):
             table[..., index] = column
@@ -181,47 +199,47 @@ class Plan:
     def solve(self, values: Mapping[str, Any], batch: int, **options: Any) -> Trajectories:
         """Values broadcast to [batch, course]. Options: see Solver.solve_rows."""
         solver = solver_for(self.model)
-        table = self.table(values, solver.parameter_names[: -self.cargo.shape[1] or None], batch)
-        stops, codes, places = self.stops_for(values, batch)
-        jumps = Jumps(codes, self.cargo) if self.cargo.size else None
+        of_model = len(solver.parameter_names) - self.jump_parameters.shape[1]
+        table = self.table(values, solver.parameter_names[:of_model], batch)
+        stops, codes, moved = self._stops_for(values, batch)
+        jumps = Jumps(codes, self.jump_parameters) if self.jump_parameters.size else None
         solution = solver.solve_rows(table.reshape(-1, table.shape[2]), stops, jumps=jumps, **options)
         solved = solution.states.reshape(len(solution.states), *table.shape[:2], stops.shape[1])
-        if places is not None:
-            solved = np.take_along_axis(solved, places[None], -1)
+        if moved is not None:
+            solved = _take(solved, moved)
         states, *earlier = (
-            dict(
-                zip(
-                    self.model.states,
-                    solved[..., p] if isinstance(p, slice) else np.take_along_axis(solved, p[None, None], -1),
-                    strict=True,
-                )
-            )
-            for p in self._places
+            dict(zip(self.model.states, _take(solved, places), strict=True)) for places in self._places
         )
-        return Trajectories(
-            states, self.observed(values, states, earlier), solution.status.reshape(table.shape[:2])
-        )
+        status = solution.status.reshape(table.shape[:2])
+        return Trajectories(states, self.observed(values, states, earlier), status)
 
     def observed(
         self, values: Mapping[str, Any], states: dict[str, Floats], earlier: Sequence[dict[str, Floats]] = ()
     ) -> dict[str, Floats]:
+        """The series, from the states [batch, course, time] and those where each change()'s windows open."""
         series = {}
         for name, body in self.model.observe.items():
             if body.name in states:
                 series[name] = states[body.name]
                 continue
-            steady = {
+            parameters = {
                 key: np.asarray(values[key])[..., None] for key in body.names if key in self.model.parameters
             }
-            known = steady | states | self.known
+            known = parameters | states | self.known
             for change in body.changes:
                 window = self._windows.index(name)
-                before = change.args[0].evaluate(steady | earlier[window] | self._known[1 + window])
+                before = change.args[0].evaluate(parameters | earlier[window] | self._known[1 + window])
                 known[repr(change)] = change.args[0].evaluate(known) - before
-            series[name] = np.broadcast_to(
-                _with_changes_named(body).evaluate(known), states[self.model.states[0]].shape
-            )
+            shape = states[self.model.states[0]].shape
+            series[name] = np.broadcast_to(_with_changes_named(body).evaluate(known), shape)
         return series
+
+
+def _take(array: Any, places: Ints | slice) -> Any:
+    """Along the last axis of [..., course, stop], at each course's own places. A slice saves a copy."""
+    if isinstance(places, slice):
+        return array[..., places]
+    return np.take_along_axis(array, places.reshape((1,) * (array.ndim - places.ndim) + places.shape), -1)
 
 
 def _with_changes_named(node: Expression) -> Expression:
@@ -246,9 +264,10 @@ def solve_model(
     """Along one course, from the first of the times, for values that are numbers or arrays [batch]."""
     times = np.array(times, float, ndmin=2)
     columns = {name: np.asarray(value).reshape(-1, 1) for name, value in values.items()}
-    plan = (
-        Plan(model, [Course(times[0, 0], inputs)], times) if inputs else _plain_plan(model, times.tobytes())
-    )
+    if inputs:
+        plan = Plan(model, [Course(times[0, 0], inputs)], times)
+    else:
+        plan = _plain_plan(model, times.tobytes())
     states, series, status = plan.solve(columns, max(map(len, columns.values()), default=1), **options)
     return Trajectories(
         {k: x[:, 0] for k, x in states.items()}, {k: x[:, 0] for k, x in series.items()}, status[:, 0]

@@ -13,9 +13,9 @@ from fitting.solve.codegen import compile_rows
 from fitting.solve.driver import Status, apply_rows, integrate, is_sorted
 from fitting.solve.symbolic import System, derivative, hoist_constants
 
-RTOL = 1e-9
-MAX_STEPS = 100_000
-_TO_DO = np.int64(Status.STIFF)
+RTOL = 1e-9  # for a caller that states none: well below what a table or a figure shows
+MAX_STEPS = 100_000  # ends a solve that would never finish
+_TO_DO = np.int64(Status.STIFF)  # the kernel takes up every solve that is marked as having failed
 Method = Literal["auto", "explicit", "stiff"]
 
 
@@ -27,14 +27,16 @@ class Solution:
 
 
 class Jumps(NamedTuple):
-    codes: Ints  # shaped as the times: NO_JUMP, or a row of
-    cargo: Floats  # values for the system's last parameters from that time on; NaN leaves one as it is
+    codes: Ints  # shaped as the times: NO_JUMP, or a row of `parameters`
+    parameters: Floats  # values for the system's last parameters from that time on; NaN leaves one as it is
 
 
 _NO_JUMPS = Jumps(np.zeros((1, 1), np.int64), np.zeros((1, 0)))
 
 
 class Solver:
+    """A system's rates and jump, compiled for `driver.integrate`. The Jacobian waits until it is needed."""
+
     def __init__(self, system: System) -> None:
         self.system = system
         self.parameter_names = [parameter.name for parameter in system.parameters]
@@ -81,21 +83,23 @@ class Solver:
         status = np.full(len(given), _TO_DO)
         model = (self._prepare, self._constants, self._rates)
         notes = np.full((max(len(self.system.jump) - len(states), 0), states[0].size), np.nan)
-        if jumps and (jumps.codes.shape != times.shape or jumps.codes.max() >= len(jumps.cargo)):
-            raise ValueError("each time needs a code, and each code its cargo")
-        codes, cargo = map(np.ascontiguousarray, jumps or _NO_JUMPS)
+        if jumps and (jumps.codes.shape != times.shape or jumps.codes.max() >= len(jumps.parameters)):
+            raise ValueError("each time needs a code, and each code a row of parameters")
+        codes, jump_parameters = map(np.ascontiguousarray, jumps or _NO_JUMPS)
         task = (
             self._jump if jumps else 0,
             given,
             times,
             codes,
-            cargo,
+            jump_parameters,
             float(rtol),
             atol / rtol,
             int(max_steps),
             first_steps,
         )
-        unsolved = method == "stiff" or integrate(*model, 0, *task, method == "auto", states, notes, status)
+        unsolved = len(given)
+        if method != "stiff":
+            unsolved = integrate(*model, 0, *task, method == "auto", states, notes, status)
         if unsolved and method != "explicit":
             integrate(*model, self._jacobian, *task, False, states, notes, status)
         return Solution(states, status, notes.reshape(len(notes), *states.shape[1:]))
@@ -110,7 +114,8 @@ class Formulas:
 
     def __init__(self, inputs: Sequence[sympy.Symbol], outputs: Sequence[sympy.Expr]) -> None:
         self._function = compile_rows(tuple(inputs), tuple(outputs))
-        self._inputs, self._outputs = len(inputs), len(outputs)
+        self._inputs = len(inputs)
+        self._outputs = len(outputs)
 
     def __call__(self, inputs: Floats) -> Floats:
         if inputs.shape[-1] != self._inputs:

@@ -1,6 +1,6 @@
 """The times at which a solve must stop: its events, and switches, or it could miss a short pulse."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -26,8 +26,9 @@ def switches(model: Model) -> tuple[Expression, ...]:
             and set(node.names).isdisjoint([*model.states, *model.inputs])
         ):
             yield node.args[0]
-        for arg in node.args if node.non_smooth else ():
-            yield from within(arg)
+        if node.non_smooth:
+            for arg in node.args:
+                yield from within(arg)
 
     return tuple(dict.fromkeys(arg for equation in model.equations.values() for arg in within(equation)))
 
@@ -45,12 +46,14 @@ def event_times(event: Event, values: Mapping[str, Any], first: Floats, last: Fl
     given = [time.evaluate(values) + 0 * first for time in event.at]
     if not event.every:
         return np.stack(np.broadcast_arrays(*given), axis=-1)
-    if (count := (last - first).max() / event.every) > MAX_TIMES:
+    count = (last - first).max() / event.every
+    if count > MAX_TIMES:
         raise InputError(
             f"An event {event.written[0]} would happen {count:.3g} times, past the limit of {MAX_TIMES}. "
             "Check its unit of time, or write it as a rate in the equations."
         )
-    origin, slack = given[0] if given else first + event.every, SAME_TIME * (last - first)
+    origin = given[0] if given else first + event.every
+    slack = SAME_TIME * (last - first)
     passed = np.maximum(np.ceil((first - slack - origin) / event.every), 0)
     times = origin[..., None] + event.every * (passed[..., None] + np.arange(int(count) + 2))
     return np.where(times > (event.until.evaluate(values) + slack)[..., None], np.inf, times)
@@ -60,29 +63,23 @@ def within_courses(times: Floats, codes: Ints, asked: Floats) -> tuple[Floats, I
     """Jumps [..., course, jump] moved onto the `asked` times that they all but equal, or off if outside."""
     times = times.copy()
     for course, known in enumerate(asked):
-        own, slack = times[..., course, :], SAME_TIME * (known[-1] - known[0])
+        own = times[..., course, :]
+        slack = SAME_TIME * (known[-1] - known[0])
         nearest = known[np.minimum(known.searchsorted(own - slack), len(known) - 1)]
         np.copyto(own, nearest, where=np.abs(nearest - own) <= slack)
     inside = (times >= asked[:, :1]) & (times < asked[:, -1:])
     return np.where(inside, times, asked[:, -1:]), np.where(inside, codes, NO_JUMP)
 
 
+def side_by_side(parts: Sequence[Any], shape: tuple[int, ...]) -> Any:
+    """Join arrays along their last axis, once the others have been broadcast to `shape`."""
+    return np.concatenate([np.broadcast_to(part, (*shape, part.shape[-1])) for part in parts], axis=-1)
+
+
 def merged(stops: Floats, codes: Ints, more: Floats, more_codes: Any) -> tuple[Floats, Ints, Ints]:
     """Stops [..., course, stop] with more among them, after any at the same time; and where the old are."""
-
-    def joined(old: Any, new: Any) -> Any:
-        return np.concatenate(
-            [
-                np.broadcast_to(x, (*more.shape[:-1], n))
-                for x, n in ((old, stops.shape[-1]), (new, more.shape[-1]))
-            ],
-            axis=-1,
-        )
-
-    order = np.argsort(times := joined(stops, more), axis=-1, kind="stable")
+    all_stops = side_by_side([stops, more], more.shape[:-1])
+    all_codes = side_by_side([codes, np.broadcast_to(more_codes, more.shape)], more.shape[:-1])
+    order = np.argsort(all_stops, axis=-1, kind="stable")
     places = np.argsort(order, axis=-1)[..., : stops.shape[-1]]
-    return (
-        np.take_along_axis(times, order, -1),
-        np.take_along_axis(joined(codes, more_codes), order, -1),
-        places,
-    )
+    return np.take_along_axis(all_stops, order, -1), np.take_along_axis(all_codes, order, -1), places

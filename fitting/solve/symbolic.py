@@ -57,9 +57,12 @@ def derivative(expression: sympy.Expr, variable: sympy.Symbol) -> sympy.Expr:
 
 def _slope(node: sympy.Expr, x: sympy.Symbol) -> sympy.Expr:
     """SymPy's own rule for a power divides by the base, which may be zero or tiny."""
-    if node == x or not node.has(x):
-        return sympy.Integer(int(node == x))
-    args, slopes = node.args, [_slope(arg, x) for arg in node.args]
+    if node == x:
+        return sympy.S.One
+    if not node.has(x):
+        return sympy.S.Zero
+    args = node.args
+    slopes = [_slope(arg, x) for arg in args]
     if node.is_Add:
         return sympy.Add(*slopes)
     if isinstance(node, Where):
@@ -69,11 +72,12 @@ def _slope(node: sympy.Expr, x: sympy.Symbol) -> sympy.Expr:
     if not node.is_Pow:
         return node.fdiff() * slopes[0]
     base, exponent = args
-    by_exponent = node * sympy.log(base) * slopes[1] if slopes[1] != 0 else 0
     if exponent.is_negative and base.is_Add and any(_exponentials(term, x) for term in base.args):
         # As in 1/(1 + exp(x)), whose slope would be infinity over infinity far from the switch.
         return exponent * node * sympy.Add(*(_share_of_slope(term, base, x) for term in base.args))
-    return by_exponent + (exponent * base ** (exponent - 1) * slopes[0] if slopes[0] != 0 else 0)
+    by_base = exponent * base ** (exponent - 1) * slopes[0] if slopes[0] != 0 else 0
+    by_exponent = node * sympy.log(base) * slopes[1] if slopes[1] != 0 else 0
+    return by_exponent + by_base
 
 
 def _exponentials(term: sympy.Expr, x: sympy.Symbol) -> list[Exp]:
@@ -82,11 +86,13 @@ def _exponentials(term: sympy.Expr, x: sympy.Symbol) -> list[Exp]:
 
 def _share_of_slope(term: sympy.Expr, total: sympy.Expr, x: sympy.Symbol) -> sympy.Expr:
     """The term's slope over the total, with an exponential in the term cancelled from both."""
-    for growth in _exponentials(term, x):
-        factor = term / growth
-        slope = _slope(factor, x) + factor * _slope(growth.args[0], x)
-        return slope / (factor + (total - term) / growth)
-    return _slope(term, x) / total
+    exponentials = _exponentials(term, x)
+    if not exponentials:
+        return _slope(term, x) / total
+    exponential = exponentials[0]
+    factor = term / exponential
+    slope = _slope(factor, x) + factor * _slope(exponential.args[0], x)
+    return slope / (factor + (total - term) / exponential)
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,10 @@ from threadpoolctl import threadpool_limits
 from fitting.errors import InputError, RunError
 from fitting.study.versions import environment
 
-_WAIT_FOR_WORKERS = 120  # seconds
+_WAIT_FOR_WORKERS = 120  # seconds; a batch system takes a while to start them
+_WAIT_FOR_SCHEDULER = 10  # seconds
+_POLL = 0.2  # seconds between looks at whether to stop, which is too short to notice
+_MOST_WORKERS = 16  # by default, so that a large shared machine is not taken over
 
 
 class Stopped(BaseException):
@@ -42,7 +45,7 @@ class Executor(ABC):
         """The results in order. Safe to call from several threads, but not from inside a task."""
         try:
             pending = [self._submit(function, job) for job in jobs]
-            while not self._closed and futures.wait(pending, timeout=0.2).not_done:
+            while not self._closed and futures.wait(pending, timeout=_POLL).not_done:
                 pass
             if not self._closed:
                 return [future.result() for future in pending]
@@ -73,7 +76,8 @@ class Threads(Executor):
     """The solver and NumPy release the interpreter's lock, so threads use several cores, if not fully."""
 
     def __init__(self, workers: int) -> None:
-        self.workers, self._pool = workers, futures.ThreadPoolExecutor(workers)
+        self.workers = workers
+        self._pool = futures.ThreadPoolExecutor(workers)
 
     def _submit(self, function: Callable[[Any], Any], job: Any) -> futures.Future:
         return self._pool.submit(function, job)
@@ -89,7 +93,8 @@ class Forks(Executor):
     isolated = True
 
     def __init__(self, workers: int) -> None:
-        self.workers, others = workers, set(multiprocessing.active_children())
+        self.workers = workers
+        others = set(multiprocessing.active_children())
         context = multiprocessing.get_context("fork")
         self._pool = futures.ProcessPoolExecutor(workers, context, _Worker.start, (os.getpid(),))
         with warnings.catch_warnings():
@@ -125,7 +130,7 @@ class _Worker:
     def start(cls, parent: int) -> None:
         def watch() -> None:
             while os.getppid() == parent:
-                time.sleep(0.2)
+                time.sleep(_POLL)
             os._exit(1)
 
         def interrupt(*_: object) -> None:
@@ -159,7 +164,7 @@ class Cluster(Executor):
                 '--scheduler needs Dask. From the lynxfit folder: pip install ".[cluster]"'
             ) from None
         try:
-            self._client = Client(address, timeout=10, set_as_default=False)
+            self._client = Client(address, timeout=_WAIT_FOR_SCHEDULER, set_as_default=False)
         except (OSError, ValueError) as error:
             raise InputError(
                 f"--scheduler: no Dask scheduler at {address} ({error}). Check the address."
@@ -187,11 +192,14 @@ class _Task:
     """Keeps Dask from looking inside a job, and workers from running other code or libraries."""
 
     def __init__(self, function: Callable[[Any], Any], job: Any) -> None:
-        self.function, self.job, self.environment = function, job, environment()
+        self.function = function
+        self.job = job
+        self.environment = environment()
 
     def __call__(self) -> Any:
         for name, own in environment().items():
-            if own != (wanted := self.environment.get(name)):
+            wanted = self.environment.get(name)
+            if own != wanted:
                 raise RunError(
                     f"A worker has another version of {name} ({own}, not {wanted}). "
                     "Install the same one everywhere."
@@ -206,7 +214,7 @@ def open_executor(
     if workers is not None and workers < 1:
         raise InputError(f"--workers: {workers} is too few. Give 1 or more.")
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    workers = workers or min(cores, 16)
+    workers = workers or min(cores, _MOST_WORKERS)
     executor: Executor
     # One BLAS thread, as the cores are taken. And tasks that mute warnings in several threads at once
     # can leave them muted, so the caller's filters are put back afterwards.

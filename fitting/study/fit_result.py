@@ -19,7 +19,7 @@ from fitting.inference.tasks import generator
 from fitting.problem import Problem, SamplesCounts, Values, padded, require
 from fitting.results.run import Fit
 
-_DRAWS = 1000
+_DRAWS = 1000  # for a prediction; 50 of them lie beyond each of its outer quantiles
 
 
 class FitResult:
@@ -34,13 +34,11 @@ class FitResult:
         netcdf: Callable[[], bytes],
     ) -> None:
         """The functions give the problem with its best point, the named draws, and the posterior's file."""
-        self._record, self._seed, self._fitted, self._draws, self._netcdf = (
-            record,
-            seed,
-            fitted,
-            draws,
-            netcdf,
-        )
+        self._record = record
+        self._seed = seed
+        self._fitted = fitted
+        self._draws = draws
+        self._netcdf = netcdf
 
     def __getstate__(self) -> dict[str, Any]:
         """Without the ArviZ object, which is made again on use: not every version of it can be pickled."""
@@ -56,14 +54,16 @@ class FitResult:
         if best is None:
             raise self._missing("fit")
         rows = {k: e.model_dump(include={"value", "stderr", "status"}) for k, e in best.parameters.items()}
-        for name, marginal in posterior.parameters.items() if posterior else ():
-            rows[name] |= marginal.model_dump(include={"mean", "sd", "q05", "q50", "q95"})
+        if posterior:
+            for name, marginal in posterior.parameters.items():
+                rows[name] |= marginal.model_dump(include={"mean", "sd", "q05", "q50", "q95"})
         return pd.DataFrame.from_dict(rows, orient="index")
 
     @cached_property
     def lmfit(self) -> MinimizerResult:
         """lmfit's result at the best fit."""
-        if (best := self._record.least_squares) is None:
+        best = self._record.least_squares
+        if best is None:
             raise self._missing("fit")
         return lmfit_result(*self._fitted(), best.parameters)
 
@@ -93,8 +93,11 @@ class FitResult:
         if self._record.least_squares is None:
             raise self._missing("fit")
         problem, u = self._fitted()
-        data, asked, rng = problem.data, _checked(times, problem), generator(self._seed, "predict")
-        values, sampled = self._values(problem, u), self._record.posterior is not None
+        data = problem.data
+        asked = _checked(times, problem)
+        rng = generator(self._seed, "predict")
+        values = self._values(problem, u)
+        sampled = self._record.posterior is not None
         wanted = [np.unique(np.append(asked[asked >= start], start)) for start in data.spans[:, 0]]
         series, _, solved = problem.conditional.predict(values, padded(wanted), rng=rng if sampled else None)
         if not solved.any():
@@ -103,12 +106,11 @@ class FitResult:
             warnings.warn(
                 f"{(~solved).sum()} draws could not be solved, and were left out.", FitWarning, stacklevel=2
             )
-        values, parts = {name: x[solved] if np.size(x) > 1 else x for name, x in values.items()}, []
+        values = {name: x[solved] if np.size(x) > 1 else x for name, x in values.items()}
+        parts = []
         for index, (experiment, own) in enumerate(zip(data.experiments, wanted, strict=True)):
-            tracks, shown = (
-                {t.series: t for t in data.tracks if t.experiment == index},
-                asked[asked >= own[0]],
-            )
+            tracks = {track.series: track for track in data.tracks if track.experiment == index}
+            shown = asked[asked >= own[0]]
             for name in tracks if observed else series:
                 curve = series[name][solved, index][:, own.searchsorted(shown)]
                 if observed and sampled and len(shown):
@@ -116,17 +118,22 @@ class FitResult:
                         values, tracks[name], shown, curve, rng
                     )
                 q05, q50, q95 = np.quantile(curve, [0.05, 0.5, 0.95], axis=0)
-                q05, q95 = (q05, q95) if sampled else (np.nan, np.nan)
+                if not sampled:
+                    q05 = q95 = np.nan
                 columns = {"time": shown, "series": name, "q05": q05, "q50": q50, "q95": q95}
-                parts.append(pd.DataFrame(columns | ({"experiment": experiment} if wanted[1:] else {})))
+                if len(data.experiments) > 1:
+                    columns["experiment"] = experiment
+                parts.append(pd.DataFrame(columns))
         return pd.concat(parts, ignore_index=True)
 
     def _values(self, problem: Problem, u: Floats) -> Values:
         """Of some of the posterior's draws, or else of the best fit."""
-        values, posterior = problem.space.unchecked(u[None]), self._record.posterior
-        if posterior and not posterior.converged:
+        values = problem.space.unchecked(u[None])
+        if not self._record.posterior:
+            return values
+        if not self._record.posterior.converged:
             warnings.warn("The posterior has not converged, so do not quote this.", FitWarning, stacklevel=3)
-        for name, x in self._draws().items() if posterior else ():
+        for name, x in self._draws().items():
             values[name] = x.ravel()[np.linspace(0, x.size - 1, min(_DRAWS, x.size)).astype(int)]
         return values
 
@@ -141,8 +148,6 @@ def _checked(times: ArrayLike, problem: Problem) -> Floats:
         raise InputError(
             f"predict: give finite times from {data.spans[:, 0].min():.10g}, when the initial values hold."
         )
-    if asked.max() > np.maximum(data.known_until, data.spans[:, 1]).min(
-        where=np.isfinite(data.known_until), initial=np.inf
-    ):
+    if asked.max() > np.maximum(data.known_until, data.spans[:, 1]).min():
         warnings.warn("Past its last value, each input is assumed to stay at it.", FitWarning, stacklevel=3)
     return asked

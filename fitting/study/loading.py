@@ -21,6 +21,7 @@ from fitting.study.names import file_names
 from fitting.study.spec import StudySpec
 from fitting.tables import Observations, Request, Sources
 
+_FILES_NAMED = 4  # in a title, which must fit on a line or two
 _PACKAGE = Path(__file__).parent.parent
 # Inside the package once installed from a wheel; beside it in a checkout.
 PIPELINES = _PACKAGE / "pipelines" if (_PACKAGE / "pipelines").is_dir() else _PACKAGE.parent / "pipelines"
@@ -50,10 +51,12 @@ class StudyDefinition:
         return replace(self, content=content)
 
     def sources(self) -> Sources:
-        return Sources((spec := self.spec).data, spec.experiments, self.folder, self.frames, self.place)
+        spec = self.spec
+        return Sources(spec.data, spec.experiments, self.folder, self.frames, self.place)
 
     def groups(self, by: list[str]) -> list[dict[str, str]]:
-        return self.sources().file(data := self.spec.data).groups(data, by)
+        data = self.spec.data
+        return self.sources().file(data).groups(data, by)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +71,10 @@ class Study:
     @property
     def data_name(self) -> str:
         names = [Path(name).name for name in self.contents]
-        return ", ".join(names[:4]) + f" and {len(names) - 4} more" * (len(names) > 4)
+        shown = ", ".join(names[:_FILES_NAMED])
+        if len(names) > _FILES_NAMED:
+            return f"{shown} and {len(names) - _FILES_NAMED} more"
+        return shown
 
     @property
     def data_sha256(self) -> str:
@@ -76,38 +82,47 @@ class Study:
 
     def files(self) -> dict[str, bytes]:
         """The study as run and all that it reads, laid out so that the folder can run it again."""
-        content = self.spec.model_dump(exclude_defaults=True)
-        content = self.spec.model_dump(include={"format", "seed", "steps"}) | content
-        content |= self.spec.model_dump(
-            include={"experiments"} if self.spec.experiments else set(), exclude_unset=True
-        )
-        copies: dict[str, str] = {}
-        for number, name in enumerate(self.contents, 1):
-            path = f"data/{Path(name).name}"
-            copies[name] = (
-                f"data/{number}/{Path(name).name}"
-                if path.casefold() in map(str.casefold, copies.values())
-                else path
-            )
-        files = {path: self.contents[name] for name, path in copies.items()}
+        data_paths, model_paths = self._data_paths(), self._model_paths()
+        content = self._content()
         for table in (content.get("data", {}), *content.get("experiments", {}).values()):
-            table |= {"file": copies[table.pop("file")]} if table.get("file") in copies else {}
-            table |= (
-                {"files": {k: copies.get(name, name) for k, name in table["files"].items()}}
-                if "files" in table
-                else {}
-            )
-        own = [name for name in self.models if name not in catalogue_names()]
-        stems = file_names([self.models[name].name for name in own])
-        moved = {name: f"models/{stem}.toml" for name, stem in zip(own, stems, strict=True)}
-        files |= {path: self.models[name].text.encode() for name, path in moved.items()}
+            if table.get("file") in data_paths:
+                table["file"] = data_paths[table.pop("file")]
+            if "files" in table:
+                table["files"] = {key: data_paths.get(name, name) for key, name in table["files"].items()}
+        for table in [*content["fits"].values(), *content.get("paper", {}).get("misprints", [])]:
+            if table.get("model") in model_paths:
+                table["model"] = model_paths[table["model"]]
+        files = {path: self.contents[name] for name, path in data_paths.items()}
+        files |= {path: self.models[name].text.encode() for name, path in model_paths.items()}
+        return files | {"study.toml": tomli_w.dumps(content).encode()}
+
+    def _content(self) -> dict[str, Any]:
+        """The study's tables. Defaults are left out, but for those that a reader would want to see."""
+        content = self.spec.model_dump(include={"format", "seed", "steps"})
+        content |= self.spec.model_dump(exclude_defaults=True)
+        if self.spec.experiments:  # there, even a default overrules [data]
+            content |= self.spec.model_dump(include={"experiments"}, exclude_unset=True)
         for name, fit in self.spec.fits.items():
             content["fits"][name] = {"model": fit.model, "noise": fit.noise} | content["fits"][name]
-            content["fits"][name] |= {"ess": fit.ess} if fit.process_noise else {}
-        for table in [*content["fits"].values(), *content.get("paper", {}).get("misprints", [])]:
-            if table.get("model") in moved:
-                table["model"] = moved[table["model"]]
-        return files | {"study.toml": tomli_w.dumps(content).encode()}
+            if fit.process_noise:
+                content["fits"][name]["ess"] = fit.ess
+        return content
+
+    def _data_paths(self) -> dict[str, str]:
+        """Where each data file goes in the run folder."""
+        paths: dict[str, str] = {}
+        for number, name in enumerate(self.contents, 1):
+            path = f"data/{Path(name).name}"
+            if path.casefold() in map(str.casefold, paths.values()):
+                path = f"data/{number}/{Path(name).name}"
+            paths[name] = path
+        return paths
+
+    def _model_paths(self) -> dict[str, str]:
+        """Likewise for each model that is not the catalogue's."""
+        own = [name for name in self.models if name not in catalogue_names()]
+        stems = file_names([self.models[name].name for name in own])
+        return {name: f"models/{stem}.toml" for name, stem in zip(own, stems, strict=True)}
 
 
 def bundled_studies() -> list[str]:

@@ -30,7 +30,8 @@ def _stored_name(name: str) -> str:
 
 def to_netcdf(problem: "Problem", draws: Floats) -> bytes:
     """A chain is an ensemble. Along `draw`, its walkers lie one after another."""
-    named, sizes = problem.space.named(draws), dict(zip(_DIMENSIONS, draws.shape, strict=False))
+    named = problem.space.named(draws)
+    sizes = dict(zip(_DIMENSIONS, draws.shape, strict=False))
     observations = {"observation": len(problem.data.y)}
     times = np.concatenate([series.times for series in problem.data.tracks])
     index = np.concatenate([np.full(len(series.times), i) for i, series in enumerate(problem.data.tracks)])
@@ -43,7 +44,8 @@ def to_netcdf(problem: "Problem", draws: Floats) -> bytes:
     if len(u) * len(problem.data.y) <= _MOST_LOG_LIKELIHOODS:
         pointwise = problem.pointwise(u).astype(np.float32)
         groups["log_likelihood"] = (sizes | observations, {"y": pointwise.reshape(*draws.shape[:2], -1)})
-    with h5netcdf.File(buffer := io.BytesIO(), "w") as file:
+    buffer = io.BytesIO()
+    with h5netcdf.File(buffer, "w") as file:
         for title, (dimensions, variables) in groups.items():
             group = file.create_group(title)
             group.dimensions = dimensions

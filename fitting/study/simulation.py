@@ -16,6 +16,7 @@ from fitting.solve.legs import random_path
 from fitting.tables import DataFile, ReadOptions, Request
 
 MAX_POINTS = 1_000_000
+_RTOL, _MAX_STEPS = 1e-10, 2_000_000  # there is one solve, so it can be given far more than a fit's many
 _CAUSES = {
     Status.BAD_INPUT: "a starting value is undefined",
     Status.DIVERGED: "the solution blows up or becomes undefined",
@@ -39,7 +40,8 @@ def simulate(
         raise InputError(f"--until: {until:g} is not after the start, {start:g}. Give a later, finite time.")
     if not 2 <= points <= MAX_POINTS:
         raise InputError(f"--points: {points} is outside 2 to {MAX_POINTS}. Give a number between.")
-    file, columns = None if data is None else DataFile(data, ReadOptions()), columns or {}
+    file = None if data is None else DataFile(data, ReadOptions())
+    columns = columns or {}
     model = load_model(
         name,
         is_column=lambda x: x not in settings and file is not None and (x in columns or file.has_column(x)),
@@ -51,7 +53,7 @@ def simulate(
     inputs = {key: _input(model, key, file, columns.get(key, key), (start, until)) for key in model.inputs}
     require_values(model, values, model.parameters)
     times = np.linspace(start, until, points)
-    solved = solve_model(model, values, times, inputs, rtol=1e-10, max_steps=2_000_000)
+    solved = solve_model(model, values, times, inputs, rtol=_RTOL, max_steps=_MAX_STEPS)
     if solved.status[0] != Status.OK:
         reached = times[np.isfinite(solved.states[model.states[0]][0])].max(initial=start)
         cause = _CAUSES[Status(solved.status[0])]
@@ -80,7 +82,8 @@ def _input(model: Model, name: str, file: DataFile | None, column: str, span: tu
             f"number or a formula of t with --set {name}=VALUE."
         )
     (read,) = file.read(ReadOptions(columns={name: column}, log="none"), Request([name], [name], alone=False))
-    times, values, stepped = read.series[0].times, read.series[0].values, model.inputs[name].between == "step"
+    times, values = read.series[0].times, read.series[0].values
+    stepped = model.inputs[name].between == "step"
     if (np.diff(times) == 0).any():
         raise InputError(f"--data: the input {name} has several values at one time. Keep one.")
     if np.ptp(values) and (times[0] > span[0] or (times[-1] < span[1] and not stepped)):

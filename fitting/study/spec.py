@@ -38,9 +38,8 @@ class StudySpec(PaperTables):
 
     @model_validator(mode="after")
     def _named_fits_exist(self) -> "StudySpec":
-        for table, fit in [
-            ("overlays", fit) for one in self.overlays for fit in one.fits
-        ] + self.named_fits():
+        overlaid = [("overlays", fit) for one in self.overlays for fit in one.fits]
+        for table, fit in [*overlaid, *self.named_fits()]:
             if fit is not None and fit not in self.fits:
                 raise ValueError(f"{table}: there is no fit '{fit}'. {did_you_mean(fit, self.fits)}")
         return self

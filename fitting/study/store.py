@@ -37,7 +37,8 @@ class Store:
 
     def save(self, slot: str, key: str, arrays: Arrays) -> None:
         if self._folder:
-            np.savez(buffer := io.BytesIO(), **arrays)
+            buffer = io.BytesIO()
+            np.savez(buffer, **arrays)
             self._folder.write_private(f"steps/{slot}.{key}.npz", buffer.getvalue())
             self.drop(slot, keep=f"{slot}.{key}.npz")
 

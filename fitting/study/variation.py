@@ -1,6 +1,7 @@
 """Does a parameter differ between experiments or levels, and by how much?"""
 
 import math
+import operator
 from functools import partial
 
 import numpy as np
@@ -9,97 +10,107 @@ from scipy import special
 from fitting.inference.intervals.linearised import Z_95
 from fitting.inference.least_squares import accurate_nll
 from fitting.inference.search.rounds import search, settle_blocks
-from fitting.problem import converted, scale_of
+from fitting.problem import Problem, converted, scale_of
 from fitting.problem.builder import ProblemBuilder
 from fitting.problem.parameters.copies import split_name
 from fitting.results.base import Interval
 from fitting.results.fits import Variation
 from fitting.study.job import Job
 
+_STARTS_FOR_A_TEST = 64  # fewer than a fit's own, since the best fit is a good start as well
+_NO_GAIN = 1e-3  # in the nll: a spread that gains less is at 0
+_LARGEST_EXPONENT = 200  # keeps exp finite
+
 
 def variation(job: Job) -> None:
     """Initial values differ as a matter of course, so they are tested only if an entry has per or spread."""
-    copies, space, found = job.builder.copies, job.problem.space, {}
+    copies = job.builder.copies
+    found = {}
     for name, entry in job.builder.spec.parameters.items():
-        if entry.per or entry.spread:
-            pairs = zip(copies.owners[name], copies.names(name), strict=True)
-            own = {owner: key for owner, key in pairs if owner and key in space.quantities.varying}
-            if len(own) > 1:
-                test = partial(_gain, job, name)
-                gain = job.work.record("fit", f"one {name} for all", job.key, float, test)
-                record = Variation(per=copies.per[name], spread=entry.spread or "", copies=own)
-                record = record.model_copy(
-                    update={} if gain is None else {"gain": gain, "p_value": _p_value(job, record, gain)}
-                )
-                found[name] = _with_contrast(job, record) if len(own) == 2 else record
+        if not (entry.per or entry.spread):
+            continue
+        pairs = zip(copies.owners[name], copies.names(name), strict=True)
+        own = {owner: key for owner, key in pairs if owner and key in job.problem.space.quantities.varying}
+        if len(own) < 2:
+            continue
+        record = Variation(per=copies.per[name], spread=entry.spread or "", copies=own)
+        gain = job.work.record("fit", f"one {name} for all", job.key, float, partial(_gain, job, name))
+        if gain is not None:
+            record = record.model_copy(update={"gain": gain, "p_value": _p_value(job, record, gain)})
+        found[name] = _with_contrast(job, record) if len(own) == 2 else record
     job.found["variation"] = found
 
 
 def _gain(job: Job, name: str) -> float:
-    """The fit with one value for all is searched afresh, and also started from the best fit."""
+    """How much the copies lower the nll. The fit with one value is searched afresh, and from the best fit."""
     assert job.best
-    builder, entries = job.builder, job.builder.spec.parameters
-    kept = {
-        k: x
-        for k, x in entries.items()
-        if split_name(k)[0] != name and not (entries[name].spread and k == f"{name}_sd")
-    }
-    kept |= {
-        key: entry
-        for key, entry in entries.items()
-        if split_name(key)[1] in {e.name for e in builder.given} and entry.value is not None
-    }
-    kept[name] = entries[name].model_copy(update={"per": "study", "spread": None})
-    spec = builder.spec.model_copy(update={"parameters": kept, "starts": builder.spec.starts or 64})
-    shared = ProblemBuilder(builder.source, builder.given, spec).problem
+    shared = _with_one_value(job.builder, name)
     near = converted(np.array([job.best.u]), job.problem.space, shared.space)[0]
     u = np.vstack(
         [search(shared, job.seed, job.map_tasks).u[:1], settle_blocks(shared, job.seed, (0, near)).u]
     )
-    nll = shared.nll(u)
-    exact = accurate_nll(shared, shared.space.values(u[[nll.argmin()]]))
+    exact = accurate_nll(shared, shared.space.values(u[[shared.nll(u).argmin()]]))
     return max(exact.nll - job.best.summary.nll, 0.0)
 
 
+def _with_one_value(builder: ProblemBuilder, name: str) -> Problem:
+    """The entries of the parameter's copies go, but for the numbers that single experiments hold."""
+    entries = builder.spec.parameters
+    experiments = {one.name for one in builder.given}
+    kept = {}
+    for key, entry in entries.items():
+        stem, owner = split_name(key)
+        is_spread = entries[name].spread and key == f"{name}_sd"
+        if (stem != name and not is_spread) or (owner in experiments and entry.value is not None):
+            kept[key] = entry
+    kept[name] = entries[name].model_copy(update={"per": "study", "spread": None})
+    starts = builder.spec.starts or _STARTS_FOR_A_TEST
+    spec = builder.spec.model_copy(update={"parameters": kept, "starts": starts})
+    return ProblemBuilder(builder.source, builder.given, spec).problem
+
+
 def _p_value(job: Job, record: Variation, gain: float) -> float:
-    """A spread of 0 is on a bound, which halves it. A fitted sigma calls for F, not chi-squared."""
-    assert job.best
-    space, data, freed = job.problem.space, job.problem.data, len(record.copies) - 1
+    """The likelihood-ratio test of one value for all: twice the gain is chi-squared.
+
+    A spread of 0 is on a bound, which halves the p-value (Self and Liang 1987, "Asymptotic properties of
+    maximum likelihood estimators and likelihood ratio tests under nonstandard conditions"). With a fitted
+    sigma the test is F's, as in regression, where exp(2 gain / n) is the ratio of the two sums of squares.
+    """
+    space, data = job.problem.space, job.problem.data
     if record.spread:
-        return float(special.chdtrc(1, 2 * gain) / 2) if gain > 1e-3 else 1.0
+        return float(special.chdtrc(1, 2 * gain) / 2) if gain > _NO_GAIN else 1.0
+    freed = len(record.copies) - 1
     if not space.noise_only.any() or any(track.whole for track in data.tracks):
         return float(special.chdtrc(freed, 2 * gain))
     left = max(len(data.y) - int((~space.noise_only & ~space.latent).sum()), 1)
-    return float(special.fdtrc(freed, left, math.expm1(min(2 * gain / len(data.y), 500)) * left / freed))
+    excess = math.expm1(min(2 * gain / len(data.y), _LARGEST_EXPONENT))
+    return float(special.fdtrc(freed, left, excess * left / freed))
 
 
 def _with_contrast(job: Job, record: Variation) -> Variation:
+    """Of two copies: the second over the first or, if they may change sign, the second less the first."""
     assert job.best
-    (first, second), space, best = record.copies.values(), job.problem.space, job.best.summary
+    space, best = job.problem.space, job.best.summary
+    first, second = record.copies.values()
     a, b = best.parameters[first], best.parameters[second]
     ratio = scale_of(space, first).logarithmic
     if a.value is None or b.value is None or (ratio and not a.value):
         return record
-    contrast, ends, method = b.value / a.value if ratio else b.value - a.value, None, ""
+    compare = operator.truediv if ratio else operator.sub
+    contrast = compare(b.value, a.value)
+    correlation = best.correlations.get(first, {}).get(second)
+    update = {"ratio": ratio, "contrast": contrast}
     if job.sample and job.sample.summary.converged:
         drawn = space.named(job.sample.draws.reshape(-1, len(space)))
-        ends = np.quantile(
-            drawn[second] / drawn[first] if ratio else drawn[second] - drawn[first], [0.025, 0.975]
-        )
-        method = "posterior"
-    elif a.stderr and b.stderr and (link := best.correlations.get(first, {}).get(second)) is not None:
+        lower, upper = np.quantile(compare(drawn[second], drawn[first]), [0.025, 0.975])
+        update |= {"contrast_interval": Interval(lower=lower, upper=upper), "contrast_method": "posterior"}
+    elif a.stderr and b.stderr and correlation is not None:
+        # The delta method, on the log scale for a ratio.
         x, y = (a.stderr / a.value, b.stderr / b.value) if ratio else (a.stderr, b.stderr)
-        sides = np.array([-Z_95, Z_95]) * math.sqrt(max(x * x + y * y - 2 * link * x * y, 0))
-        ends, method = (
-            contrast * np.exp(np.clip(sides, -200, 200)) if ratio else contrast + sides,
-            "linearised",
-        )
-    interval = None if ends is None else Interval(lower=ends[0], upper=ends[1])
-    return record.model_copy(
-        update={
-            "ratio": ratio,
-            "contrast": contrast,
-            "contrast_interval": interval,
-            "contrast_method": method,
-        }
-    )
+        sides = np.array([-Z_95, Z_95]) * math.sqrt(max(x * x + y * y - 2 * correlation * x * y, 0))
+        if ratio:
+            lower, upper = contrast * np.exp(np.clip(sides, -_LARGEST_EXPONENT, _LARGEST_EXPONENT))
+        else:
+            lower, upper = contrast + sides
+        update |= {"contrast_interval": Interval(lower=lower, upper=upper), "contrast_method": "linearised"}
+    return record.model_copy(update=update)

@@ -38,8 +38,10 @@ class Work:
         """What an earlier run finished is kept even if this one did not ask for it."""
         if step not in self.allowed:
             return None
-        stored, title = self.store.load(self.slot(name), key), f"{self.label}: {name}"
-        self.given |= set() if stored is None else {step}
+        title = f"{self.label}: {name}"
+        stored = self.store.load(self.slot(name), key)
+        if stored is not None:
+            self.given.add(step)
         if step not in self.wanted:
             return stored
         if stored is not None:

@@ -1,3 +1,5 @@
+"""Entries, priors and natural sizes. Priors are checked against SciPy's distributions."""
+
 import numpy as np
 import pytest
 from scipy import stats

@@ -13,6 +13,7 @@ TIMES = np.arange(11.0)
 
 
 def culled(timing, times=TIMES, method="auto", **values):
+    """How often the population has been halved by each time, from the closed form of growth."""
     model = parse_model(f'{GROWTH}[[events]]\n{timing}\nset = {{ N = "N*keep" }}', "cull")
     solved = solve_model(model, {"r": 0.3, "N0": 5, "keep": 0.5} | values, times, method=method)
     return np.log2(5 * np.exp(0.3 * (times - times[0])) / solved.series["N"])
@@ -44,7 +45,7 @@ def test_times_that_differ_by_rounding_are_the_same():
 
 def test_each_solve_of_a_batch_has_its_own_event_times():
     when = np.random.default_rng(0).uniform(-1, 11, 100)
-    expected = (when[:, None] < TIMES) * (when[:, None] > 0) + 1.0 * (TIMES > 5)
+    expected = np.where((when[:, None] < TIMES) & (when[:, None] > 0), 1, 0) + np.where(TIMES > 5, 1, 0)
     np.testing.assert_allclose(culled('at = [5, "when"]', when=when), expected, atol=1e-6)
     repeats = when[:, None, None] + 4 * np.arange(4)
     expected = ((repeats < TIMES[:, None]) & (repeats > 0)).sum(axis=2)

@@ -1,3 +1,5 @@
+"""The solver against closed forms, and against SciPy's solvers at tighter tolerances."""
+
 import gc
 import os
 import subprocess
@@ -46,6 +48,7 @@ def epsilon_by_scipy(epsilon, r, K, kappa, chi, d, c, N0, P0):
 
 
 def test_the_published_values_give_the_reference_points():
+    """The points were computed apart from this project, with SciPy, from Table 2 of Hsu, Liu and Magal."""
     series = solve_model(LIMIT, TABLE_2 | START, YEARS).series
     assert series["prey"][0, [5, 20]] == pytest.approx([15113.70, 25095.11], abs=0.006)
     assert series["predator"][0, [5, 20]] == pytest.approx([48444.07, 5061.10], abs=0.006)
@@ -72,6 +75,7 @@ def test_epsilon_agrees_with_scipy(epsilon):
 
 
 def test_handling_is_the_epsilon_model_in_other_symbols():
+    """`paper` is Table 2 of Hsu, Liu and Magal, and 1 / gamma is epsilon."""
     paper = {"beta_N": 1.6567, "delta": 0.6567 / 303000, "kappa": 3.2e-5, "beta_P": 8.5127, "eta": 9.24}
     for name in ("handling", "handling_power"):
         model = load_model(name)

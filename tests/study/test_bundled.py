@@ -1,4 +1,8 @@
-"""The bundled studies against answers computed apart from this project."""
+"""The bundled studies against answers computed apart from this project.
+
+Unless a test names another source, its values were computed with SciPy's solvers and optimisers from the
+equations of Hsu, Liu and Magal. The `published` values are those of their Table 2.
+"""
 
 import re
 
@@ -70,6 +74,7 @@ def test_the_effect_of_the_misprint_in_7_4(results):
     assert shifts == pytest.approx([42, 3198], abs=0.6)
 
 
+# The 5, 50 and 95 % points, from two independent samplers, each with an effective size above 50,000.
 LIMIT_POSTERIOR = {
     "r": (0.526, 0.580, 0.649),
     "K": (5.05e5, 1.17e6, 5.3e6),
@@ -119,6 +124,7 @@ def test_what_the_data_determine(results):
 
 
 def test_the_equilibrium_is_unstable_in_22_percent_of_draws(results):
+    """The share is from the same draws as LIMIT_POSTERIOR."""
     assert results["fits"]["free"]["dynamics"]["posterior"]["unstable"] == pytest.approx(0.22, abs=0.02)
 
 
@@ -153,6 +159,7 @@ def test_the_reports_are_rebuilt_from_the_folder(folder):
     assert (folder / "report.pdf").read_bytes().startswith(b"%PDF")
 
 
+# Means and sds of the 10,000 Stan draws in posteriordb's hudson_lynx_hare-lotka_volterra.
 POSTERIORDB = {
     "alpha": (0.546864, 0.063055),
     "beta": (0.0277473, 0.0041547),
@@ -174,6 +181,7 @@ def test_the_posteriordb_problem():
 
 
 def test_every_model_of_the_comparison_is_fitted():
+    """The references are the best of 600 starts each, with SciPy."""
     fits = fitting.run("model-comparison", steps="fit").results.fits
     assert all(fit.least_squares for fit in fits.values())
     assert (fits["lotka_volterra"].least_squares.nll, fits["limit"].least_squares.nll) == pytest.approx(

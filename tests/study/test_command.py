@@ -12,6 +12,7 @@ from tests.support import LOTKA, TABLE, numbers_in, results_in
 
 pytestmark = pytest.mark.slow
 
+BEST_NLL = 122.926  # of lotka_volterra on the bundled table: the best of 600 starts, with SciPy
 QUICK = ("--model", "lotka_volterra", "--steps", "fit")
 STUDY = f'[data]\nfile = {json.dumps(str(TABLE))}\n[fits.mine]\nmodel = "lotka_volterra"\nstarts = 16\n'
 
@@ -38,7 +39,7 @@ def test_models_prints_a_file_that_can_be_used(lynxfit, tmp_path):
         == 0
     )
     assert results_in(tmp_path / "a")["fits"]["mine"]["least_squares"]["nll"] == pytest.approx(
-        122.926, abs=1e-3
+        BEST_NLL, abs=1e-3
     )
     # The folder holds all that it needs to repeat the run anywhere.
     shutil.move(tmp_path / "a", tmp_path / "moved")
@@ -88,6 +89,7 @@ def test_dynamics_as_json(lynxfit):
         "--json",
     )
     found = json.loads(out)
+    # The references are those of tests/dynamics/test_papers.py, which gives their sources.
     assert status == 0 and found["cycles"][0]["period"] == pytest.approx(18.4363, rel=1e-4)
     assert [(one["kind"], one["value"]) for one in found["bifurcations"]] == [("hopf", pytest.approx(3))]
 
@@ -162,7 +164,7 @@ def test_one_failed_fit_does_not_lose_the_others(lynxfit, tmp_path):
     assert (
         status == 1 and "could not be solved" in out and "could not be solved" in fits["bad"]["errors"]["fit"]
     )
-    assert fits["lotka_volterra"]["least_squares"]["nll"] == pytest.approx(122.926, abs=1e-3)
+    assert fits["lotka_volterra"]["least_squares"]["nll"] == pytest.approx(BEST_NLL, abs=1e-3)
 
 
 def test_a_batch_over_groups_and_over_files(lynxfit, tmp_path):

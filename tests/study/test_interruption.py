@@ -173,7 +173,8 @@ def test_other_peoples_files_are_left_alone(run_study, tmp_path, name):
 def test_the_folders_own_study_may_be_edited_and_run(run_study, lynxfit, tmp_path):
     run_study(STUDY, "--steps", "fit")
     path = tmp_path / "out" / "study.toml"
-    path.write_text(edited := path.read_text().replace("lognormal", "normal") + "# my note\n")
+    edited = path.read_text().replace("lognormal", "normal") + "# my note\n"
+    path.write_text(edited)
     assert lynxfit("run", path, "--out", path.parent)[0] == 0
     assert path.read_text() == edited and results_in(path.parent)["fits"]["mine"]["noise"]["name"] == "normal"
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import tomli_w
-from scipy import optimize, stats
+from scipy import integrate, optimize, stats
 
 import fitting
 from tests.support import REAL_FILES, ROOT, needs_real_files
@@ -20,7 +20,8 @@ GROWTH = '[equations]\nN = "r*N*(1 - N/K)"\n'
 @pytest.fixture
 def model(tmp_path):
     def write(text):
-        (path := tmp_path / "own.toml").write_text(text)
+        path = tmp_path / "own.toml"
+        path.write_text(text)
         return path
 
     return write
@@ -127,6 +128,7 @@ def test_a_known_sd_gives_weighted_least_squares_and_each_series_has_its_noise(m
 
 
 def test_the_time_and_size_of_a_cull_are_found_without_a_guess(model):
+    """The data are the logistic curve's closed form, with r = 0.4 and a cull in 2011."""
     day = np.arange(1990, 2030.0)
 
     def logistic(start, time):
@@ -167,7 +169,7 @@ def test_every_step_runs_on_awkward_names_and_the_folder_runs_again(model, tmp_p
     options = {"experiments": "jar", "parameters": {"K": {"spread": "lognormal"}}, "ess": 200, "refits": 40}
     run = fitting.fit(pd.concat(parts), path, steps="all", out=out, **options)
     fit = only(run)
-    assert values(fit)["q"] == pytest.approx(0.05, rel=0.05)
+    assert values(fit)["q"] == pytest.approx(0.05, rel=0.05)  # as the data were made
     assert (
         fit.forecast.validation.scores["model"].coverage > 0.7 and fit.bootstrap and len(fit.conditions) > 1
     )
@@ -212,6 +214,7 @@ def test_the_bundled_flasks_give_back_their_truth(tmp_path):
 
 @needs_real_files
 def test_gauses_competition(model):
+    """The references are from an independent least-squares fit with SciPy."""
     path = model('[equations]\nx = "r1*x*(1 - (x + a12*y)/K1)"\ny = "r2*y*(1 - (y + a21*x)/K2)"')
     reading = {"experiments": "Treatment", "columns": {"x": "Volume_Species1", "y": "Volume_Species2"}}
     file = REAL_FILES / "gause_1934_competition.csv"
@@ -223,6 +226,7 @@ def test_gauses_competition(model):
 
 @needs_real_files
 def test_the_orange_trees(model):
+    """The references maximise the marginal likelihood, which has a closed form, with SciPy."""
     path = model('[equations]\nu = "r*u*(1 - u)"\n[observe]\ncircumference = "A*u"')
     entries = {"A": {"spread": "normal"}, "u0": {"per": "study"}}
     options = {"time": "age", "experiments": "Tree", "noise": "normal", "steps": "fit"}
@@ -232,15 +236,19 @@ def test_the_orange_trees(model):
     assert {name: values(fit)[name] for name in expected} == pytest.approx(expected, rel=3e-4)
 
 
-@needs_real_files
-def test_a_column_that_the_model_names_drives_it():
-    cases = REAL_FILES.parent / "cases"
-    run = fitting.fit(cases / "temperature_forcing.csv", cases / "temperature_forcing.toml", steps="fit")
-    assert only(run).least_squares.nll == pytest.approx(125.781, abs=2e-3)
+def test_a_column_that_the_model_names_drives_it(model):
+    """log N is linear in the integral of the temperature, so the reference is a regression on that."""
+    day, rng = np.arange(15.0), np.random.default_rng(0)
+    temp = 15 + 5 * np.sin(day)
+    degree_days = integrate.cumulative_trapezoid(temp, day, initial=0)
+    table = pd.DataFrame({"day": day, "N": rng.lognormal(2 + 0.01 * degree_days, 0.05), "temp": temp})
+    fit = only(fitting.fit(table, model('[equations]\nN = "q*temp*N"'), steps="fit"))
+    assert values(fit)["q"] == pytest.approx(np.polyfit(degree_days, np.log(table.N), 1)[0], rel=1e-5)
 
 
 @needs_real_files
 def test_the_twelve_flasks_of_rosenbaum_and_fronhofer(tmp_path):
+    """The references are the Stan posterior in the tutorial of Rosenbaum and Fronhofer (2023)."""
     from benchmarks.microcosms import PUBLISHED, Microcosms
 
     study = Microcosms(REAL_FILES / "rosenbaum_2023_flasks.csv").study_in(tmp_path, ess=2000)

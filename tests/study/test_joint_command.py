@@ -40,7 +40,7 @@ def test_initial_values_are_each_experiments_own_unless_they_are_shared(lynxfit,
 def test_files_and_replicate_columns_are_experiments(lynxfit, files):
     files(north_csv="day,N\n0,5\n1,9\n2,21\n3,39", south_csv="day,N\n4,3\n6,13\n7,23")
     found = fitted(lynxfit, "fit", "north.csv", "south.csv", "--model", "m.toml", "--joint")
-    assert found["N0[south]"]["value"] == pytest.approx(3, rel=0.1)
+    assert found["N0[south]"]["value"] == pytest.approx(3, rel=0.1)  # its first count
     files(wide_csv="day,N_1,N_2,N_3\n0,5,4,6\n1,9,8,13\n2,21,15,24\n3,39,33,50")
     assert {"N0[1]", "N0[2]", "N0[3]"} < set(
         fitted(lynxfit, "fit", "wide.csv", "--model", "m.toml", "--joint")
@@ -54,7 +54,7 @@ def test_species_in_separate_files_are_one_population(lynxfit, files):
         two_toml='[equations]\nx = "r*x"\ny = "-r*y"',
         s_toml='experiments.lake.files = { x = "x.csv", y = "y.csv" }\nfits.a.model = "two.toml"',
     )
-    assert fitted(lynxfit, "run", "s.toml")["y0"]["value"] == pytest.approx(100, rel=0.05)
+    assert fitted(lynxfit, "run", "s.toml")["y0"]["value"] == pytest.approx(100, rel=0.05)  # 70 * sqrt(2)
 
 
 def test_a_series_of_zeros_is_absent_and_one_with_no_counts_is_warned_of(files):
@@ -84,7 +84,7 @@ def test_simulate_takes_an_input(lynxfit, files):
         "--points",
         "2",
     ]
-    assert float(lynxfit(*command, "--until", "2")[1].split(",")[-1]) == pytest.approx(5)
+    assert float(lynxfit(*command, "--until", "2")[1].split(",")[-1]) == pytest.approx(5)  # 1 + t**2
     assert "known from 0 to 2" in lynxfit(*command, "--until", "3")[2]
 
 

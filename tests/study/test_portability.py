@@ -88,6 +88,7 @@ for one in (fit, *(run.fits["lotka_volterra"] for run in runs)):
 def test_a_result_with_a_tiny_range_can_be_copied():
     options = {"scale": 1e14, "parameters": {"beta": {"max": 1e-14}}, "steps": "fit", "starts": 16}
     fit = fitting.fit(TABLE, "lotka_volterra", **options).fits["lotka_volterra"]
+    # posteriordb's mean of beta for these counts is 0.0277, which the scale divides by 1e14.
     assert copy.deepcopy(fit.lmfit).params["beta"].value == pytest.approx(2.7e-16, rel=0.1, abs=0)
 
 

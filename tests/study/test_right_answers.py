@@ -1,4 +1,7 @@
-"""Whole runs on inputs that invite a wrong answer or a false alarm."""
+"""Whole runs on inputs that invite a wrong answer or a false alarm.
+
+Unless a test names another source, its references are the values from which its data were simulated.
+"""
 
 import numpy as np
 import pandas as pd
@@ -23,7 +26,8 @@ def frame(data):
 @pytest.fixture
 def own(tmp_path):
     def make(text, truth, times, sigma):
-        (path := tmp_path / "own.toml").write_text(text)
+        path = tmp_path / "own.toml"
+        path.write_text(text)
         return frame(simulated(parse_model(text, "own"), truth, times, sigma)), path
 
     return make
@@ -110,6 +114,7 @@ def test_a_default_prior_that_holds_the_posterior_away_is_the_first_warning(own)
 
 
 def test_censored_counts_give_the_tobit_fit(own):
+    """The reference is the censored likelihood, written with SciPy's densities and minimised by it."""
     table, model = own('[equations]\nN = "r*N"', {"r": 0.2, "N0": 40}, np.arange(20.0), 0.2)
     y, days = table["N"].to_numpy(), table["day"].to_numpy()
 
@@ -133,6 +138,7 @@ def test_values_below_zero_are_fitted_with_normal_noise(own):
 
 @needs_real_files
 def test_the_second_mode_of_veilleux_series_has_its_share():
+    """No outside source has these values: they are the sampler's own, kept to catch a change."""
     medians = {"r": 1.279, "K": 97.22, "kappa": 0.02559, "chi": 0.402, "d": 1.279, "c": 0.5141}
     narrow = {"N0": 15.65, "P0": 5.76, "sigma_prey": 0.3, "sigma_predator": 0.3}
     priors = {

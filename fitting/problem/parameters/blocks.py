@@ -28,18 +28,20 @@ class Blocks:
 
     @cached_property
     def colours(self) -> Bools:
-        """[colour, coordinate]: each shared one alone, then each slot, whose effects cannot mix."""
+        """[colour, coordinate]: each shared one alone, then each slot, whose effects cannot mix.
+
+        The coordinates of a colour can take a finite-difference step together, as in Curtis, Powell and Reid
+        (1974), "On the estimation of sparse Jacobian matrices".
+        """
         slots = [np.isin(np.arange(len(self.of)), slot) for slot in self.local.T]
         return np.vstack([self.shared[:, None] == np.arange(len(self.of)), *slots])
 
     def spread_out(self, by_colour: Floats, term_blocks: Ints) -> Floats:
         """The changes in the terms, [colour, term], as [term, coordinate]."""
         changes = by_colour[self.colours.argmax(axis=0)].T
-        return (
-            np.where((self.of == SHARED) | (self.of == term_blocks[:, None]), changes, 0)
-            if self.local.size
-            else changes
-        )
+        if not self.local.size:
+            return changes
+        return np.where((self.of == SHARED) | (self.of == term_blocks[:, None]), changes, 0)
 
     def among(self, kept: Bools) -> "Blocks":
         return Blocks(self.of[kept], self.count)
@@ -70,21 +72,33 @@ def choose_blocks(
     """
     if not latent and (len(users) <= _FEW or count == 1):
         return [SHARED] * len(users), [0] * count
-    options = []
-    for size in sorted({len(group) for group in users if len(group) < count} | {1}):
-        block = list(range(count))
-        for index, group in enumerate(users):
-            if index in latent or len(group) <= size:
-                joined = {block[one] for one in group}
-                block = [min(joined) if one in joined else one for one in block] if len(joined) > 1 else block
-        block = np.unique(block, return_inverse=True)[1].tolist()
-        inside = [{block[one] for one in group} for group in users]
-        own = [
-            min(one) if len(one) == 1 and (max(block) or i in latent) else SHARED
-            for i, one in enumerate(inside)
-        ]
-        if SHARED not in own and 0 not in latent:  # the sampler needs one
-            own[0] = SHARED
-        slots = np.bincount([one for one in own if one != SHARED], minlength=1).max()
-        options.append((own.count(SHARED) + slots, own, block))
-    return min(options, key=lambda option: option[0])[1:]
+    sizes = sorted({len(group) for group in users if len(group) < count} | {1})
+    options = [_blocks_for(users, latent, count, size) for size in sizes]
+    return min(options, key=lambda option: _colour_count(option[0]))
+
+
+def _blocks_for(
+    users: Sequence[frozenset[int]], latent: Collection[int], count: int, most_users: int
+) -> tuple[list[int], list[int]]:
+    """As `choose_blocks`, if every parameter with no more users than this is to lie in one block."""
+    of_experiment = list(range(count))
+    for index, group in enumerate(users):
+        if index in latent or len(group) <= most_users:
+            joined = {of_experiment[one] for one in group}
+            if len(joined) > 1:
+                of_experiment = [min(joined) if one in joined else one for one in of_experiment]
+    of_experiment = np.unique(of_experiment, return_inverse=True)[1].tolist()
+    several = max(of_experiment) > 0
+    of_parameter = []
+    for index, group in enumerate(users):
+        blocks = {of_experiment[one] for one in group}
+        is_local = len(blocks) == 1 and (several or index in latent)
+        of_parameter.append(min(blocks) if is_local else SHARED)
+    if SHARED not in of_parameter and 0 not in latent:  # the sampler needs one
+        of_parameter[0] = SHARED
+    return of_parameter, of_experiment
+
+
+def _colour_count(of_parameter: list[int]) -> int:
+    slots = np.bincount([one for one in of_parameter if one != SHARED], minlength=1).max()
+    return of_parameter.count(SHARED) + int(slots)

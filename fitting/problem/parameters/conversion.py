@@ -13,8 +13,10 @@ def centred_on(space: Space, u: Floats) -> Space:
 
     Each phase goes once round its best value, and the size of errors that vanish is held.
     """
-    quantities, values = space.quantities, space.values(u[None])
-    free, fixed = [], dict(quantities.fixed)
+    quantities = space.quantities
+    values = space.values(u[None])
+    free = []
+    fixed = dict(quantities.fixed)
     for p, coordinate, floor in zip(space.free, u, space.lower_ends(2 * NO_NOISE), strict=True):
         period = p.time_parameter.period(values).item() if p.wraps and p.time_parameter else math.inf
         if p.data_range and coordinate <= floor and p.low < NO_NOISE * p.data_range < p.high:

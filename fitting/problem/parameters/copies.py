@@ -1,5 +1,6 @@
 """Which copy of each quantity each experiment uses: the study's, its level's or its own."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
@@ -11,7 +12,7 @@ from fitting.problem.parameters.free import Pool
 from fitting.problem.parameters.roles import Roles, Specs
 from fitting.problem.spec import ParameterSpec
 
-_FEWEST_POOLED = 3
+_FEWEST_POOLED = 3  # two copies have no more to tell than a median and an sd would take from them
 
 
 def copy_name(name: str, owner: str) -> str:
@@ -34,22 +35,22 @@ class Copies:
         experiments: Sequence[Experiment],
         place: str,
     ) -> None:
-        self._experiments, self._place = experiments, place
+        self._experiments = experiments
+        self._place = place
         self.owners: dict[str, list[str]] = {}  # for each experiment; empty for the study
         self.per: dict[str, str] = {}
         self.pools: dict[str, Pool] = {}
-        self.latent: dict[
-            str, tuple[str, str]
-        ] = {}  # each pooled copy's standard score -> its name and owner
+        # For each pooled copy's standard score, the copy's name and owner.
+        self.latent: dict[str, tuple[str, str]] = {}
         self.roles = Roles({}, {}, {}, {}, {})
-        self._forms: list[dict[str, Expression]] = [
-            {} for _ in experiments
-        ]  # in terms of what is free or fixed
+        # For each experiment, its copy of each quantity in terms of what is free or fixed.
+        self._forms: list[dict[str, Expression]] = [{} for _ in experiments]
         for name in [*roles.free, *roles.fixed]:
             self._add(name, roles, entries.get(name) or ParameterSpec(), name in initial)
-        for table, copies in ((roles.tied, self.roles.tied), (roles.reported, self.roles.reported)):
-            for name, formula in table.items():
-                self._add_formula(name, formula, copies, roles.limits.get(name))
+        for name, formula in roles.tied.items():
+            self._add_formula(name, formula, self.roles.tied, roles.limits.get(name))
+        for name, formula in roles.reported.items():
+            self._add_formula(name, formula, self.roles.reported, roles.limits.get(name))
 
     def names(self, name: str) -> list[str]:
         """For each experiment."""
@@ -59,11 +60,11 @@ class Copies:
         return frozenset(index for index, one in enumerate(self.owners[name]) if one == owner)
 
     def _labels(self, name: str, per: str) -> list[str]:
+        """The owner of each experiment's copy."""
+        if per == "experiment" and len(self._experiments) > 1:
+            return [one.name for one in self._experiments]
         if per in ("study", "experiment"):
-            return [
-                one.name if per == "experiment" and len(self._experiments) > 1 else ""
-                for one in self._experiments
-            ]
+            return [""] * len(self._experiments)
         spelling: dict[str, str] = {}
         for one in self._experiments:
             if not one.data.levels.get(per):
@@ -85,10 +86,14 @@ class Copies:
         per = entry.per or ("experiment" if entry.spread or is_initial else "study")
         labels = self._labels(name, per if name in roles.free or entry.spread else "study")
         pairs = list(zip(labels, self._experiments, strict=True))
-        self.owners[name], self.per[name] = [e.name if name in e.held else label for label, e in pairs], per
+        self.per[name] = per
+        self.owners[name] = [one.name if name in one.held else label for label, one in pairs]
         used = dict.fromkeys(label for label, one in pairs if name not in one.held)
-        pooled = self._pool(name, roles, entry, list(used)) if entry.spread else {}
-        for key in [name] if entry.spread else [copy_name(name, label) for label in used]:
+        if entry.spread:
+            pooled, keys = self._pool(name, roles, entry, list(used)), [name]
+        else:
+            pooled, keys = {}, [copy_name(name, label) for label in used]
+        for key in keys:
             if name in roles.free:
                 self.roles.free[key] = roles.free[name]
             else:
@@ -101,6 +106,11 @@ class Copies:
     def _pool(
         self, name: str, roles: Roles, entry: ParameterSpec, labels: list[str]
     ) -> dict[str, Expression]:
+        """Each copy as median * exp(sd * score) or median + sd * score, with a standard normal score.
+
+        That is the non-centred form of Papaspiliopoulos, Roberts and Sköld (2007), "A general framework for
+        the parametrization of hierarchical models".
+        """
         if len(labels) < _FEWEST_POOLED:
             what = "experiments" if entry.per in (None, "experiment") else f"levels of {entry.per}"
             raise InputError(
@@ -109,15 +119,18 @@ class Copies:
                 "own value."
             )
         pool = self.pools[name] = Pool(name, f"{name}_sd", entry.spread == "lognormal")
+        declared = roles.free.get(name)
         pooled = {}
         for label in labels:
-            self.latent[score := copy_name(f"{name} score", label)] = (name, label)
+            key, score = copy_name(name, label), copy_name(f"{name} score", label)
+            self.latent[score] = (name, label)
             shift = Expression("*", (symbol(pool.sd), symbol(score)))
-            parts = (symbol(name), Expression("exp", (shift,)) if pool.logarithmic else shift)
-            pooled[key := copy_name(name, label)] = Expression("*" if pool.logarithmic else "+", parts)
-            if (declared := roles.free.get(name)) and not (
-                pool.logarithmic and (declared.min, declared.max) == (0, float("inf"))
-            ):
+            if pool.logarithmic:
+                pooled[key] = Expression("*", (symbol(name), Expression("exp", (shift,))))
+            else:
+                pooled[key] = Expression("+", (symbol(name), shift))
+            # A lognormal copy is positive of itself.
+            if declared and not (pool.logarithmic and (declared.min, declared.max) == (0, math.inf)):
                 self.roles.limits[key] = (declared.min, declared.max)
         self.roles.tied.update(pooled)
         return pooled
@@ -134,11 +147,10 @@ class Copies:
         alike = (
             self.owners[part] for part in formula.names if len(set(self.owners[part])) == len(set(forms))
         )
-        labels = (
-            [""] * len(forms)
-            if len(set(forms)) == 1
-            else next(alike, [one.name for one in self._experiments])
-        )
+        if len(set(forms)) == 1:
+            labels = [""] * len(forms)
+        else:
+            labels = next(alike, [one.name for one in self._experiments])
         self.owners[name] = [
             e.name if name in e.held else x for x, e in zip(labels, self._experiments, strict=True)
         ]
@@ -147,14 +159,16 @@ class Copies:
                 self.roles.fixed[key] = one.held[name]
                 continue
             copies[key] = form
-            self.roles.limits.update({key: limits} if limits else {})
+            if limits:
+                self.roles.limits[key] = limits
 
 
 def own_entries(
     entries: Specs, experiments: Sequence[Experiment]
 ) -> tuple[dict[str, ParameterSpec], dict[str, ParameterSpec], list[Experiment]]:
     """The entries for whole parameters, and for single copies. A number for one experiment is held by it."""
-    whole, single, by_name = {}, {}, {one.name: one for one in experiments}
+    whole, single = {}, {}
+    by_name = {one.name: one for one in experiments}
     for key, entry in entries.items():
         name, owner = split_name(key)
         if not owner:
@@ -173,7 +187,8 @@ def check_single(single: Mapping[str, ParameterSpec], copies: Copies, place: str
             raise InputError(
                 f"{place}.{key}: there is no parameter '{name}'. {did_you_mean(name, copies.owners)}"
             )
-        if owner not in (known := dict.fromkeys(filter(None, copies.owners[name]))):
+        known = dict.fromkeys(filter(None, copies.owners[name]))
+        if owner not in known:
             fix = did_you_mean(owner, known) if known else f"It is shared; give {name} a per."
             raise InputError(f"{place}.{key}: {name} has no experiment or level '{owner}'. {fix}")
         if key not in copies.roles.free or entry.expr or entry.per or entry.spread:

@@ -17,7 +17,9 @@ from fitting.problem.parameters.priors import Prior, parse_prior
 from fitting.problem.spec import ParameterSpec
 
 WIDE = 2.0  # the sigma of a default lognormal prior: a factor of 50 either way
+NARROW = 1.0  # likewise, for an initial value that was counted: a factor of 7
 FAR_OFF = 1e3  # a user's start or bound this far from a natural size knows better
+_FULL_TURN = 0.99  # of a period: bounds this wide are meant as all of it, as with 0 to 365 for 365.25
 Role = Literal["rate", "initial", "noise", "time", "spread", "latent"]
 
 
@@ -30,8 +32,8 @@ class Scale:
     powers: dict[str, float] = field(default_factory=dict)  # d log(size) / d exponent parameter
     prior: Prior | None = None  # for one that is not best handled on a log scale
     first_value: bool = False  # its size is a series' first observation
-    time_parameter: TimeParameter | None = None  # of a point in time, which lies within twice its size of
-    origin: float = 0.0
+    time_parameter: TimeParameter | None = None  # of a point in time
+    origin: float = 0.0  # a point in time lies within twice its size of this
     data_range: float = 0.0  # of the size of the errors: the value at which they would match the data's range
 
 
@@ -73,10 +75,10 @@ class Free:
         return math.copysign(1, self.size) if self.default_prior else 1.0
 
     def coordinate(self, value: Any) -> Any:
+        if not self.logarithmic:
+            return (value - self.origin) / self.size
         with np.errstate(divide="ignore"):
-            return (
-                np.log(np.abs(value / self.size)) if self.logarithmic else (value - self.origin) / self.size
-            )
+            return np.log(np.abs(value / self.size))
 
     def prior_range(self) -> tuple[float, float]:
         """Of value * prior_sign."""
@@ -85,12 +87,10 @@ class Free:
 
     def normal_approximation(self) -> tuple[float, float]:
         """A mean and sd for its logarithm: the prior's own, or if that is vague, about the first count."""
-        low, middle, high = np.log(
-            self.prior.quantile(special.ndtr(np.array([-1.0, 0, 1])), *self.prior_range())
-        )
         first, last = self.prior_range()
+        low, middle, high = np.log(self.prior.quantile(special.ndtr(np.array([-1.0, 0, 1])), first, last))
         if self.prior.family != "lognormal" and first < self.size < last and high - low > 1:
-            return math.log(self.size), 1.0 if self.first_value else 2.0
+            return math.log(self.size), NARROW if self.first_value else WIDE
         return middle, (high - low) / 2
 
     def one_turn(self, value: float, period: float) -> "Free":
@@ -113,19 +113,26 @@ def coordinate_ranges(free: Sequence[Free], ranges: Sequence[tuple[float, float]
 def known_size(size: float, declared: Parameter, spec: ParameterSpec) -> float | None:
     """The size that a user's start or bounds imply, if it is far from the natural one."""
     near, far = sorted((abs(declared.min), abs(declared.max)))
-    implied = abs(spec.start or 0) or min(max(size, near if declared.min * declared.max > 0 else 0), far)
+    least = near if declared.min * declared.max > 0 else 0
+    implied = abs(spec.start or 0) or min(max(size, least), far)
     return None if 1 / FAR_OFF < implied / size < FAR_OFF else implied
 
 
 def make_free(name: str, declared: Parameter, scale: Scale, spec: ParameterSpec, key: str) -> Free:
-    low, high, size = declared.min, declared.max, scale.size
+    """`key` is what an error begins with. A phase's size is a quarter of its period."""
+    low, high = declared.min, declared.max
+    size = scale.size
     logarithmic = (low >= 0 or high <= 0) and scale.prior is None and scale.time_parameter is None
-    origin, wraps = scale.origin, False
+    origin = scale.origin
+    wraps = False
     if scale.time_parameter:
         turn = 4 * size if scale.time_parameter.fixed_period else math.inf
-        wraps = bool(scale.time_parameter.frequencies) and spec.prior is None and high - low >= 0.99 * turn
+        wraps = (
+            bool(scale.time_parameter.frequencies) and spec.prior is None and high - low >= _FULL_TURN * turn
+        )
         if wraps:
-            origin += low if math.isfinite(low + turn) else 0
+            if math.isfinite(low + turn):
+                origin += low
             low, high = -math.inf, math.inf
         else:
             size = min(size, (high - low) / 4)
@@ -138,7 +145,7 @@ def make_free(name: str, declared: Parameter, scale: Scale, spec: ParameterSpec,
     else:
         size = min(size, high - low)
         default = scale.prior or Prior("normal", (0.0, scale.spread * size))
-    untouched = all(setting is None for setting in (spec.prior, spec.min, spec.max, spec.start))
+    untouched = all(given is None for given in (spec.prior, spec.min, spec.max, spec.start))
     unbounded = logarithmic and (low, high) == (0, math.inf)
     free = Free(
         name=name,

@@ -48,10 +48,9 @@ class Prior:
     def __str__(self) -> str:
         first, last = self.arguments[0], self.arguments[-1]
         width = {"normal": last, "uniform": last - first}.get(self.family, 0.0)
-        # Enough to place a narrow prior, such as one on a date.
-        digits = 4 + (
-            max(int(math.log10(abs(first) / width)) - 1, 0) if first and 0 < width < math.inf else 0
-        )
+        digits = 4
+        if first and 0 < width < math.inf:  # enough to place a narrow prior, such as one on a date
+            digits += max(int(math.log10(abs(first) / width)) - 1, 0)
         pairs = zip(_FAMILIES[self.family].arguments, self.arguments, strict=True)
         return f"{self.family}({', '.join(f'{name}={value:.{digits}g}' for name, value in pairs)})"
 
@@ -68,15 +67,20 @@ class Prior:
     def log_density(self, x: Floats) -> Floats:
         return _FAMILIES[self.family].log_density(x, *self.arguments)
 
+    def _nearer_tail(self, low: float) -> tuple[str, str]:
+        """SciPy's names for a tail and its inverse. In the upper half, the cdf would lose digits."""
+        return ("sf", "isf") if self._scipy("cdf", low) > 0.5 else ("cdf", "ppf")
+
     def log_probability(self, x: Floats, low: float, high: float) -> Floats:
         """The whole log density of the prior truncated to [low, high]."""
-        mass = np.ptp(self._scipy("sf" if self._scipy("cdf", low) > 0.5 else "cdf", np.array([low, high])))
+        tail, _ = self._nearer_tail(low)
+        mass = np.ptp(self._scipy(tail, np.array([low, high])))
         return np.where((x >= low) & (x <= high), self._scipy("logpdf", x) - np.log(mass), -np.inf)
 
     def quantile(self, share: Floats, low: float, high: float) -> Floats:
         """Of the prior truncated to [low, high]."""
         ends = np.array([low, high])
-        forward, inverse = ("sf", "isf") if self._scipy("cdf", low) > 0.5 else ("cdf", "ppf")
+        forward, inverse = self._nearer_tail(low)
         first, last = self._scipy(forward, ends)
         return np.clip(self._scipy(inverse, first + share * (last - first)), low, high)
 
@@ -87,7 +91,8 @@ def parse_prior(text: str, place: str) -> Prior:
         raise InputError(
             f'{place}: {text[:60]!r} is no prior. Write one as "lognormal(median=1, sigma=0.5)".'
         )
-    family, parts = call[1], [part.rpartition("=") for part in call[2].split(",")]
+    family = call[1]
+    parts = [part.rpartition("=") for part in call[2].split(",")]
     if family not in _FAMILIES:
         raise InputError(f"{place}: there is no prior '{family}'. {did_you_mean(family, _FAMILIES)}")
     names = _FAMILIES[family].arguments

@@ -24,9 +24,8 @@ class Quantities:
     tied: Mapping[str, Expression]  # formulas that the model or the noise needs
     reported: Mapping[str, Expression]  # formulas that only the user does
     limits: Mapping[str, tuple[float, float]]  # of tied and reported quantities
-    integrated: Sequence[
-        Free
-    ]  # initial values that a filter integrates out; `fixed` has a typical value of each
+    # Initial values that a filter integrates out. `fixed` has a typical value of each.
+    integrated: Sequence[Free]
 
     @cached_property
     def _free_by_name(self) -> dict[str, Free]:

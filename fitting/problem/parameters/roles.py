@@ -32,13 +32,8 @@ def specialise(
         if spec.expr is not None and name in model.parameters:
             key = f"{place}.{name}.expr"
             expression = parse(spec.expr, key, [*model.states, *model.parameters, *specs])
-            new = set(expression.names) - {
-                *model.states,
-                *model.parameters,
-                *model.derived,
-                *model.inputs,
-                *specs,
-            }
+            taken = {*model.states, *model.parameters, *model.derived, *model.inputs, *specs}
+            new = set(expression.names) - taken
             model = replace(
                 model, inputs=model.inputs | {n: Input(implied=True) for n in columns if n in new}
             )
@@ -85,7 +80,8 @@ def assign_roles(model: Model, quantities: dict[str, Quantity], specs: Specs, pl
     in_likelihood = roots([name for name in needed if name not in reporting_only])
     free, fixed, limits = {}, {}, {}
     for name in dict.fromkeys([*needed, *specs]):
-        quantity, key = quantities.get(name) or Quantity(Parameter()), f"{place}.{name}"
+        quantity = quantities.get(name) or Quantity(Parameter())
+        key = f"{place}.{name}"
         declared = quantity.declared
         spec = specs.get(name) or ParameterSpec(value=declared.default if declared.fixed else None)
         low, high = checked_range(declared, spec, key, declared=name in needed)
@@ -101,17 +97,16 @@ def assign_roles(model: Model, quantities: dict[str, Quantity], specs: Specs, pl
         else:
             free[name] = replace(declared, min=low, max=high)
     for name, (low, high) in limits.items():
-        if (
-            set(formulas[name].names) <= set(fixed)
-            and not low <= (value := formulas[name].evaluate(fixed)) <= high
-        ):
+        if not set(formulas[name].names) <= set(fixed):
+            continue
+        value = formulas[name].evaluate(fixed)
+        if not low <= value <= high:
             raise InputError(
                 f"{place}.{name}.expr: it gives {value:g}, outside {low:g} to {high:g}. Correct it."
             )
     tied = {name: formula for name, formula in formulas.items() if name in needed}
-    return Roles(
-        free, fixed, tied, {n: formula for n, formula in formulas.items() if n not in needed}, limits
-    )
+    reported = {name: formula for name, formula in formulas.items() if name not in needed}
+    return Roles(free, fixed, tied, reported, limits)
 
 
 def _check_entries(
@@ -131,9 +126,14 @@ def _check_entries(
 
 
 def checked_range(own: Parameter, spec: ParameterSpec, key: str, declared: bool) -> tuple[float, float]:
+    """The entry's bounds, or else the parameter's own. A name that is not `declared` is positive if free."""
     high = own.max if spec.max is None else spec.max
-    only_positive_if_free = not declared and (spec.value is not None or spec.expr is not None or high <= 0)
-    low = spec.min if spec.min is not None else (-math.inf if only_positive_if_free else own.min)
+    if spec.min is not None:
+        low = spec.min
+    elif not declared and (spec.value is not None or spec.expr is not None or high <= 0):
+        low = -math.inf
+    else:
+        low = own.min
     if not low < high:
         raise InputError(
             f"{key}: min ({low:g}) is not below max ({high:g}). Correct one, or fix it with a number."

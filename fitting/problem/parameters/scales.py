@@ -16,7 +16,7 @@ from fitting.models.magnitudes import Magnitudes
 from fitting.models.time_parameters import TimeParameter, find_time_parameters
 from fitting.problem.experiment import Experiment
 from fitting.problem.noise import NoiseParameter
-from fitting.problem.parameters.free import WIDE, Scale
+from fitting.problem.parameters.free import NARROW, WIDE, Scale
 from fitting.problem.parameters.priors import Prior
 from fitting.problem.periodogram import least, typical
 from fitting.problem.processes.interface import ProcessParameter
@@ -24,7 +24,11 @@ from fitting.solve import to_sympy, usual_gap
 from fitting.tables import Observations, Series
 
 _COUNTING_WORDS = {"": "", "animals": "", "individuals": "", "thousands": "10³ ", "millions": "10⁶ "}
-_MOST_SIMPLIFIED = 150  # terms
+_MOST_SIMPLIFIED = 150  # terms; SymPy can take very long to factor more
+_NEAR_THE_START = 0.05  # of the data's span: a count this early says what the initial value is
+_TRIAL_EXPONENT = 2.0  # one more than the usual 1, so that the change in a logarithm is its slope
+_SAME_DIMENSION = 1e-3  # exponents this close differ only by the pull of overruled rules
+_LEAST_POWER = 0.01  # a size that follows an exponent less than this is taken not to
 
 
 @dataclass(frozen=True)
@@ -43,15 +47,18 @@ def model_quantities(model: Model, data: Observations) -> dict[str, Quantity]:
     words |= {series_key(series.name): _word(series) for series in data.series}
     words |= {one.name: _word(one) for one in data.inputs}
     base, certain = dimensions(model), units(model)
-    shifted = {name: dimensions(model, {name: 2.0}) for name in exponent_parameters(model)}
+    shifted = {name: dimensions(model, {name: _TRIAL_EXPONENT}) for name in exponent_parameters(model)}
     declared = model.parameters | {name: Parameter(f.unit, f.about) for name, f in model.derived.items()}
     initial = model.initial_parameters
     quantities = {}
     for name, parameter in declared.items():
         unit = _unit_text(certain.get(name, {}), words)
-        if powers := [
-            power for power, dims in shifted.items() if not np.allclose(dims[name], base[name], atol=1e-3)
-        ]:
+        powers = [
+            power
+            for power, other in shifted.items()
+            if not np.allclose(other[name], base[name], atol=_SAME_DIMENSION)
+        ]
+        if powers:
             unit = f"depends on {', '.join(powers)}"
         if parameter.unit and declared_unit(parameter.unit, model) is None:
             unit = parameter.unit
@@ -75,18 +82,21 @@ class Scales:
         given: Mapping[str, float],
         targets: Mapping[Expression, float],
     ) -> None:
-        self._model, self._experiments, self._given = model, experiments, given
+        self._experiments = experiments
         self._time_parameters = find_time_parameters(model.expressions, model.states)
-        levels, time = {one.name: typical(one) for one in series}, period / (2 * math.pi)
+        time = period / (2 * math.pi)
+        levels = {one.name: typical(one) for one in series}
+        # A change over one gap is a part of what accumulates in the time scale.
         gaps = {name: usual_gap(rows) for one in experiments for name, rows in one.rows(model).items()}
         levels |= {name: levels[name] * time / min(gap, period) for name, gap in gaps.items()}
 
         def magnitudes(**powers: float) -> Magnitudes:
             return Magnitudes(model, time, powers, self._time_parameters)
 
-        self._sizes = sizes = magnitudes().typical(levels, given, targets)
+        sizes = magnitudes().typical(levels, given, targets)
         shifted = {
-            n: magnitudes(**{n: 2.0}).typical(levels, given, targets) for n in exponent_parameters(model)
+            n: magnitudes(**{n: _TRIAL_EXPONENT}).typical(levels, given, targets)
+            for n in exponent_parameters(model)
         }
         self._common = {}
         for name, size in sizes.items():
@@ -94,7 +104,7 @@ class Scales:
                 power: math.log(other[name] / size) for power, other in shifted.items() if power not in given
             }
             self._common[name] = Scale(
-                size, powers={power: x for power, x in slopes.items() if abs(x) > 0.01}
+                size, powers={power: x for power, x in slopes.items() if abs(x) > _LEAST_POWER}
             )
         self._initial = [
             _initial_scales(model, one.data, one.start, magnitudes(), sizes, given) for one in experiments
@@ -122,10 +132,12 @@ def _initial_scales(
     sizes: dict[str, float],
     given: Mapping[str, float],
 ) -> dict[str, Scale]:
+    """Of the parameters that set one experiment's initial values, from its first counts."""
     wanted = (
         set(model.initial_parameters) - {n for one in model.observe.values() for n in one.names} - set(given)
     )
-    first_time, near = data.times[0], 0.05 * (data.times[-1] - start)
+    first_time = data.times[0]
+    near = _NEAR_THE_START * (data.times[-1] - start)
     firsts = {
         s.name: _first_value(s)
         for s in data.series
@@ -141,7 +153,7 @@ def _initial_scales(
         factor, name = _as_multiple(model.observe[series].substitute(model.initial))
         if name in model.parameters and name not in given:
             seen.setdefault(name, []).append(math.log(value / factor))
-    spread = 1.0 if first_time - start <= near else WIDE
+    spread = NARROW if first_time - start <= near else WIDE
     return scales | {
         n: Scale(math.exp(np.mean(x)), spread, first_value=spread < WIDE) for n, x in seen.items()
     }
@@ -173,7 +185,9 @@ def _with_numbers_named(node: Expression) -> Expression:
 
 
 def _time_parameter_scale(time_parameter: TimeParameter, first: float, last: float) -> Scale:
-    if time_parameter.fixed_period and 0 < (period := float(time_parameter.period({}))) < math.inf:
+    """Two sizes either way from the origin cover a phase's period, or else the data's span."""
+    period = float(time_parameter.period({})) if time_parameter.fixed_period else math.inf
+    if 0 < period < math.inf:
         return Scale(period / 4, time_parameter=time_parameter, origin=period / 2)
     origin = time_parameter.offset + time_parameter.scale * (first + last) / 2
     return Scale(time_parameter.scale * (last - first) / 4, time_parameter=time_parameter, origin=origin)
@@ -214,7 +228,8 @@ def process_parameter(parameter: ProcessParameter, model: Model, data: Observati
 
 def _word(series: Series) -> str:
     name = series.label or series.name
-    if (prefix := _COUNTING_WORDS.get(series.unit.lower())) is not None:
+    prefix = _COUNTING_WORDS.get(series.unit.lower())
+    if prefix is not None:
         return prefix + name
     return f"{name} [{series.unit}]"
 
@@ -225,6 +240,9 @@ def _unit_text(unit: Mapping[str, float], words: Mapping[str, str]) -> str:
         [word if abs(power) == 1 else f"{word}^{abs(power)}" for word, power in pairs if sign * power > 0]
         for sign in (1, -1)
     )
+    numerator, denominator = "·".join(above), "·".join(below)
     if not below:
-        return "·".join(above)
-    return f"{'·'.join(above) or 1}/{below[0] if len(below) == 1 else '(' + '·'.join(below) + ')'}"
+        return numerator
+    if len(below) > 1:
+        denominator = f"({denominator})"
+    return f"{numerator or 1}/{denominator}"
