@@ -20,11 +20,11 @@ def process_noise_needed(results: Results, name: str) -> Iterator[Diagnostic]:
     test = fit.checks.process_noise if fit.checks else None
     if test is None or not test.needed:
         return
-    headline = f"The data show {strong('process noise')}, so do not trust the intervals"
-    if known(results.data.period) or any(
-        _oscillates(one) for one in results.fits.values() if needs_noise(one)
-    ):
-        headline += " or the verdict on cycles"
+    in_need = [one for one in results.fits.values() if needs_noise(one)]
+    doubted = "The intervals"
+    if known(results.data.period) or any(map(_oscillates, in_need)):
+        doubted += " and the verdict on cycles"
+    headline = f"The data show {strong('process noise')}. {doubted} are not to be trusted"
     twin = noisy_twin(results, name)
     if twin:
         remedy = f"Fit {called(twin)} allows for it."
