@@ -15,7 +15,7 @@ import numpy as np
 
 from fitting.inference.least_squares import fit
 from fitting.inference.sampling.posterior import sample
-from fitting.inference.search.rounds import too_fast
+from fitting.inference.search.aliases import is_aliased
 from fitting.models import load_model, parse_model
 from fitting.problem import Problem
 from fitting.problem.builder import ProblemBuilder
@@ -103,7 +103,7 @@ def main(folder: Path, names: list[str]) -> None:
         draws = ours.draws.reshape(-1, len(problem.space))
         theirs = temper(problem, rng.permutation(draws)[:48], 4000, rng)[::7]  # each costs a solve below
         # They stay if our posterior is itself one, as when an alias beats every slower curve.
-        aliased = too_fast(problem, theirs) & ~too_fast(problem, draws[:200]).any()
+        aliased = is_aliased(problem, theirs) & ~is_aliased(problem, draws[:200]).any()
         theirs = theirs[~aliased]
         below = (theirs[None] < np.quantile(draws, SHARES, axis=0)[:, None]).mean(axis=1)
         row = {

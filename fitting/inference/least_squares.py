@@ -14,10 +14,13 @@ from fitting.inference.checks.null_model import explained_variance, flat_line_nl
 from fitting.inference.checks.residuals import describe_residuals
 from fitting.inference.fitted_values import fitted_curves, fitted_values
 from fitting.inference.intervals.linearised import estimates
+from fitting.inference.search.aliases import is_aliased
+from fitting.inference.search.best_fit import SAME_OPTIMUM, centre_on_best, search
 from fitting.inference.search.edges import best_values
+from fitting.inference.search.multistart import best_distinct
 from fitting.inference.search.polish import polish
+from fitting.inference.search.refinement import refine
 from fitting.inference.search.rivals import describe_rival, find_rivals
-from fitting.inference.search.rounds import SAME_OPTIMUM, focus, leaders, refine, search, too_fast
 from fitting.inference.tasks import Map, generator
 from fitting.problem import (
     FINE,
@@ -69,7 +72,7 @@ class _SearchRecord(NamedTuple):
 def fit(problem: Problem, seed: int, map_tasks: Map = map) -> BestFit:
     """The best fit. Later steps take it together with `problem.around(anchor)`."""
     ends = search(problem, seed, map_tasks)
-    anchor, problem, u = focus(problem, ends)
+    anchor, problem, u = centre_on_best(problem, ends)
     record = _SearchRecord(anchor.tolist(), ends.every, ends.aliased.tolist(), ends.experiments)
     return _summarise(problem, _distinct_optima(problem, u), record, improved=False)
 
@@ -77,7 +80,7 @@ def fit(problem: Problem, seed: int, map_tasks: Map = map) -> BestFit:
 def _distinct_optima(problem: Problem, u: Floats) -> Floats:
     """Those of the optima `u` [optimum, free] that differ in nll or in their curves. Both are best first."""
     nll = problem.nll(u)
-    kept = u[leaders(nll, _MOST_OPTIMA, _DISTINCT_NLL)]
+    kept = u[best_distinct(nll, _MOST_OPTIMA, _DISTINCT_NLL)]
     rivals = find_rivals(problem, u[0], nll[0], u)
     if rivals:
         kept = np.vstack([kept, refine(problem, np.array(rivals)).u])
@@ -171,7 +174,7 @@ def accurate_nll(problem: Problem, values: Values) -> AccurateNll:
 
 def _warnings(problem: Problem, u: Floats, nll_error: float, hardest: str) -> list[Diagnostic]:
     found = []
-    if too_fast(problem, u[None])[0]:
+    if is_aliased(problem, u[None])[0]:
         message = (
             "The fitted curve cycles faster than the observation times can show, so it may be an artefact of "
             "the sampling interval."

@@ -10,7 +10,7 @@ from fitting.arrays import Floats
 from fitting.inference.least_squares import BestFit
 from fitting.inference.search.edges import values_at
 from fitting.inference.search.polish import polish
-from fitting.inference.search.rounds import refine
+from fitting.inference.search.refinement import refine
 from fitting.models import Model, apply_settings, load_model, require_values
 from fitting.paper.records import EpsilonCurves, EpsilonGap, EpsilonRefit, EpsilonStudy, Misprint, Paper
 from fitting.paper.spec import EpsilonSpec, MisprintSpec, PaperSpec, PaperTables

@@ -9,7 +9,8 @@ from scipy import special
 
 from fitting.inference.intervals.linearised import Z_95
 from fitting.inference.least_squares import accurate_nll
-from fitting.inference.search.rounds import search, settle_blocks
+from fitting.inference.search.best_fit import search
+from fitting.inference.search.block_search import search_blocks
 from fitting.problem import Problem, converted, scale_of
 from fitting.problem.builder import ProblemBuilder
 from fitting.problem.parameters.copies import split_name
@@ -47,7 +48,7 @@ def _gain(job: Job, name: str) -> float:
     shared = _with_one_value(job.builder, name)
     near = converted(np.array([job.best.u]), job.problem.space, shared.space)[0]
     u = np.vstack(
-        [search(shared, job.seed, job.map_tasks).u[:1], settle_blocks(shared, job.seed, (0, near)).u]
+        [search(shared, job.seed, job.map_tasks).u[:1], search_blocks(shared, job.seed, (0, near)).u]
     )
     exact = accurate_nll(shared, shared.space.values(u[[shared.nll(u).argmin()]]))
     return max(exact.nll - job.best.summary.nll, 0.0)

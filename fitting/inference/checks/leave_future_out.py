@@ -18,8 +18,7 @@ from scipy import optimize, special
 
 from fitting.arrays import Floats
 from fitting.inference.checks.past_data import all_aligned_times, require_until
-from fitting.inference.sampling.convergence import as_chains
-from fitting.inference.sampling.posterior import make_sampler
+from fitting.inference.sampling.choice import choose_sampler
 from fitting.inference.sampling.predictive import some_draws
 from fitting.problem import Problem
 
@@ -45,9 +44,11 @@ def leave_future_out(problem: Problem, best: Floats, draws: Floats, seed: int) -
     cut = require_until(problem, "Leave-future-out cross-validation")(origin)
     # The whole problem's space is kept, so that the parameters and priors are the same.
     early = replace(problem, likelihood=cut.likelihood, data=cut.data, hints=cut.hints)
-    sampler = make_sampler(early, best[None], seed, _REFIT_ESS, min(problem.effort.max_steps, _REFIT_STEPS))
-    state, diagnoses = sampler.run()
-    early_draws = some_draws(as_chains(state.draws), _DRAWS)
+    sampler = choose_sampler(
+        early, best[None], seed, _REFIT_ESS, min(problem.effort.max_steps, _REFIT_STEPS), exact=False
+    )
+    chains = sampler.run()
+    early_draws = some_draws(chains.draws, _DRAWS)
     whole_draws = some_draws(draws, _DRAWS)
     u = np.vstack([early_draws, whole_draws])
 
@@ -65,7 +66,7 @@ def leave_future_out(problem: Problem, best: Floats, draws: Floats, seed: int) -
     effective_sizes = 1 / (special.softmax(log_weights, axis=0) ** 2).sum(axis=0)
     return LeaveFutureOut(
         elpd=np.diff(special.logsumexp(log_weights, axis=0)),
-        reliable=effective_sizes.min() > _LEAST_ESS and not sampler.shortfall(diagnoses),
+        reliable=effective_sizes.min() > _LEAST_ESS and chains.converged,
     )
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from fitting.arrays import Floats, Ints
-from fitting.inference.search.descent import descend
-from fitting.inference.search.slopes import Ground
+from fitting.inference.search.levenberg_marquardt import descend
+from fitting.inference.search.sparsity import BoundsAndSparsity
 from fitting.problem import SHARED, Blocks, DataLayout, HasMisfit, Problem, Track, all_times, require
 
 _FEWEST_COUNTS = 4  # of a track with a line of its own; on fewer, such lines would fit almost anything
@@ -63,13 +63,13 @@ def flat_line_nll(problem: Problem, u: Floats) -> float:
         return likelihood.flat_line_residuals(space.values(full), np.exp(points[:, series_of_track]) * means)
 
     size = factors + noise.sum()
-    ground = Ground(
+    structure = BoundsAndSparsity(
         np.hstack([np.outer([-_LOG_LEVEL_RANGE, _LOG_LEVEL_RANGE], np.ones(factors)), space.box[:, noise]]),
         np.arange(size) >= factors,
         Blocks(np.append(np.full(factors, SHARED), space.blocks.of[noise]), space.blocks.count),
         problem.term_blocks[: len(data.y)],
     )
-    return float(descend(terms, np.zeros((1, size)), ground, _ITERATIONS, _TOLERANCE).cost[0])
+    return float(descend(terms, np.zeros((1, size)), structure, _ITERATIONS, _TOLERANCE).cost[0])
 
 
 def _line_means(data: DataLayout) -> Floats:

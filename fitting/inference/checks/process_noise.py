@@ -4,8 +4,8 @@ import numpy as np
 from scipy import special, stats
 
 from fitting.arrays import Bools, Floats
-from fitting.inference.search.descent import descend
-from fitting.inference.search.slopes import Ground
+from fitting.inference.search.levenberg_marquardt import descend
+from fitting.inference.search.sparsity import BoundsAndSparsity
 from fitting.problem import ROUGH, Accuracy, HasLeaveOneOut, Problem, Space, converted, pulled_in
 from fitting.results.uncertainty import ProcessNoiseCheck
 
@@ -30,7 +30,11 @@ def check_process_noise(plain: Problem, u: Floats, noisy: Problem, taus: Bools) 
     noisy = noisy.with_accuracy(Accuracy(plain.accuracy.tolerance_factor**2))
     starts = _starts(noisy.space, converted(u[None], plain.space, noisy.space), taus)
     nlls = descend(
-        lambda x, _: noisy.gauss_newton_terms(x, ROUGH), starts, Ground.of(noisy), _ITERATIONS, _TOLERANCE
+        lambda x, _: noisy.gauss_newton_terms(x, ROUGH),
+        starts,
+        BoundsAndSparsity.of(noisy),
+        _ITERATIONS,
+        _TOLERANCE,
     ).cost
     null_nll = nlls[0]
     gain = max(float(plain.nll(u[None])[0] - nlls.min()), 0.0)

@@ -16,10 +16,9 @@ from fitting.errors import InputError, RunError
 from fitting.inference.checks.baselines import BASELINES
 from fitting.inference.checks.crps import crps
 from fitting.inference.checks.past_data import aligned_times, all_aligned_times, require_until
-from fitting.inference.sampling.convergence import as_chains
-from fitting.inference.sampling.posterior import make_sampler
+from fitting.inference.sampling.choice import choose_sampler
 from fitting.inference.sampling.predictive import curves_at, some_draws
-from fitting.inference.search.rounds import focus, search
+from fitting.inference.search.best_fit import centre_on_best, search
 from fitting.inference.tasks import Map, generator
 from fitting.problem import DataLayout, Problem, SamplesCounts, Track, padded, require
 from fitting.results.uncertainty import ForecastScore, HeldOut, Validation
@@ -125,12 +124,14 @@ def run_fold(problem: Problem, seed: int, stretch: tuple[float, float]) -> Fold 
     seed = int(generator(seed, "fold", int(times_seen)).integers(2**62))
     try:
         past = until(origin)
-        _, past, optima = focus(past, search(past, seed))
-        sampler = make_sampler(past, optima, seed, _FOLD_ESS, min(past.effort.max_steps, _FOLD_STEPS))
-        state, diagnoses = sampler.run()
+        _, past, optima = centre_on_best(past, search(past, seed))
+        sampler = choose_sampler(
+            past, optima, seed, _FOLD_ESS, min(past.effort.max_steps, _FOLD_STEPS), exact=False
+        )
+        chains = sampler.run()
     except (InputError, RunError):
         return None
-    u = some_draws(as_chains(state.draws), _DRAWS)
+    u = some_draws(chains.draws, _DRAWS)
     rng = generator(seed, "draws")
 
     held_out = _held_out_tracks(problem.data, past.data, end)
@@ -151,7 +152,7 @@ def run_fold(problem: Problem, seed: int, stretch: tuple[float, float]) -> Fold 
         own_points, own_scores = _score(problem.data, origin, held, forecasts)
         points += own_points
         scores += own_scores
-    return Fold(sampler.shortfall(diagnoses) is None, points, scores)
+    return Fold(chains.converged, points, scores)
 
 
 def _held_out_tracks(whole: DataLayout, past: DataLayout, end: float) -> list[_HeldOutTrack]:

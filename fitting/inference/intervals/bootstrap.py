@@ -9,7 +9,7 @@ import numpy as np
 from fitting.arrays import Floats
 from fitting.inference.intervals.noise_size import NoiseSize, noise_sizes
 from fitting.inference.least_squares import BestFit
-from fitting.inference.search.rounds import refine
+from fitting.inference.search.refinement import refine
 from fitting.inference.tasks import Map, generator
 from fitting.problem import HasMisfit, Problem, SimulatesFromScores, Track, require, scale_of
 from fitting.results.base import Interval

@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fitting.arrays import Bools, Floats, Ints
-from fitting.inference.search.descent import Descent, descend
-from fitting.inference.search.slopes import Ground
+from fitting.inference.search.levenberg_marquardt import Descent, descend
+from fitting.inference.search.sparsity import BoundsAndSparsity
 from fitting.models.expression import Expression
 from fitting.problem import Problem, Space, pulled_in
 
@@ -102,7 +102,9 @@ def refit(problem: Problem, requests: list[Probe], best_nll: float) -> list[Poin
         max(0, *(space.quantities.block_of.get(name, 0) for name in axis.expression.names)) for axis in axes
     ]
     weights = weights[:, None] * np.eye(space.blocks.count)[own][columns]
-    ground = replace(Ground.of(problem), box=squeeze.box).with_terms(np.arange(space.blocks.count))
+    structure = replace(BoundsAndSparsity.of(problem), box=squeeze.box).with_terms(
+        np.arange(space.blocks.count)
+    )
 
     def settle(starts: Floats, owner: Ints, iterations: int, tolerance: float, careful: bool) -> Descent:
         def terms(w: Floats, rows: Ints) -> tuple[Floats, Floats]:
@@ -111,19 +113,19 @@ def refit(problem: Problem, requests: list[Probe], best_nll: float) -> list[Poin
             at = positions(space, axes, u)[columns[owner[rows]], np.arange(len(u))]
             return np.hstack([z, weights[owner[rows]] * (at - targets[owner[rows]])[:, None]]), offset
 
-        return descend(terms, starts, ground, iterations, tolerance, careful)
+        return descend(terms, starts, structure, iterations, tolerance, careful)
 
     owners = np.repeat(np.arange(len(requests)), [len(one.guesses) for one in requests])
     ends = settle(np.vstack([one.guesses for one in requests]), owners, 12, 5e-4, False)
     chosen = [min(np.flatnonzero(owners == i), key=ends.cost.__getitem__) for i in range(len(requests))]
-    w, slack = ends.u[chosen], ends.slack[chosen]
+    w, slack = ends.u[chosen], ends.predicted_gain[chosen]
     converged, blocked = ends.converged[chosen], ends.blocked[chosen]
     # A refit that stops early ends too high, which would make the interval too narrow.
     unsure = np.flatnonzero(~converged | (slack > _SLACK))
     if len(unsure):
         again = settle(w[unsure], unsure, 200, 1e-4, True)
         w[unsure], converged[unsure] = again.u, again.converged
-        blocked[unsure], slack[unsure] = again.blocked, again.slack
+        blocked[unsure], slack[unsure] = again.blocked, again.predicted_gain
     u = squeeze.back(w)
     stopped = blocked if problem.hints.non_smooth else blocked | (slack > _ASTRAY)
     if stopped.any():

@@ -1,4 +1,8 @@
-"""Do the priors hold a posterior away from the best fit?"""
+"""Prior-data conflict: do the priors hold a posterior away from the best fit?
+
+If the data alone place the draws, twice their nll's excess over the best is chi-squared, with as many degrees
+of freedom as there are parameters. A median excess well above half that number is the priors' doing.
+"""
 
 import numpy as np
 
@@ -7,24 +11,33 @@ from fitting.problem import Problem
 from fitting.results.fits import Conflict
 
 _FAR = 4.5  # in nll: what a shift of three standard errors costs
+_ALLOWANCE_PER_SLOT = (
+    0.25  # more, for each of a block's own parameters, whose few counts leave it far from normal
+)
+_LEAST_HARM = (
+    1.0  # in nll; a parameter that runs to 0 or infinity at the best fit can often come back for less
+)
+# A prior is blamed if it makes the best fit this much less likely, in log density, and is not dwarfed by
+# another.
+_LEAST_OBJECTION = 2.0
+_LEAST_SHARE_OF_LARGEST = 0.1
+_LARGEST_OBJECTION = 1e6  # it stands for a prior that rules the best fit out
 
 
 def find_conflict(problem: Problem, best: Floats, u: Floats) -> Conflict | None:
-    """Draws that the data alone place fit worse than the best by half the number of parameters."""
+    """Compare draws [draw, free] with the best fit [free], and name the priors that part them."""
     space = problem.space
-    nll = problem.nll(u)
-    typical = np.argsort(nll)[len(nll) // 2]
-    worse = float(nll[typical] - problem.nll(best[None])[0])
-    if not worse > len(space) / 2 + _FAR + space.blocks.local.size / 4:
+    best_nll = problem.nll(best[None])[0]
+    excess = float(np.sort(problem.nll(u))[len(u) // 2] - best_nll)
+    if not excess > len(space) / 2 + _FAR + _ALLOWANCE_PER_SLOT * space.blocks.local.size:
         return None
-    # Each coordinate's part in how much less likely the priors make the best fit than the draws.
-    middle = np.median(u, axis=0)
-    swapped = np.where(np.eye(len(space), dtype=bool), best, middle)
-    objection = np.minimum(
-        space.prior.log_density(middle[None]).sum() - space.prior.log_density(swapped).sum(axis=1), 1e6
-    )
-    # One that runs to 0 or infinity at the best fit can usually come back at no cost.
-    harm = problem.nll(np.where(np.eye(len(space), dtype=bool), middle, best)) - nll[typical] + worse
-    objection = np.where((harm > 1) & ~space.latent, objection, 0)
-    blamed = [i for i in np.argsort(-objection) if objection[i] > max(2, objection.max() / 10)]
-    return Conflict(nll_above_best=worse, priors=[space.names[i] for i in blamed])
+    # One coordinate at a time: what its prior loses at the best fit, and what the fit loses at its median.
+    median = np.median(u, axis=0)
+    one_at_a_time = np.eye(len(space), dtype=bool)
+    at_best = space.prior.log_density(np.where(one_at_a_time, best, median)).sum(axis=1)
+    objection = np.minimum(space.prior.log_density(median[None]).sum() - at_best, _LARGEST_OBJECTION)
+    harm = problem.nll(np.where(one_at_a_time, median, best)) - best_nll
+    objection = np.where((harm > _LEAST_HARM) & ~space.latent, objection, 0)
+    least = max(_LEAST_OBJECTION, _LEAST_SHARE_OF_LARGEST * objection.max())
+    blamed = [space.names[i] for i in np.argsort(-objection) if objection[i] > least]
+    return Conflict(nll_above_best=excess, priors=blamed)

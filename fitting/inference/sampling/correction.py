@@ -14,10 +14,10 @@ from arviz_stats.base import array_stats
 from scipy import special
 
 from fitting.arrays import Floats, Ints
-from fitting.inference.sampling.convergence import as_chains, diagnose
-from fitting.inference.sampling.ensemble import LogDensity
+from fitting.inference.sampling.convergence import diagnose, find_shortfalls, shortfall
+from fitting.inference.sampling.ensemble import EnsembleSampler
 from fitting.inference.sampling.predictive import some_draws
-from fitting.inference.sampling.sampler import Sampler
+from fitting.inference.sampling.sampler import AfterStage, Chains, Checkpoint, LogDensity
 from fitting.inference.tasks import generator
 from fitting.problem import HasUnbiasedEstimate, Problem, require
 from fitting.results.fits import Correction
@@ -85,8 +85,8 @@ class Tilt:
     def __call__(self, u: Floats) -> Floats:
         return 5 * np.tanh(self._features(u) @ self.coefficients / 5)
 
-    def added_to(self, log_density: LogDensity, u: Floats) -> Floats:
-        found = log_density(u)
+    def added_to(self, log_density: LogDensity, u: Floats, rng: np.random.Generator) -> Floats:
+        found = log_density(u, rng)
         found.reshape(len(u), -1 if len(u) else 1)[:, 0] += self(u)
         return found
 
@@ -94,22 +94,61 @@ class Tilt:
 @dataclass(frozen=True, eq=False)
 class Corrector:
     problem: Problem
-    sampler: Sampler  # of the tilted density
+    sampler: EnsembleSampler  # of the tilted density
     particles: int
     tilt: Tilt
 
     @classmethod
-    def trained(cls, problem: Problem, plain: Sampler, draws: Floats) -> "Corrector":
+    def trained(cls, problem: Problem, plain: EnsembleSampler) -> "Corrector":
         """On the draws of a warm-up."""
-        few, u = some_draws(draws, 48), some_draws(as_chains(draws), _TRAINING)
+        start = plain.warm_up(2)
+        few, u = some_draws(start.training_draws, 48), some_draws(start.training_draws, _TRAINING)
         logs = _weigh(problem, plain, _FEWEST_PARTICLES, np.vstack([few, few, u]), 0)
         with np.errstate(invalid="ignore"):  # two estimates for one draw show the particles' own noise
             gaps = np.nan_to_num(logs[: len(few)] - logs[len(few) : 2 * len(few)], nan=3)
         needed = _FEWEST_PARTICLES * np.mean(np.minimum(np.abs(gaps), 3) ** 2) / 2 / _NOISE
         tilt = Tilt.learn(u, logs[2 * len(few) :], problem.space.blocks.shared)
-        sampler = replace(plain, log_density=partial(tilt.added_to, plain.log_density))
+        sampler = replace(plain, log_density=partial(tilt.added_to, plain.log_density), start=start)
         return cls(
             problem, sampler, int(np.clip(math.ceil(needed), _FEWEST_PARTICLES, _MOST_PARTICLES)), tilt
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class CorrectedSampler:
+    """The `Sampler` that draws from the tilted approximation, and then resamples by the weights."""
+
+    problem: Problem
+    approximate: EnsembleSampler
+    ess: int
+
+    def run(self, resume: Checkpoint | None = None, after_stage: AfterStage | None = None) -> Chains:
+        corrector = Corrector.trained(self.problem, self.approximate)
+        chains = corrector.sampler.run(resume, after_stage)
+        ensembles, _, size = chains.draws.shape
+        draws = chains.draws.reshape(ensembles, chains.walkers, -1, size).swapaxes(1, 2)
+        modes = chains.modes.reshape(ensembles, chains.walkers, -1).swapaxes(1, 2)
+        exact = correct(corrector, draws, self.ess)
+        convergence = {
+            name: replace(one, ess=exact.sizes.get(name, one.ess)) for name, one in chains.convergence.items()
+        }
+        k = exact.record.pareto_k
+        shortfalls = chains.shortfalls
+        if k > HIGH_K:
+            message = f"the particles' weights have a Pareto k of {k:.2f} (needed: below {HIGH_K})"
+            shortfalls = [shortfall("high_pareto_k", message, [], pareto_k=k, needed_pareto_k=HIGH_K)]
+        elif not shortfalls:
+            shortfalls = [
+                one.model_copy(update={"message": f"and weighted by the particles, {one.message}"})
+                for one in find_shortfalls(convergence, self.ess)
+            ]
+        return replace(
+            chains,
+            draws=draws.reshape(-1, size)[exact.kept],
+            modes=modes.ravel()[exact.kept],
+            convergence=convergence,
+            shortfalls=shortfalls,
+            correction=exact.record,
         )
 
 
@@ -155,7 +194,7 @@ def correct(corrector: Corrector, draws: Floats, wanted: int) -> Corrected:
     return Corrected(kept, record, sizes)
 
 
-def _weigh(problem: Problem, sampler: Sampler, particles: int, u: Floats, round_: int) -> Floats:
+def _weigh(problem: Problem, sampler: EnsembleSampler, particles: int, u: Floats, round_: int) -> Floats:
     jobs = enumerate(np.array_split(u, 2 * math.ceil(len(u) / _A_TASK / 2)))
     return np.concatenate(
         list(sampler.map_tasks(partial(_log_ratios, problem, particles, sampler.seed, round_), jobs))

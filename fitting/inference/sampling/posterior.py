@@ -1,61 +1,33 @@
-"""The sample step: a problem's posterior, started from its fits."""
+"""The sample step: draw from a problem's posterior, starting from its fits, and summarise the draws."""
 
 import time
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
 from fitting.arrays import Floats
 from fitting.inference.least_squares import BestFit
+from fitting.inference.sampling.choice import choose_sampler
 from fitting.inference.sampling.conflict import find_conflict
-from fitting.inference.sampling.convergence import Diagnosis, as_chains, error_of_mean
-from fitting.inference.sampling.correction import HIGH_K, SURPLUS, Corrector, correct
-from fitting.inference.sampling.modes import find_modes
+from fitting.inference.sampling.convergence import Convergence, error_of_mean, verdict
 from fitting.inference.sampling.predictive import bands, some_draws
-from fitting.inference.sampling.sampler import ENSEMBLES, LEAST_MODE, Sampler, State
-from fitting.inference.sampling.survey import survey
+from fitting.inference.sampling.sampler import LEAST_MODE_SHARE, AfterStage, Chains, Checkpoint
 from fitting.inference.search.rivals import signatures
 from fitting.inference.tasks import Map, generator
-from fitting.problem import HasUnbiasedEstimate, Problem
+from fitting.problem import Problem
 from fitting.results.fits import Marginal, Mode, Posterior
 
-Arrays = dict[str, Any]
+_QUANTILES = {"q025": 0.025, "q05": 0.05, "q50": 0.5, "q95": 0.95, "q975": 0.975}
+_SOLVED_DRAWS = 1000  # for summaries that need a solve of each; a share is then good to about 0.02
+_BAND_TIMES = 800  # at most, which is about the width of a figure in pixels
+_EXPERIMENTS_PER_THINNING = 5  # with many, fewer draws are compared with the rivals, to bound the cost
+_NOTABLE_SEPARATION = 0.5  # of the largest; a mode is said to differ in the parameters with more
 
 
 @dataclass(frozen=True, eq=False)
 class Sample:
     summary: Posterior
-    draws: Floats  # [ensemble, draw, free], in coordinates
-
-
-def log_posterior(problem: Problem, u: Floats) -> Floats:
-    """NaN where the solve failed."""
-    density = problem.space.prior.log_density(u)
-    allowed = np.isfinite(density).any(axis=1)
-    if allowed.any():
-        nll = problem.conditional_nll(u[allowed])
-        density[allowed] -= np.where(np.isinf(density[allowed]), 0, np.where(nll > -np.inf, nll, np.nan))
-    return density if problem.space.blocks.local.size else density[:, 0]
-
-
-def make_sampler(
-    problem: Problem, fits: Floats, seed: int, ess: int, max_steps: int, map_tasks: Map = map
-) -> Sampler:
-    def quantities(u: Floats) -> dict[str, Floats]:
-        everything = problem.space.named(u)
-        return {
-            n: everything[n]
-            for n in problem.space.quantities.varying
-            if n in problem.space.names or np.ptp(everything[n]) > 0
-        }
-
-    log_density = partial(log_posterior, problem)
-    guide = survey(log_density, find_modes(problem, fits, seed, map_tasks), seed, map_tasks)
-    costly = isinstance(problem.conditional, HasUnbiasedEstimate) or problem.space.blocks.local.size > 0
-    return Sampler(log_density, guide, quantities, ess, max_steps, seed, map_tasks, costly)
+    draws: Floats  # [chain, draw, free], in coordinates
 
 
 def sample(
@@ -63,107 +35,98 @@ def sample(
     best: BestFit,
     seed: int,
     map_tasks: Map = map,
-    resume: Arrays | None = None,
-    after_stage: Callable[[Arrays, float], None] = lambda *_: None,
+    resume: Checkpoint | None = None,
+    after_stage: AfterStage | None = None,
 ) -> Sample:
-    """`after_stage` is given a checkpoint, which `resume` takes, and the share of the work that is done."""
+    """`resume` and `after_stage` are those of `Sampler.run`. The checkpoint also holds the time spent."""
     resume = dict(resume or {})
     began = time.perf_counter() - float(resume.pop("seconds", 0))
-    spec, fits = problem.effort, np.array([best.u, *best.rivals, *best.ends[1:]])
-    surplus = SURPLUS if isinstance(problem.conditional, HasUnbiasedEstimate) else 1
-    sampler = make_sampler(problem, fits, seed, surplus * spec.ess, spec.max_steps, map_tasks)
-    begun, corrector = None, None
-    if isinstance(problem.conditional, HasUnbiasedEstimate):
-        corrector = Corrector.trained(problem, sampler, (begun := sampler.begun(2)).draws)
-        sampler = corrector.sampler
-    state, diagnoses = sampler.run(
-        State.of(resume) if resume else begun,
-        lambda state, done: after_stage(state.arrays() | {"seconds": time.perf_counter() - began}, done),
-    )
-    draws, modes, shortfall, correction = (
-        as_chains(state.draws),
-        as_chains(state.modes()),
-        sampler.shortfall(diagnoses),
-        None,
-    )
-    if corrector:
-        exact = correct(corrector, state.draws, spec.ess)
-        draws, modes = state.draws.reshape(-1, draws.shape[2])[exact.kept], state.modes().ravel()[exact.kept]
-        correction = exact.record
-        diagnoses |= {
-            name: replace(diagnoses[name], ess=size)
-            for name, size in exact.sizes.items()
-            if name in diagnoses
-        }
-        if correction.pareto_k > HIGH_K:
-            shortfall = (
-                f"the particles' weights have a Pareto k of {correction.pareto_k:.2f} (needed: below "
-                f"{HIGH_K})"
-            )
-        elif not shortfall and (shortfall := sampler.shortfall(diagnoses, spec.ess)):
-            shortfall = f"and weighted by the particles, {shortfall}"
+
+    def with_seconds(checkpoint: Checkpoint, done: float) -> None:
+        if after_stage:
+            after_stage(checkpoint | {"seconds": time.perf_counter() - began}, done)
+
+    effort = problem.effort
+    fits = np.array([best.u, *best.rivals, *best.ends[1:]])
+    sampler = choose_sampler(problem, fits, seed, effort.ess, effort.max_steps, map_tasks)
+    chains = sampler.run(resume or None, with_seconds)
+    draws = chains.draws
+    named = problem.space.named(draws)
+    few = some_draws(draws, _SOLVED_DRAWS)
     summary = Posterior(
-        converged=shortfall is None,
-        verdict=f"not converged: after {state.steps} steps, {shortfall}" if shortfall else "converged",
-        min_ess=min(one.ess for one in diagnoses.values()),
-        max_rhat=max(one.rhat for one in diagnoses.values()),
-        parameters={
-            name: _marginal(x, diagnoses.get(name)) for name, x in problem.space.named(draws).items()
-        },
-        requested_ess=spec.ess,
-        ensembles=ENSEMBLES,
-        walkers=sampler.walkers,
-        steps=state.steps,
+        converged=chains.converged,
+        verdict=verdict(chains.shortfalls, chains.steps),
+        shortfalls=chains.shortfalls,
+        min_ess=min(one.ess for one in chains.convergence.values()),
+        max_rhat=max(one.rhat for one in chains.convergence.values()),
+        parameters={name: _marginal(x, chains.convergence.get(name)) for name, x in named.items()},
+        requested_ess=effort.ess,
+        ensembles=len(draws),
+        walkers=chains.walkers,
+        steps=chains.steps,
         draws=draws.shape[0] * draws.shape[1],
-        acceptance=state.acceptance,
-        failed_solves=state.failures,
-        optimum_shares=_optimum_shares(problem, best, some_draws(draws, 1000)),
-        conflict=find_conflict(problem, np.array(best.u), some_draws(draws, 1000)),
-        modes=_modes(problem, draws, modes),
-        correction=correction,
+        acceptance=chains.acceptance,
+        failed_solves=chains.failed_solves,
+        optimum_shares=_optimum_shares(problem, best, few),
+        conflict=find_conflict(problem, np.array(best.u), few),
+        modes=_describe_modes(problem, chains, named),
+        correction=chains.correction,
         seconds=time.perf_counter() - began,
-        bands=bands(problem, some_draws(draws, 1000), problem.data.grid(800), generator(seed, "bands")),
+        bands=bands(problem, few, problem.data.grid(_BAND_TIMES), generator(seed, "bands")),
     )
     return Sample(summary, draws)
 
 
-def _marginal(chains: Floats, diagnosis: Diagnosis | None) -> Marginal:
-    """A quantity that is undefined in some draws has an undefined summary."""
-    constant = (chains == chains[0, 0]).all()
+def _marginal(x: Floats, convergence: Convergence | None) -> Marginal:
+    """Summarise draws [chain, draw]. If some of them are undefined, so is the summary."""
+    constant = (x == x[0, 0]).all()
+    mcse = np.nan
+    if convergence:
+        mcse = error_of_mean(x)
+    elif constant:
+        mcse = 0.0
     with np.errstate(all="ignore"):
-        quantiles = np.quantile(chains, [0.025, 0.05, 0.5, 0.95, 0.975])
         return Marginal(
-            mean=chains[0, 0] if constant else chains.mean(),
-            sd=0.0 if constant else chains.std(ddof=1),
-            **dict(zip(("q025", "q05", "q50", "q95", "q975"), quantiles, strict=True)),
-            ess=diagnosis.ess if diagnosis else np.nan,
-            rhat=diagnosis.rhat if diagnosis else np.nan,
-            mcse=error_of_mean(chains) if diagnosis else 0.0 if constant else np.nan,
+            mean=x[0, 0] if constant else x.mean(),
+            sd=0.0 if constant else x.std(ddof=1),
+            **dict(zip(_QUANTILES, np.quantile(x, list(_QUANTILES.values())), strict=True)),
+            ess=convergence.ess if convergence else np.nan,
+            rhat=convergence.rhat if convergence else np.nan,
+            mcse=mcse,
         )
 
 
-def _modes(problem: Problem, draws: Floats, modes: Any) -> list[Mode]:
-    shares, named = np.bincount(modes.ravel()) / modes.size, problem.space.named(draws)
-
-    def summary(inside: Any) -> Mode:
-        medians = {name: np.median(named[name][inside]) for name in problem.space.quantities.varying}
-        spreads = draws[inside].std(axis=0) + draws[modes == 0].std(axis=0)
-        apart = np.abs(np.median(draws[inside], axis=0) - np.median(draws[modes == 0], axis=0)) / spreads
-        order = [i for i in np.argsort(-apart) if apart[i] > 0.5 * apart.max()]
-        return Mode(
-            share=inside.mean(),
-            medians=medians,
-            differs_in=[problem.space.names[i] for i in order if not problem.space.latent[i]],
+def _describe_modes(problem: Problem, chains: Chains, named: dict[str, Floats]) -> list[Mode]:
+    """Say where each mode lies and how it differs from the heaviest, if there are several."""
+    space = problem.space
+    shares = np.bincount(chains.modes.ravel()) / chains.modes.size
+    reported = np.flatnonzero(shares >= LEAST_MODE_SHARE)
+    if len(reported) < 2:
+        return []
+    heaviest = chains.draws[chains.modes == 0]
+    modes = []
+    for mode in reported:
+        inside = chains.modes == mode
+        own = chains.draws[inside]
+        gaps = np.abs(np.median(own, axis=0) - np.median(heaviest, axis=0))
+        separation = gaps / (own.std(axis=0) + heaviest.std(axis=0))
+        notable = (separation > _NOTABLE_SEPARATION * separation.max()) & ~space.latent
+        modes.append(
+            Mode(
+                share=shares[mode],
+                medians={name: np.median(named[name][inside]) for name in space.quantities.varying},
+                differs_in=[space.names[i] for i in np.argsort(-separation) if notable[i]],
+            )
         )
-
-    heavy = np.flatnonzero(shares >= LEAST_MODE)
-    return [summary(modes == mode) for mode in heavy] if len(heavy) > 1 else []
+    return modes
 
 
 def _optimum_shares(problem: Problem, best: BestFit, u: Floats) -> list[float]:
+    """Return the share of the draws whose curves are nearest the best fit's, and then each rival's."""
     if not best.rivals:
         return []
     optima = np.array([best.u, *best.rivals])
-    shapes = signatures(problem, u := u[:: 1 + len(problem.data.spans) // 5], optima[0])
-    distances = [((shapes - shape) ** 2).sum(axis=1) for shape in signatures(problem, optima, optima[0])]
+    u = u[:: 1 + len(problem.data.spans) // _EXPERIMENTS_PER_THINNING]
+    curves = signatures(problem, u, optima[0])
+    distances = [((curves - curve) ** 2).sum(axis=1) for curve in signatures(problem, optima, optima[0])]
     return (np.bincount(np.argmin(distances, axis=0), minlength=len(optima)) / len(u)).tolist()

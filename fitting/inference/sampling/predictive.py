@@ -1,4 +1,4 @@
-"""What posterior draws predict."""
+"""Credible bands of the curves, and posterior predictive bands of the counts, from posterior draws."""
 
 import numpy as np
 
@@ -6,9 +6,12 @@ from fitting.arrays import Floats
 from fitting.problem import HasHiddenPath, Problem, SamplesCounts
 from fitting.results.base import Band, Bands, of_experiments
 
+_FEWER_DRAWS = 400  # for the small panels of several experiments, and for random paths, which are costly
+_BAND_PROBABILITIES = (0.05, 0.5, 0.95)
+
 
 def some_draws(draws: Floats, count: int) -> Floats:
-    """Up to `count` of the draws [ensemble, draw, free], evenly spread, as [draw, free]."""
+    """Up to `count` of the draws [chain, draw, free], evenly spread, as [draw, free]."""
     flat = draws.reshape(-1, draws.shape[-1])
     return flat[np.linspace(0, len(flat) - 1, min(count, len(flat))).astype(int)]
 
@@ -22,17 +25,18 @@ def curves_at(
 
 
 def bands(problem: Problem, u: Floats, times: Floats, rng: np.random.Generator) -> Bands:
-    """At times [experiment, time]. Small panels make do with fewer draws, and costly paths must."""
+    """Return the pointwise bands of draws [draw, free], at times [experiment, time]."""
     random_path = isinstance(problem.conditional, HasHiddenPath)
-    u = u if len(times) == 1 and not random_path else some_draws(u, 400)
+    if len(times) > 1 or random_path:
+        u = some_draws(u, _FEWER_DRAWS)
     series, states, solved = problem.likelihood.predict(problem.space.values(u), times, rng=rng)
-    curves, good, hidden = (
-        {name: x[solved] for name, x in series.items()},
-        u[solved],
-        states if random_path else {},
-    )
+    curves = {name: x[solved] for name, x in series.items()}
+    good = u[solved]
+    hidden = states if random_path else {}
     likelihood = problem.conditional
-    data, values, each = problem.data, problem.space.values(good), []
+    data = problem.data
+    values = problem.space.values(good)
+    each = []
     for index, own in enumerate(times):
         tracks = [one for one in data.tracks if one.experiment == index and len(good)]
         predicted = {}
@@ -54,8 +58,9 @@ def bands(problem: Problem, u: Floats, times: Floats, rng: np.random.Generator) 
 
 
 def band(draws: Floats) -> Band:
+    """Return the median and the central 90 % of draws [draw, time], as order statistics."""
     ordered = np.sort(draws.T, axis=1)
     lower, median, upper = (
-        ordered[:, round(share * (len(draws) - 1))].tolist() for share in (0.05, 0.5, 0.95)
+        ordered[:, round(share * (len(draws) - 1))].tolist() for share in _BAND_PROBABILITIES
     )
     return Band(lower=lower, median=median, upper=upper)

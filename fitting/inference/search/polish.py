@@ -9,7 +9,7 @@ from lmfit.minimizer import MinimizerResult
 
 from fitting.arrays import Floats
 from fitting.inference.search.edges import Edges, best_values, find_edges
-from fitting.inference.search.rounds import refine
+from fitting.inference.search.refinement import refine
 from fitting.problem import FINE, Problem, gathered, members
 from fitting.results.fits import Estimate
 

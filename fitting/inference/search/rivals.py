@@ -6,7 +6,7 @@ import numpy as np
 
 from fitting.arrays import Floats
 from fitting.inference.fitted_values import fitted_curves, fitted_values
-from fitting.inference.search.rounds import RIVAL_WITHIN
+from fitting.inference.search.best_fit import RIVAL_WITHIN
 from fitting.problem import NORMAL, SMALL_NOISE, Problem
 from fitting.results.fits import Rival
 
