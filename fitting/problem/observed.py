@@ -97,7 +97,8 @@ def joined(parts: Sequence[Series]) -> Series:
     )
     errors = [one.sd for one in parts if one.sd is not None]
     sd = np.concatenate(errors) if len(errors) == len(parts) else None
-    return replace(parts[0], times=times, values=values, censored=censored, sd=sd)
+    addresses = np.concatenate([one.addresses for one in parts])
+    return replace(parts[0], times=times, values=values, censored=censored, sd=sd, addresses=addresses)
 
 
 def _check(parts: list[Series], noise: NoiseFamily, ar1: bool, place: str) -> None:

@@ -4,6 +4,7 @@ from datetime import datetime
 
 from pydantic import ConfigDict
 
+from fitting.results.account import AccountSummary
 from fitting.results.base import Number, Record
 from fitting.results.diagnostics import Diagnostic
 from fitting.results.dynamics import FitDynamics
@@ -41,6 +42,7 @@ class Data(Record):
     experiments: dict[str, ExperimentData] = {}  # if there are several; `series` then holds all their counts
     origin: datetime | None = None  # the date of time 0, if times are days since one
     diagnostics: list[Diagnostic] = []  # raised while reading; `warnings` holds their sentences
+    account: AccountSummary | None = None  # what became of the files' counts
 
 
 class Fit(Record):

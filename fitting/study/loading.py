@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,7 @@ from fitting.study.confinement import unshared
 from fitting.study.folder import PRIVATE
 from fitting.study.names import file_names
 from fitting.study.spec import StudySpec
-from fitting.tables import Observations, Request, Sources
+from fitting.tables import Account, Observations, Request, Sources, as_fitted
 
 _FILES_NAMED = 4  # in a title, which must fit on a line or two
 _PACKAGE = Path(__file__).parent.parent
@@ -67,6 +68,15 @@ class Study:
     contents: dict[str, bytes]  # of each data file, by the text that names it in the study
     models: dict[str, Model]  # by the text that names them in the study
     fits: dict[str, ProblemBuilder]
+
+    @cached_property
+    def account(self) -> Account:
+        """Of the files, with the counts that no fit takes set aside."""
+        read = self.data[0].account
+        assert read
+        return as_fitted(
+            read, {name: [one.data for one in fit.experiments] for name, fit in self.fits.items()}
+        )
 
     @property
     def data_name(self) -> str:
@@ -196,8 +206,10 @@ def load(definition: StudyDefinition) -> Study:
     for name, fit in spec.fits.items():
         model = models[fit.model]
         others = set().union(*own) - {*model.parameters, *model.inputs, *fit.parameters}
+        # A problem is sent to every worker, which has no use for the account.
         experiments = [
-            Experiment(one, {k: x for k, x in one.held.items() if k not in others}) for one in data
+            Experiment(replace(one, account=None), {k: x for k, x in one.held.items() if k not in others})
+            for one in data
         ]
         fits[name] = ProblemBuilder(
             model, experiments, fit, f"{definition.path or sources.names[0]}: fits.{name}"

@@ -23,7 +23,7 @@ from fitting.study.posteriors import to_netcdf
 from fitting.study.store import Store, key_of
 from fitting.study.versions import NUMERICAL, versions
 from fitting.study.work import Progress, Work
-from fitting.tables import Series
+from fitting.tables import Series, account_csv
 from fitting.topics import TOPICS, all_steps, with_needs
 
 _LIBRARIES = ("lynxfit", *NUMERICAL, "matplotlib", "typst")
@@ -108,7 +108,7 @@ def _prepare(folder: RunFolder, study: Study, steps: list[str]) -> None:
     files = study.files()
     if study.path and study.path.resolve() == (folder.path / "study.toml").resolve():
         del files["study.toml"]  # it is the input, perhaps edited by hand
-    folder.publish(files)
+    folder.publish(files | {"account.csv": account_csv(study.account).encode()})
 
 
 def _gather(
@@ -185,6 +185,7 @@ def _describe_data(study: Study) -> Data:
     }
     # Experiments from one file repeat its warnings.
     diagnostics = {record.text: record for one in study.data for record in one.diagnostics}
+    diagnostics |= {record.text: record for record in study.account.diagnostics}
     return Data(
         file=study.data_name,
         sha256=study.data_sha256,
@@ -196,6 +197,7 @@ def _describe_data(study: Study) -> Data:
         notes=list(dict.fromkeys(note for one in study.data for note in one.notes)),
         warnings=list(diagnostics),
         diagnostics=list(diagnostics.values()),
+        account=study.account.summary,
         inputs={} if study.data[1:] else _stored(first.inputs),
         experiments=experiments if study.data[1:] else {},
     )

@@ -11,19 +11,26 @@
 
 `sources.py` joins the readings of a study's several files, and `writing.py` writes CSV.
 
+Every count keeps its cell's address (`addresses.py`) through all the stages. `accounting.py` takes those
+that arrive from all the numbers in the file, and `explaining.py` says why the rest did not. The result is an
+`Account`. A stage that moves cells must do so with `Row.rearranged`, which moves their addresses too.
+
 Every stage may use `recognition/` (what a piece of text could mean), `options.py` (what the user and the
 models ask for), `limits.py`, and `remarks.py`, which collects the notes and warnings of a reading.
 The rest of the package imports only the names below.
 """
 
+from fitting.tables.account import Account
+from fitting.tables.accounting import as_fitted
 from fitting.tables.observations import Observations, Series
 from fitting.tables.options import DataSpec, ExperimentSpec, ReadOptions, Request
 from fitting.tables.reader import DataFile, read_observations
 from fitting.tables.remarks import listed, quoted
 from fitting.tables.sources import Sources
-from fitting.tables.writing import csv_text, frame_to_csv, observations_csv
+from fitting.tables.writing import account_csv, csv_text, frame_to_csv, observations_csv
 
 __all__ = [
+    "Account",
     "DataFile",
     "DataSpec",
     "ExperimentSpec",
@@ -32,6 +39,8 @@ __all__ = [
     "Request",
     "Series",
     "Sources",
+    "account_csv",
+    "as_fitted",
     "csv_text",
     "frame_to_csv",
     "listed",

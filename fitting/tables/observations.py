@@ -8,6 +8,8 @@ import numpy as np
 
 from fitting.arrays import Floats, Ints
 from fitting.results.diagnostics import Diagnostic
+from fitting.tables.account import Account, Reason
+from fitting.tables.addresses import NO_ADDRESS
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,16 +26,25 @@ class Series:
     censored: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
     sd: Floats | None = None  # of each count, if the file gives it
     listed: tuple[float, ...] = ()  # the sorted times of its rows, the empty ones too
+    # Where each count stands in its file, for the account.
+    addresses: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
 
     def __post_init__(self) -> None:
         if not len(self.censored):
             object.__setattr__(self, "censored", np.zeros(len(self.values), np.int64))
+        if not len(self.addresses):
+            object.__setattr__(self, "addresses", np.full(len(self.values), NO_ADDRESS, np.int64))
 
     def rows(self, kept: np.ndarray) -> "Series":
         """The counts that a mask or an array of indices picks."""
         sd = None if self.sd is None else self.sd[kept]
         return replace(
-            self, times=self.times[kept], values=self.values[kept], censored=self.censored[kept], sd=sd
+            self,
+            times=self.times[kept],
+            values=self.values[kept],
+            censored=self.censored[kept],
+            sd=sd,
+            addresses=self.addresses[kept],
         )
 
     def retimed(self, convert: Callable[[float], float]) -> "Series":
@@ -57,6 +68,8 @@ class Observations:
     levels: dict[str, str] = field(default_factory=dict)  # its value in each column that was asked for
     held: dict[str, float] = field(default_factory=dict)  # values that the study sets for it
     origin: datetime | None = None  # the date of time 0, if times are days since one
+    account: Account | None = None  # of the files that it and its fellow experiments were read from
+    left_out: tuple[tuple[Ints, Reason], ...] = ()  # the addresses that each call of `set_aside` took
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -67,6 +80,26 @@ class Observations:
     def times(self) -> Floats:
         """Every time at which something was observed, once each."""
         return np.unique(np.concatenate([series.times for series in self.series]))
+
+    def set_aside(
+        self, name: str, reason: str, which: np.ndarray | None = None, *, could_be_data: bool = False
+    ) -> "Observations":
+        """Without the counts of a series that the mask `which` picks, or without the whole series.
+
+        The account gives `reason` for them, a phrase that can follow "12 counts". The user is warned if they
+        `could_be_data`. Their rows keep their times, as empty rows do.
+        """
+        (series,) = (one for one in self.series if one.name == name)
+        dropped = np.ones(len(series.times), bool) if which is None else which
+        rest = (one.rows(~dropped) if one is series else one for one in self.series)
+        kept = tuple(one for one in rest if len(one.times))
+        counted = {time for one in kept for time in one.times.tolist()}
+        return replace(
+            self,
+            series=kept,
+            empty_times=tuple(sorted({*self.empty_times, *series.times.tolist()} - counted)),
+            left_out=(*self.left_out, (series.addresses[dropped], Reason(reason, could_be_data))),
+        )
 
     def until(self, time: float) -> "Observations":
         """The observations made up to and including `time`."""

@@ -26,6 +26,7 @@ class ReadOptions(BaseModel):
     value: str | int | None = None  # long format: the column of counts
     decimal: Literal[".", ","] | None = None
     encoding: str | None = None
+    comments: Literal["all", "none"] | None = None  # which of the lines that start with # or % are comments
     dates: Literal["dmy", "mdy", "ymd"] | None = None
     missing: list[str] = []  # further spellings of "no value", such as -999
     time_unit: str | None = None

@@ -2,10 +2,15 @@
 
 import copy
 from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
 
+from fitting.tables.accounting import Explanation, with_account
 from fitting.tables.experiments import review
 from fitting.tables.experiments.labels import add_levels, experiment_names
 from fitting.tables.experiments.series import add_input, split_series, with_series
+from fitting.tables.explaining import Trace, explain
+from fitting.tables.files.inventory import take_inventory
 from fitting.tables.files.source import Source, load_grid
 from fitting.tables.layout.finding import find_table
 from fitting.tables.layout.table import Group
@@ -30,11 +35,16 @@ from fitting.tables.values.numbers import NumberReader
 
 
 class DataFile:
-    """A file or DataFrame, loaded once however many experiments are read from it."""
+    """A file or DataFrame, loaded once however many experiments are read from it.
 
-    def __init__(self, source: Source, options: ReadOptions) -> None:
+    `name` and `number` tell it from a study's other files in the account.
+    """
+
+    def __init__(self, source: Source, options: ReadOptions, name: str = "", number: int = 0) -> None:
         self._remarks = Remarks()
-        self._table = find_table(load_grid(source, options, self._remarks), self._remarks)
+        grid = load_grid(source, options, self._remarks)
+        self._inventory = take_inventory(grid, name or Path(grid.source).name, number)
+        self._table = replace(find_table(grid, self._remarks), file=number)
 
     def has_column(self, name: str) -> bool:
         """Whether a column of numbers has this name."""
@@ -55,7 +65,7 @@ class DataFile:
         def next_column(columns: list[str | int]) -> str | int | None:
             """A column that still splits the experiments which these give."""
             try:
-                self.read(options.model_copy(update={"experiments": columns}), request)
+                self.read_and_explain(options.model_copy(update={"experiments": columns}), request)
             except SeveralExperiments as found:
                 return found.column
             return None
@@ -77,7 +87,14 @@ class DataFile:
         return columns or [*named[:1]]
 
     def read(self, options: ReadOptions, request: Request) -> list[Observations]:
-        """Each experiment's series and inputs. Those that it does not hold are left out."""
+        """Each experiment's series and inputs, with the account of this one file."""
+        experiments, explanation = self.read_and_explain(options, request)
+        return with_account([explanation], experiments)
+
+    def read_and_explain(
+        self, options: ReadOptions, request: Request
+    ) -> tuple[list[Observations], Explanation]:
+        """The experiments, without the series that they lack, and why other numbers were not used."""
         remarks = copy.deepcopy(self._remarks)
 
         # Roles. `whole` keeps the rows that --where leaves out, since they still show how the file writes.
@@ -132,7 +149,8 @@ class DataFile:
         for values, row_times in zip(inputs, times.of_inputs, strict=True):
             add_input(experiments, table, values, row_times)
         add_levels(experiments, table, reserved.levels)
-        return list(experiments.values())
+        trace = Trace(whole, table, selections, counted, counted, inputs, remarks)
+        return list(experiments.values()), explain(self._inventory, trace, options)
 
 
 def read_observations(

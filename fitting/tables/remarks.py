@@ -14,6 +14,7 @@ class Remarks:
 
     notes: list[str] = field(default_factory=list)
     diagnostics: list[Diagnostic] = field(default_factory=list)
+    passed_over: set[int] = field(default_factory=set)  # unused columns that a warning names already
 
     def warn(
         self,

@@ -11,6 +11,7 @@ import numpy as np
 from fitting.errors import InputError, did_you_mean
 from fitting.paths import user_path
 from fitting.results.diagnostics import Diagnostic
+from fitting.tables.accounting import Explanation, with_account
 from fitting.tables.limits import EXPERIMENTS
 from fitting.tables.observations import Observations
 from fitting.tables.options import DataSpec, ExperimentSpec, Request
@@ -48,6 +49,7 @@ class Sources:
         if self._reads_data:
             self._specs.insert(0, data)
         self._open: dict[Any, DataFile] = {}
+        self._explanations: list[Explanation] = []  # of the readings so far
         if not all(spec.file or spec.files for spec in self._specs):
             raise InputError(
                 f"{place}: data.file: this key is required, unless every experiment has a file. Add it."
@@ -69,13 +71,27 @@ class Sources:
     def file(self, spec: DataSpec) -> DataFile:
         """The table's file, which is loaded only once."""
         assert spec.file
-        key = (spec.file, spec.sheet, spec.encoding)
+        key = (spec.file, spec.sheet, spec.encoding, spec.comments)
         if key not in self._open:
             source = (
                 self._frames[spec.file] if spec.file in self._frames else self._folder / user_path(spec.file)
             )
-            self._open[key] = DataFile(source, spec)
+            self._open[key] = DataFile(source, spec, self._short_name(spec), len(self._open))
         return self._open[key]
+
+    def _short_name(self, spec: DataSpec) -> str:
+        """The file's name in the account. It has no folder, so that a run folder's copy has the same."""
+        assert spec.file
+        name = Path(spec.file).name
+        namesakes = [other for other in self.names if Path(other).name == name]
+        if len(namesakes) > 1:
+            name += f" ({namesakes.index(spec.file) + 1})"
+        return name if spec.sheet is None else f"{name}, sheet {spec.sheet}"
+
+    def _read(self, spec: DataSpec, request: Request) -> list[Observations]:
+        experiments, explanation = self.file(spec).read_and_explain(spec, request)
+        self._explanations.append(explanation)
+        return experiments
 
     def has_column(self, name: str) -> bool:
         return any(
@@ -83,7 +99,8 @@ class Sources:
         )
 
     def read(self, request: Request) -> list[Observations]:
-        """Every experiment of the study, on one time axis."""
+        """Every experiment of the study, on one time axis, with the account of all its files."""
+        self._explanations = []
         request = request._replace(alone=len(self.names) == 1 and not self._tables)
         found = self._readings(self._data, request) if self._reads_data else {}
         tables: dict[str, ExperimentSpec] = {}
@@ -96,10 +113,11 @@ class Sources:
                 f"{self._place}: {len(found)} experiments are past the limit of {EXPERIMENTS}. Use fewer."
             )
         found = _on_one_axis(found, self._place)
-        return [
+        experiments = [
             self._joined(name if len(found) > 1 else "", readings, tables.get(name))
             for name, readings in found.items()
         ]
+        return with_account(self._explanations, experiments)
 
     def _table_readings(
         self, name: str, table: ExperimentSpec, known: dict[str, list[Reading]], request: Request
@@ -142,7 +160,7 @@ class Sources:
                 series=series, inputs=[name for name in request.inputs if name not in spec.files]
             )
             own = _only(spec, [*rest.series, *rest.inputs]) if spec.files else spec
-            found = {one.name: [(spec.file, one)] for one in self.file(spec).read(own, rest)}
+            found = {one.name: [(spec.file, one)] for one in self._read(own, rest)}
         for name in sorted(spec.files, key=lambda name: name not in request.series):
             for one in self._read_own_file(spec, name, request):
                 everyone = list(found) if not one.name and name not in request.series else [one.name]
@@ -166,7 +184,7 @@ class Sources:
             "inputs": {},
         }
         if name in request.series:
-            return file.read(
+            return self._read(
                 _only(spec, [name]).model_copy(update=changes), request._replace(series=[name], inputs=[])
             )
         changes |= {
@@ -177,13 +195,16 @@ class Sources:
             "log": "none",
             "start": None,
         }
-        found = file.read(
+        found = self._read(
             _only(spec, [name]).model_copy(update=changes), Request([name], [name], alone=False)
         )
         if any((np.diff(one.series[0].times) == 0).any() or one.series[0].censored.any() for one in found):
             raise InputError(
                 f"{spec.file}: the input {name} needs one plain number at each time. Correct it."
             )
+        self._explanations[-1].other_roles.update(
+            cell for one in found for cell in one.series[0].addresses.tolist()
+        )
         note = (f"The input {name} is column {quoted(found[0].series[0].label)}.",)
         return [replace(one, series=(), inputs=one.series, empty_times=(), notes=note) for one in found]
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fitting.tables import limits
+from fitting.tables.account import COLUMNS, Account
 from fitting.tables.observations import Observations
 from fitting.tables.recognition.cells import COMMENT_MARKS, FORMULA_MARKS, is_number
 from fitting.tables.recognition.names import is_time_name
@@ -19,6 +20,10 @@ if TYPE_CHECKING:
 def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     """CSV with floats at full precision, None and NaN empty, and no text that would run as a formula."""
     return _line(header) + "".join(map(_line, rows))
+
+
+def account_csv(account: Account) -> str:
+    return csv_text(COLUMNS, account.rows())
 
 
 def observations_csv(*experiments: Observations) -> str:

@@ -69,6 +69,7 @@ _READING = {
     "value": Annotated[str | None, _text("Long format: the column of counts.", "C")],
     "decimal": Annotated[str | None, _text("The decimal mark.", ".|,")],
     "encoding": Annotated[str | None, _text("The text encoding, such as cp1251.", "NAME")],
+    "comments": Annotated[str | None, _text("Which lines that start with # or % are comments.", "all|none")],
     "dates": Annotated[str | None, _text("The order of day, month and year.", "dmy|mdy|ymd")],
     "missing": Annotated[list[str] | None, _text("Another spelling of a missing value.", "TEXT")],
     "time_unit": Annotated[str | None, _text("The unit of time, for labels.", "TEXT")],

@@ -30,6 +30,12 @@ BACKWARDS = table("time,hare,lynx", "|".join(map(str, range(13))), "2|3|2|1|" * 
 # code -> the file, the options, and the record's numbers and names
 CASES = {
     "encoding_guessed": (at_times(T, "année").encode("cp1252"), {}, {}, []),
+    "marked_lines_read": (
+        table("pen,time,hare", "#a|#a|#a|#a", T, N),
+        {},
+        {"lines": 4, "line": 2},
+        ["#a"],
+    ),
     "sheet_ignored": (hares(N), {"sheet": 1}, {}, []),
     "short_lines": ("time,hare,lynx\n1,5,2\n2,7\n3,6,4\n4,9,3\n", {}, {"lines": 1, "line": 3}, []),
     "time_column_chosen": (table("day,generation,hare", T, "1|1|2|2", N), PREY_ONLY, {"column": 1}, []),

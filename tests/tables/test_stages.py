@@ -6,8 +6,8 @@ from tests.test_layers import PACKAGE, imports
 
 TABLES = PACKAGE / "tables"
 STAGES = ["files", "layout", "roles", "values", "times", "experiments"]
-SHARED = ["limits", "options", "remarks", "observations", "recognition", "writing"]
-ORDER = [*SHARED, *STAGES, "reader", "sources"]
+SHARED = ["limits", "options", "remarks", "addresses", "account", "observations", "recognition", "writing"]
+ORDER = [*SHARED, *STAGES, "accounting", "explaining", "reader", "sources"]
 
 
 def imports_by_module():

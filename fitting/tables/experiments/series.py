@@ -59,9 +59,9 @@ def _series(
     unit = counts.unit
     if options.scale != 1 and unit:
         unit = f"{unit} / {options.scale:g}"
-    return Series(
-        counts.selection.name, times, values, counts.label, options.unit or unit, counts.censored, sd
-    )
+    addresses = np.array(table.addresses(counts.rows, counts.selection.column), np.int64)
+    name = counts.selection.name
+    return Series(name, times, values, counts.label, options.unit or unit, counts.censored, sd, (), addresses)
 
 
 def _in_order(series: Series, part: list[int], listed_times: tuple[float, ...]) -> Series:

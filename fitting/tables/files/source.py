@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, TypeAlias
 
 from fitting.errors import InputError, did_you_mean
 from fitting.tables import limits
+from fitting.tables.files.comments import settle_comments
 from fitting.tables.files.grid import Grid, Row
 from fitting.tables.files.text import decode, text_grid
 from fitting.tables.files.workbook import is_workbook, workbook_grid
@@ -38,7 +39,8 @@ def load_grid(source: Source, options: ReadOptions, remarks: Remarks) -> Grid:
         return workbook_grid(content, name, options.sheet, remarks)
     if options.sheet is not None:
         remarks.warn("sheet_ignored", "--sheet has no effect, since the file is text and not a workbook.")
-    return text_grid(decode(content, name, options.encoding, remarks), name)
+    grid = text_grid(decode(content, name, options.encoding, remarks), name)
+    return settle_comments(grid, options.comments, remarks)
 
 
 def _read_bytes(path: Path) -> bytes:

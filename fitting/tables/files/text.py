@@ -94,13 +94,20 @@ def text_grid(text: str, source: str, separator: str | None = None) -> Grid:
         lines[0] = ""
     separator = separator or _find_separator(lines)
     grid = Grid(source, [], separator=separator)
+    if separator == " ":
+        rows = _spaced_rows(lines)
+        marked = ((number, line) for number, line in enumerate(lines, 1) if _is_comment(line))
+        grid.commented_out += [Row(number, _split(line.lstrip(), " ")) for number, line in marked]
+    else:
+        rows = _delimited_rows(lines, separator, source, grid.commented_out)
     width = 0
-    rows = _spaced_rows(lines) if separator == " " else _delimited_rows(lines, separator, source)
     for row in rows:
-        width = max(width, len(row.cells))
-        limits.check_shape(source, len(grid.rows) + 1, width)
+        if len(row.cells) > width or width * len(grid.rows) >= limits.CELLS:
+            width = max(width, len(row.cells))
+            limits.check_shape(source, len(grid.rows) + 1, width)
         if any(row.cells):
             grid.rows.append(row)
+    limits.check_shape(source, len(grid.rows), width)
     grid.comments = _header_comments(lines, separator)
     return grid
 
@@ -138,7 +145,9 @@ def _split(line: str, separator: str) -> list[str]:
 
 def _find_separator(lines: list[str]) -> str:
     """The first of tab, semicolon, bar, comma and space that splits enough lines into rows with values."""
-    content = [line for line in lines if _is_content(line)]
+    content = [line for line in lines if line[:1].isalnum() or _is_content(line)]
+    if not any(character.isdigit() for line in content[1:] for character in line):
+        content = [line for line in lines if not _RULE.fullmatch(line)]  # every row may start with a mark
     top = content[:_SEPARATOR_SAMPLE_LINES]
     bottom = content[_SEPARATOR_SAMPLE_LINES:][-_SEPARATOR_SAMPLE_LINES:]
     sample = [line[:_SAMPLE_CHARACTERS] for line in top + bottom]
@@ -172,12 +181,20 @@ def _tabs_only_align(by_tabs: list[list[str]], by_spaces: list[list[str]]) -> bo
     return len(patterns) > 1 and len(set(map(len, by_spaces))) == 1 and len(set(map(len, by_tabs))) > 1
 
 
-def _delimited_rows(lines: list[str], separator: str, source: str) -> Iterator[Row]:
+def _delimited_rows(lines: list[str], separator: str, source: str, comments: list[Row]) -> Iterator[Row]:
+    """The rows of content. Those of comments are added to `comments`."""
+    # Most lines have nothing in them to tidy, and are only split.
+    tidy_line = re.compile(rf"[A-Za-z0-9][A-Za-z0-9_.:/+{re.escape(separator)}-]*")
     number = 0
     while number < len(lines):
         first = number
         line = lines[first]
         number += 1
+        if tidy_line.fullmatch(line) and separator != "|":
+            yield Row(number, line.split(separator))
+            continue
+        if _is_comment(line):
+            comments.append(Row(number, _split(line, separator)))
         if not _is_content(line):
             continue
         if '"' in line:

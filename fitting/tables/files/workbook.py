@@ -96,8 +96,10 @@ def _has_time_header(grid: Grid) -> bool:
 def _sheet_grid(book: "CalamineWorkbook", name: str, source: str) -> Grid:
     sheet = book.get_sheet_by_name(name)
     grid = Grid(f"{source}, sheet {quoted(name)}", [], row_word="row")
+    top, left = sheet.start or (0, 0)
+    grid.first_column = left + 1
     limits.check_shape(grid.source, sheet.height, sheet.width)
-    for line, values in enumerate(sheet.to_python(), (sheet.start or (0, 0))[0] + 1):
+    for line, values in enumerate(sheet.to_python(), top + 1):
         cells = [_cell(value) for value in values]
         if any(cells):
             grid.rows.append(Row(line, cells))

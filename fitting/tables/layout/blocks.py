@@ -93,9 +93,8 @@ def join_blocks(grid: Grid, blocks: list[Block], remarks: Remarks) -> tuple[list
     rows = []
     limits.check_shape(grid.source, sum(len(block.rows) for block in blocks), len(header))
     for index, (block, own) in enumerate(zip(blocks, keys, strict=True)):
-        for row in block.rows:
-            cells = dict(zip(own, row.cells, strict=True))
-            rows.append(Row(row.line, [cells.get(key, "") for key in columns] + labels[index : index + 1]))
+        order = [own.index(key) if key in own else None for key in columns]
+        rows += [row.rearranged(order, *labels[index : index + 1]) for row in block.rows]
     starts = listed(block.rows[0].line for block in blocks)
     remarks.notes.append(
         f"There are {len(blocks)} tables (from {grid.row_word} {starts}), each read by its header."

@@ -27,11 +27,14 @@ def data_rows(
         end -= 1
     kept: list[Row] = []
     skipped: list[Row] = []
-    labels = Counter(filled_cells(row)[0] for row in rows)
-    for row in rows[:end]:
-        label = filled_cells(row)[0]
-        is_total = labels[label] == 1 and _TOTAL.fullmatch(label)
-        if is_total or row.cells == header or _is_summary(row, header, columns):
+    firsts = [row.cells[0] or filled_cells(row)[0] for row in rows]
+    labels = Counter(firsts)
+    summaries = set(filter(_SUMMARY.fullmatch, labels))
+    for row, label in zip(rows[:end], firsts, strict=False):
+        is_total = label in summaries and (
+            (labels[label] == 1 and _TOTAL.fullmatch(label)) or _is_summary(row, header, columns)
+        )
+        if is_total or row.cells == header:
             skipped.append(row)
         else:
             kept.append(row)
@@ -83,6 +86,8 @@ def fit_widths(grid: Grid, header: list[str], rows: list[Row], remarks: Remarks)
     width = len(header) or lengths[len(lengths) // 2]
     short = []
     for row in rows:
+        if len(row.cells) == width:
+            continue
         extra = [cell for cell in row.cells[width:] if cell]
         ends_in_number = len(row.cells) >= width and is_number(row.cells[width - 1])
         if (extra and ends_in_number and is_number(extra[0])) or (

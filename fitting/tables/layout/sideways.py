@@ -37,9 +37,18 @@ def time_row(rows: list[Row]) -> int | None:
 
 
 def transposed(grid: Grid, top: int) -> Grid:
-    """The rows from `top` on as columns. A new row's line is its position across the page."""
-    body = [row.cells for row in grid.rows[top:] if any(row.cells[1:])]
-    if not names.is_time_name(body[0][0]):
-        body[0] = ["time", *body[0][1:]]
-    rows = [Row(number, list(cells)) for number, cells in enumerate(zip_longest(*body, fillvalue=""), 1)]
+    """The rows from `top` on as columns."""
+    body = [row for row in grid.rows[top:] if any(row.cells[1:])]
+    rows = as_columns(body)
+    if not names.is_time_name(rows[0].cells[0]):
+        rows[0].cells[0] = "time"
     return replace(grid, rows=[row for row in rows if any(row.cells)], comments=[], row_word="position")
+
+
+def as_columns(rows: list[Row]) -> list[Row]:
+    """A row for each column. Its line is its position across the page."""
+    columns = zip_longest(*(row.cells for row in rows), fillvalue="")
+    return [
+        Row(column + 1, list(cells), [row.address(column) for row in rows])
+        for column, cells in enumerate(columns)
+    ]

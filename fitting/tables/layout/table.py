@@ -1,9 +1,11 @@
 """A header and its rows, and the words with which messages point into them."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 
 from fitting.errors import InputError, did_you_mean
+from fitting.tables.addresses import NO_ADDRESS, address
 from fitting.tables.files.grid import Row
 from fitting.tables.recognition.cells import is_count, is_missing, is_text
 from fitting.tables.recognition.names import same_name, split_unit
@@ -23,6 +25,7 @@ class DataTable:
     rows: list[Row]  # each as long as the header
     separator: str
     row_word: str
+    file: int = 0  # its number in the addresses of its cells
     # For a column made of several replicates' columns: the label in the last column -> the name in the file.
     origins: dict[int, dict[str, str]] = field(default_factory=dict)
     groups: tuple[int, ...] = ()  # the columns that the user splits it by
@@ -31,6 +34,16 @@ class DataTable:
     @property
     def columns(self) -> range:
         return range(len(self.header))
+
+    @property
+    def is_turned(self) -> bool:
+        """Whether its rows are the file's columns."""
+        return self.row_word == "position"
+
+    def addresses(self, rows: Iterable[Row], column: int) -> list[int]:
+        """Where the rows' cells in that column stand in the file. Those that stand nowhere are left out."""
+        start = address(self.file, 0, 0)
+        return [start + cell for cell in (row.address(column) for row in rows) if cell != NO_ADDRESS]
 
     def group_of(self, row: Row) -> Group:
         return tuple(row.cells[column].casefold() for column in self.groups)
@@ -41,7 +54,7 @@ class DataTable:
     @cached_property
     def samples(self) -> list[list[str]]:
         """For each column, filled cells from its whole length, in order: enough to tell its kind."""
-        filled = ([cell for cell in self.cells(column) if not is_missing(cell)] for column in self.columns)
+        filled = ([c for c in self.cells(column) if c and not is_missing(c)] for column in self.columns)
         return [cells[:: 1 + len(cells) // SAMPLE_ROWS] for cells in filled]
 
     def holds_numbers(self, column: int) -> bool:

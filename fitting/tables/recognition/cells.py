@@ -31,6 +31,8 @@ def _number_pattern(decimal: str, group: str) -> re.Pattern[str]:
 
 
 _NUMBER = {".": _number_pattern(".", ","), ",": _number_pattern(",", r"\.")}
+# What most cells are, and Python reads as it stands. Trying it first saves most of the time of a reading.
+_PLAIN_NUMBER = re.compile(r"-?[0-9]{1,25}(?:\.[0-9]{1,25})?(?:[eE][+-]?[0-9]{1,3})?")
 _TO_PYTHON = {".": str.maketrans("dD", "ee", ", '"), ",": str.maketrans("dD,", "ee.", ". '")}
 _TIME_LIKE = re.compile(
     r"(?:[a-z]{3,9},? )?(?:"
@@ -75,7 +77,7 @@ def tidy(cell: str) -> str:
 
 def parse_number(cell: str, decimal: str) -> float | None:
     """The cell's number under that decimal mark, or None if it is not one."""
-    if isinstance(cell, NumericCell):
+    if isinstance(cell, NumericCell) or (decimal == "." and _PLAIN_NUMBER.fullmatch(cell)):
         return float(cell)
     if len(cell) > LONGEST_VALUE:
         return None
@@ -95,7 +97,7 @@ def numbers_among(cells: Iterable[str]) -> list[float]:
 
 
 def is_number(cell: str) -> bool:
-    return any_number(cell) is not None
+    return _PLAIN_NUMBER.fullmatch(cell) is not None or any_number(cell) is not None
 
 
 def split_bound(cell: str) -> tuple[int, str]:

@@ -96,6 +96,8 @@ def check_one_experiment(
     Says whether they were pooled instead, as asked.
     """
     spare = [column for column in table.columns if column not in used and column not in table.groups]
+    if not spare:
+        return False
     groups = [table.group_of(row) for row in rows]
     if len(set(groups)) > 1:
         parts: dict[tuple[str, ...], list[int]] = {}

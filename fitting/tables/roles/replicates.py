@@ -6,7 +6,6 @@ from dataclasses import replace
 from string import ascii_uppercase
 
 from fitting.tables import limits
-from fitting.tables.files.grid import Row
 from fitting.tables.layout.table import DataTable
 from fitting.tables.options import ReadOptions
 from fitting.tables.recognition import names
@@ -150,9 +149,6 @@ def _stacked(table: DataTable, replicate_sets: ReplicateSets, name: str, remarks
         shown = listed(quoted(table.header[members[label]]) for label in labels if label in members)
         remarks.notes.append(f"Columns {shown} became column {quoted(stem)}, told apart by {quoted(name)}.")
     limits.check_shape(table.source, len(table.rows) * len(labels), len(header))
-    rows = [
-        Row(row.line, [row.cells[source[label]] if label in source else "" for source in sources] + [label])
-        for row in table.rows
-        for label in labels
-    ]
+    orders = {label: [source.get(label) for source in sources] for label in labels}
+    rows = [row.rearranged(order, label) for row in table.rows for label, order in orders.items()]
     return replace(table, header=header, rows=rows, origins=origins)

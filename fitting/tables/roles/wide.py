@@ -120,6 +120,7 @@ def _columns_by_name(
             set(names.words(names.split_unit(without_logarithm(table.header[c]))[0])) for c in columns
         )
         if longer and all(plain < words for words in longer):
+            remarks.passed_over.update(columns[1:])
             remarks.warn(
                 "count_column_chosen",
                 f"The {name} was taken from {table.name(columns[0])}, "

@@ -59,11 +59,10 @@ def find_notation(
     texts = [time_text(row, time_columns) for row in rows]
     sample = texts[:: 1 + len(texts) // SAMPLE_ROWS]
     # Rows that are filtered out still show which calendar the file keeps.
-    whole = [
-        time_text(row, time_columns)
-        for row in table.rows
-        if not any(is_missing(row.cells[c]) for c in time_columns)
-    ]
+    timed = table.rows
+    for part in time_columns:
+        timed = [row for row in timed if not is_missing(row.cells[part])]
+    whole = [time_text(row, time_columns) for row in timed]
     if len(time_columns) > 1 and not holds_dates(table.samples[column]):
         return _in_parts(numbers, time_columns, whole, remarks)
     if holds_weeks(header, table.samples[column]):
@@ -92,7 +91,9 @@ def find_notation(
     if not _most(is_number, sample) and _most(split_word, sample):
         return _with_word(header, texts, remarks)
     unit = names.time_unit_of(header)
-    return Notation(numbers.parse, "a number or a full date", unit, _period(unit, map(numbers.parse, texts)))
+    return Notation(
+        numbers.parse, "a number or a full date", unit, _period(unit, map(numbers.parse, set(whole)))
+    )
 
 
 def _holds_hours(texts: Sequence[str]) -> bool:
@@ -144,8 +145,10 @@ def _with_word(header: str, texts: Sequence[str], remarks: Remarks) -> Notation:
 
 def _period(unit: str, times: Iterable[float | None]) -> float:
     """The length of the year or day, if numbers in that unit could be counted within it."""
-    last = max((time for time in times if time is not None), default=0)
     periods = {"hour": (24,), "day": (365, 366), "week": (52, 53), "month": (12,)}.get(unit, ())
+    if not periods:
+        return 0
+    last = max((time for time in times if time is not None), default=0)
     return next((period for period in periods if last <= period), 0)
 
 

@@ -45,9 +45,14 @@ class TimeReader:
 
     def read(self, series: Sequence[Counts], inputs: Sequence[Counts]) -> Times:
         notations = self._notations([*series, *inputs])
-        every = [
-            self._times(one.selection, notations[one.selection.time_columns]) for one in (*series, *inputs)
-        ]
+        # The series of a wide table share their rows and times, which are read only once.
+        known: dict[tuple[int, tuple[int, ...]], dict[int, Time]] = {}
+        every = []
+        for selection in (one.selection for one in (*series, *inputs)):
+            key = (id(selection.rows), selection.time_columns)
+            if key not in known:
+                known[key] = self._times(selection, notations[selection.time_columns])
+            every.append(known[key])
         required = [
             [
                 self._required(times, row, one.selection, notations[one.selection.time_columns])

@@ -107,6 +107,9 @@ class CountReader:
         cell = row.cells[column]
         if self.numbers.is_missing(cell):
             return None
+        plain = self.numbers.parse(cell)
+        if plain is not None:
+            return None if plain in self.numbers.missing_codes else (plain, 0)
         if is_below_detection(cell):
             return math.nan, -1
         if is_above_range(cell):
@@ -209,7 +212,9 @@ class CountReader:
     def _check_dropped(self, selection: Selection) -> None:
         """Leaving out the lowest or highest counts biases a fit."""
         declared = {text.casefold() for text in self.options.missing}
-        for cell in dict.fromkeys(row.cells[selection.column] for row in selection.rows):
+        suspects = declared.union(_MAYBE_NONE_FOUND)
+        cells = (row.cells[selection.column] for row in selection.rows)
+        for cell in dict.fromkeys(cell for cell in cells if cell.casefold() in suspects):
             if cell.casefold() in _MAYBE_NONE_FOUND and cell.casefold() not in declared:
                 self.remarks.warn(
                     "missing_may_be_zero",

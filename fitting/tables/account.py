@@ -1,0 +1,152 @@
+"""The account of a study's files: every count in them, and what became of it."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
+
+from fitting.results.account import AccountSummary, SetAside
+from fitting.results.diagnostics import Diagnostic
+from fitting.tables.remarks import listed
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+COLUMNS = ("file", "line", "column", "cell", "status", "experiment", "series", "time", "reason")
+_MOST_RANGES = 5  # of lines in one message
+
+
+class Reason(NamedTuple):
+    """Why counts were set aside."""
+
+    text: str  # a phrase that can follow "12 counts", such as "outside the time window"
+    could_be_data: bool = False  # if so, the user is warned
+    remedy: str = ""  # in whole sentences
+
+
+class Entry(NamedTuple):
+    """One count. It is used unless it has a reason."""
+
+    address: int
+    file: str
+    line: int  # from 1
+    column: int  # from 1
+    cell: str  # as the file writes it
+    experiment: str = ""
+    series: str = ""
+    time: float | None = None
+    reason: Reason | None = None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Account:
+    """An entry for each count, in the order of the files. One that serves twice has two.
+
+    A count is any number, or limit such as <100, that is not a time, a label, an input or an sd.
+    """
+
+    entries: tuple[Entry, ...]
+
+    @property
+    def used(self) -> list[Entry]:
+        return [entry for entry in self.entries if entry.reason is None]
+
+    @property
+    def set_aside(self) -> list[Entry]:
+        return [entry for entry in self.entries if entry.reason is not None]
+
+    @cached_property
+    def _by_reason(self) -> dict[tuple[str, Reason], list[Entry]]:
+        groups: dict[tuple[str, Reason], list[Entry]] = {}
+        for entry in self.entries:
+            if entry.reason is not None:
+                groups.setdefault((entry.file, entry.reason), []).append(entry)
+        return groups
+
+    @cached_property
+    def summary(self) -> AccountSummary:
+        groups = [
+            SetAside(
+                file=file,
+                reason=reason.text,
+                counts=len(entries),
+                lines=line_ranges(entry.line for entry in entries),
+                could_be_data=reason.could_be_data,
+            )
+            for (file, reason), entries in self._by_reason.items()
+        ]
+        return AccountSummary(used=len({entry.address for entry in self.used}), set_aside=groups)
+
+    @cached_property
+    def diagnostics(self) -> list[Diagnostic]:
+        """A warning for each reason that may have cost data, and one for counts that are used twice."""
+        found = []
+        for (file, reason), entries in self._by_reason.items():
+            if reason.could_be_data:
+                subject = "1 number was" if len(entries) == 1 else f"{len(entries)} numbers were"
+                lines = line_ranges(entry.line for entry in entries)
+                found.append(
+                    Diagnostic(
+                        code="counts_set_aside",
+                        severity="set_up",
+                        message=f"{subject} set aside ({file}, {lines}): {reason.text}.",
+                        remedy=reason.remedy,
+                        numbers={"counts": len(entries), "line": entries[0].line},
+                    )
+                )
+        used = self.used
+        if self.summary.used < len(used):
+            uses = Counter(entry.address for entry in used)
+            repeated = [entry for entry in used if uses[entry.address] > 1]
+            users = dict.fromkeys(f"{entry.experiment} {entry.series}".strip() for entry in repeated)
+            lines = line_ranges(entry.line for entry in repeated if entry.file == repeated[0].file)
+            found.append(
+                Diagnostic(
+                    code="counts_used_twice",
+                    severity="set_up",
+                    message=f"The same counts ({repeated[0].file}, {lines}) are used more than once, by "
+                    f"{listed(users, 6)}. That makes the estimates look surer than they are.",
+                    remedy="Give each experiment its own rows or columns.",
+                    numbers={"counts": len({entry.address for entry in repeated})},
+                )
+            )
+        return found
+
+    def rows(self) -> list[tuple[object, ...]]:
+        """A row for each entry, under `COLUMNS`."""
+        return [
+            (
+                entry.file,
+                entry.line,
+                entry.column,
+                entry.cell,
+                "set aside" if entry.reason else "used",
+                entry.experiment,
+                entry.series,
+                entry.time,
+                entry.reason.text if entry.reason else "",
+            )
+            for entry in self.entries
+        ]
+
+    def to_frame(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        return pd.DataFrame(self.rows(), columns=list(COLUMNS))
+
+    def __repr__(self) -> str:
+        return self.summary.sentence
+
+
+def line_ranges(lines: Iterable[int]) -> str:
+    """Such as 'lines 2-5, 9'."""
+    ordered = sorted(set(lines))
+    runs: list[list[int]] = []
+    for line in ordered:
+        if runs and runs[-1][1] == line - 1:
+            runs[-1][1] = line
+        else:
+            runs.append([line, line])
+    shown = listed((first if first == last else f"{first}-{last}" for first, last in runs), _MOST_RANGES)
+    return f"line {shown}" if len(ordered) == 1 else f"lines {shown}"

@@ -1,0 +1,119 @@
+"""The account of a file. Every expected figure can be counted in the test's own input."""
+
+import csv
+import io
+
+import numpy as np
+import pytest
+
+import fitting
+from fitting.tables import DataSpec, ExperimentSpec, Request, Sources, account_csv, as_fitted
+
+
+def read_joint(tmp_path, content, series=("N",), tables=None, **options):
+    (tmp_path / "a.csv").write_text(content)
+    spec = DataSpec(file="a.csv", **options)
+    return Sources(spec, tables or {}, tmp_path, {}, "study").read(Request(series))
+
+
+def reasons(observations):
+    return {group.reason: group.counts for group in observations.account.summary.set_aside}
+
+
+def codes(observations):
+    return [record.code for record in observations.diagnostics]
+
+
+def test_a_used_count_has_its_place_experiment_series_and_time(tmp_path):
+    first, _ = read_joint(tmp_path, "pen,day,N\na,1,7\nb,1,8\na,0,5\nb,3,9\n", experiments=["pen"])
+    assert account_csv(first.account).splitlines() == [
+        "file,line,column,cell,status,experiment,series,time,reason",
+        "a.csv,2,3,7,used,a,N,1,",
+        "a.csv,3,3,8,used,b,N,1,",
+        "a.csv,4,3,5,used,a,N,0,",
+        "a.csv,5,3,9,used,b,N,3,",
+    ]
+    assert repr(first.account) == "All 4 counts were used."
+
+
+def test_each_number_that_is_left_has_a_reason(read):
+    rows = "a,1,5,20\na,2,-999,21\na,3,6,22\na,4,7,20\nb,1,8,19\nTotal,,26,\n"
+    found = read(
+        "Plot size:,40\nsite,day,hare,temp\n" + rows, ["prey"], where={"site": "a"}, missing=["-999"]
+    )
+    assert reasons(found) == {
+        "in titles, totals or notes": 2,
+        "in the unused column 'temp'": 5,
+        "that --missing gives as no value": 1,
+        "in rows that --where leaves out": 1,
+    }
+    assert (found.account.summary.used, found.warnings) == (3, ())
+
+
+@pytest.mark.parametrize(
+    ("content", "lost"),
+    [
+        ("day,hare\n1,5\n#2,6\n3,7\n4,8\n", ["6"]),
+        ("pen,day,hare\na,1,5\n#a,2,6\na,3,7\na,4,8\n", ["6"]),
+        ("day hare\n1 5\n# 2 6\n3 7\n4 8\n", ["6"]),
+        ("pen,day,hare\na,1,5\na,3,7\na,4,8\nMean,2,6\n", ["6"]),
+        ("day,hare\n1,5\n2,6,see,44\n3,7\n", ["44"]),
+        ("day,hare,crow\n1,5,1\n2,6,9\n3,7,4\n", ["1", "9", "4"]),
+    ],
+)
+def test_what_could_be_data_is_a_warning(read, content, lost):
+    found = read(content, series=["prey"])
+    assert [entry.cell for entry in found.account.set_aside] == lost
+    assert codes(found) == ["counts_set_aside"]
+
+
+def test_naming_the_columns_settles_the_warning(read):
+    found = read("day,hare,crow\n1,5,1\n2,6,9\n3,7,4\n", series=["prey"], columns={"prey": "hare"})
+    assert (reasons(found), found.warnings) == ({"in the unused column 'crow'": 3}, ())
+
+
+@pytest.mark.parametrize("separator", [",", ";", "\t"])
+@pytest.mark.parametrize("labels", [["#1", "#2"], ["#1", "3"], ["#1", "ctrl"], ["%5", "//b", "c"]])
+def test_names_that_start_with_a_comments_mark_are_data(tmp_path, labels, separator):
+    rows = "".join(f"{label},{day},{10 + day}\n" for label in labels for day in range(3))
+    content = f"# counted in May\nflask,day,N\n{rows}".replace(",", separator)
+    found = read_joint(tmp_path, content, experiments=["flask"])
+    assert [one.name for one in found] == labels
+    assert found[0].account.set_aside == []
+
+
+def test_the_user_can_say_which_lines_are_comments(tmp_path):
+    content = "flask,day,N\n" + "".join(f"{label},{day},5\n" for label in ("#a", "b") for day in range(3))
+    (found,) = read_joint(tmp_path, content, experiments=["flask"], comments="all")
+    assert (reasons(found), codes(found)) == ({"in comments": 3}, [])
+    found = read_joint(tmp_path, content, experiments=["flask"], comments="none")
+    assert ([one.name for one in found], codes(found[0])) == (["#a", "b"], [])
+
+
+def test_readings_of_one_file_share_an_account(tmp_path):
+    content = "day,x,y\n0,1,4\n1,2,5\n2,3,6\n"
+    tables = {name: ExperimentSpec(columns={"N": name}) for name in "xy"}
+    first, _ = read_joint(tmp_path, content, tables=tables)
+    assert (first.account.summary.used, reasons(first), codes(first)) == (6, {}, [])
+    tables["y"] = tables["x"]
+    assert codes(read_joint(tmp_path, content, tables=tables)[0]) == ["counts_used_twice"]
+
+
+def test_a_fit_can_set_counts_aside(read):
+    found = read("day,hare,lynx\n1,5,0\n2,6,0\n3,7,0\n")
+    fitted = found.set_aside("predator", "of an absent species")
+    fitted = fitted.set_aside("prey", "before the dose", np.array([True, False, False]), could_be_data=True)
+    assert (fitted.times.tolist(), fitted.empty_times) == ([2, 3], (1,))
+    account = as_fitted(found.account, {"one": [fitted]})
+    assert repr(account) == "2 counts were used and 4 set aside: 3 of an absent species; 1 before the dose."
+    assert [record.numbers["counts"] for record in account.diagnostics] == [1]
+    assert as_fitted(found.account, {"one": [fitted], "other": [found]}).set_aside == []
+
+
+def test_a_run_folder_holds_the_account(tmp_path):
+    (tmp_path / "m.toml").write_text('[equations]\nN = "r*N"\n')
+    (tmp_path / "a.csv").write_text("day,N,temp\n0,10,4\n1,21,4\n2,39,5\n3,82,5\n4,158,6\n")
+    run = fitting.fit(tmp_path / "a.csv", tmp_path / "m.toml", out=tmp_path / "run", steps="fit")
+    rows = list(csv.DictReader(io.StringIO((tmp_path / "run" / "account.csv").read_text())))
+    assert [row["status"] for row in rows] == ["used", "set aside"] * 5
+    assert (run.results.data.account.used, run.results.data.account.unused) == (5, 5)
