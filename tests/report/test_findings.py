@@ -73,6 +73,13 @@ def test_the_first_page_does_not_blame_the_main_fit_for_the_trouble_of_another(c
     assert "'other'" in plain(warning.brief)
 
 
+def test_the_first_page_counts_many_fits_that_share_a_warning_with_the_main_one():
+    fits = {name: made.fit(**TROUBLES["rival optima"]) for name in "abc"} | {"d": made.fit()}
+    (warning,) = [one for one in findings(made.results(fits)) if one.warning]
+    assert plain(warning.brief) == "There are rival optima in the main fit and 2 others."
+    assert "fits 'a', 'b' and 'c'" in warning.text
+
+
 def test_the_first_page_gives_the_verdict_on_a_forecast_that_is_not_the_main_fits():
     results = made.results({"main": made.fit(), "other": made.fit(forecast=made.forecast())})
     briefs = [plain(one.brief) for one in findings(results)]
