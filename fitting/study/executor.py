@@ -213,6 +213,8 @@ def open_executor(
 ) -> Iterator[Executor]:
     if workers is not None and workers < 1:
         raise InputError(f"--workers: {workers} is too few. Give 1 or more.")
+    if scheduler and workers:
+        raise InputError("--workers: with --scheduler, the cluster's own workers do the work. Drop one.")
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     workers = workers or min(cores, _MOST_WORKERS)
     executor: Executor

@@ -4,6 +4,8 @@ import hashlib
 import json
 import os
 import shutil
+import sys
+import tempfile
 import threading
 import uuid
 from collections.abc import Iterable, Iterator, Mapping
@@ -114,17 +116,43 @@ class RunFolder:
         self.write_private("manifest.json", json.dumps(self._manifest, indent=0).encode())
 
 
+def _has_system_locks(folder: Path) -> bool:
+    """Some network and cluster file systems have no flock."""
+    if sys.platform == "win32":
+        return True
+    import fcntl
+
+    with tempfile.TemporaryFile(dir=folder) as probe:
+        try:
+            fcntl.flock(probe, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError:
+            return False
+    return True
+
+
+def _take_lock(path: Path) -> filelock.BaseFileLock:
+    """The system's lock ends with its process. A marker file, which must do without one, may outlive it."""
+    lock_file = unshared(path, f"{PRIVATE}/lock")  # taking the lock empties it
+    (path / PRIVATE).mkdir(parents=True, exist_ok=True)
+    in_use = f"{path}: another run is using this folder. Wait for it, or choose another --out."
+    lock: filelock.BaseFileLock
+    if _has_system_locks(path / PRIVATE):
+        lock = filelock.FileLock(lock_file)
+    else:
+        marker = unshared(path, f"{PRIVATE}/in-use")
+        lock = filelock.SoftFileLock(marker)
+        in_use += f" If that run has ended, delete {marker}."
+    try:
+        lock.acquire(blocking=False)
+    except filelock.Timeout:
+        raise InputError(in_use) from None
+    return lock
+
+
 @contextmanager
 def open_folder(path: Path) -> Iterator[RunFolder]:
     try:
-        # Taking the lock empties its file. The system releases it if the process dies.
-        lock = filelock.FileLock(unshared(path, f"{PRIVATE}/lock"))
-        (path / PRIVATE).mkdir(parents=True, exist_ok=True)
-        lock.acquire(blocking=False)
-    except filelock.Timeout:
-        raise InputError(
-            f"{path}: another run is using this folder. Wait for it, or choose another --out."
-        ) from None
+        lock = _take_lock(path)
     except (FileExistsError, NotADirectoryError, PermissionError) as error:
         raise InputError(
             f"{path}: cannot be used as a folder ({error.strerror}). Choose another --out."

@@ -2,6 +2,7 @@
 
 import importlib
 import json
+import shlex
 import threading
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -69,7 +70,11 @@ def read_results(path: Path) -> StudyResults:
     except OSError:
         raise InputError(f"{path}: no {RESULTS} here. Give the folder that a run wrote.") from None
     except (ValidationError, json.JSONDecodeError, UnicodeDecodeError, RecursionError):
-        raise InputError(f"{file}: damaged, or not written by lynxfit. Run the study again.") from None
+        again = shlex.join(["lynxfit", "run", str(path / "study.toml"), "--out", str(path)])
+        raise InputError(
+            f"{file}: damaged, or not written by lynxfit. Move it away, and then make it again from the "
+            f"finished steps with `{again}`."
+        ) from None
 
 
 def read_posteriors(path: Path, results: StudyResults) -> dict[str, dict[str, Floats]]:

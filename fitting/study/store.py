@@ -10,6 +10,7 @@ from fitting.study.folder import PRIVATE, RunFolder, digest
 from fitting.study.versions import environment
 
 Arrays = dict[str, Any]
+_CHECKSUM_LENGTH = len(digest(b""))
 
 
 def key_of(*inputs: object) -> str:
@@ -26,20 +27,25 @@ class Store:
         content = self._folder.read_private(f"steps/{slot}.{key}.npz") if self._folder else None
         if content is None:
             return None
+        checksum, content = content[-_CHECKSUM_LENGTH:], content[:-_CHECKSUM_LENGTH]
+        if checksum != digest(content).encode():  # damaged, so done again
+            return None
         try:
             with zipfile.ZipFile(io.BytesIO(content)) as archive:
                 # `save` packs nothing, so a step that unpacks to more than its size is not ours.
                 if sum(member.file_size for member in archive.infolist()) > len(content):
                     return None
             return dict(np.load(io.BytesIO(content), allow_pickle=False))
-        except (ValueError, OSError, EOFError, MemoryError, zipfile.BadZipFile):  # damaged, so done again
+        except (ValueError, OSError, EOFError, MemoryError, RuntimeError, zipfile.BadZipFile):  # nor is this
             return None
 
     def save(self, slot: str, key: str, arrays: Arrays) -> None:
+        """The archive is followed by its checksum, since a zip file's own leave out its headers."""
         if self._folder:
             buffer = io.BytesIO()
             np.savez(buffer, **arrays)
-            self._folder.write_private(f"steps/{slot}.{key}.npz", buffer.getvalue())
+            content = buffer.getvalue()
+            self._folder.write_private(f"steps/{slot}.{key}.npz", content + digest(content).encode())
             self.drop(slot, keep=f"{slot}.{key}.npz")
 
     def save_traceback(self, slot: str, text: str) -> str:

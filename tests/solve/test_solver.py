@@ -7,13 +7,14 @@ import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
+import numba
 import numpy as np
 import pytest
 import sympy
 
 from fitting.models import load_model, parse_model
-from fitting.solve import Formulas, Status, solve_model, solver_for
-from tests.support import START, TABLE_2, scipy_solve
+from fitting.solve import Formulas, Status, load_kernels, solve_model, solver_for
+from tests.support import ROOT, START, TABLE_2, scipy_solve
 
 YEARS = np.arange(21.0)
 LIMIT, EPSILON = load_model("limit"), load_model("epsilon")
@@ -148,19 +149,44 @@ def test_repeated_times_and_a_row_of_times_for_each_solve():
     np.testing.assert_allclose(x, 3 * np.exp(-np.array([[1], [2]]) * (times - times[:, :1])), rtol=1e-8)
 
 
-def test_the_cache_is_used_and_is_not_needed(tmp_path):
+def cache_hits(package, cache, **variables):
+    """How often a new process finds a small kernel in the cache."""
+    (package / "small.py").write_text(
+        "from fitting.solve.cache import kernel\n@kernel\ndef twice(x):\n    return 2 * x\n"
+    )
+    script = "from small import twice; assert twice(2.5) == 5; print(sum(twice.stats.cache_hits.values()))"
+    paths = os.pathsep.join([str(package), str(ROOT)])
+    environment = os.environ | {"LYNXFIT_CACHE": str(cache), "PYTHONPATH": paths} | variables
+    return int(subprocess.check_output([sys.executable, "-c", script], env=environment))
+
+
+def test_the_solver_is_loaded_from_the_cache():
+    load_kernels()
     script = "import fitting.solve as s; s.load_kernels();"
     script += "print(sum(s.driver.integrate.stats.cache_hits.values()))"
+    assert int(subprocess.check_output([sys.executable, "-c", script], cwd=ROOT)) == 1
 
-    def hits(cache):
-        environment = os.environ | {"LYNXFIT_CACHE": str(cache)}
-        return subprocess.run(
-            [sys.executable, "-c", script], env=environment, capture_output=True, check=True
-        ).stdout.strip()
 
-    assert [hits(tmp_path / "cache"), hits(tmp_path / "cache")] == [b"0", b"1"]
+def test_the_cache_is_not_needed(tmp_path):
     (tmp_path / "file").touch()
-    assert hits(tmp_path / "file" / "cannot be made") == b"0"
+    assert cache_hits(tmp_path, tmp_path / "file" / "cannot be made") == 0
+
+
+def test_damaged_machine_code_is_made_again(tmp_path):
+    cache = tmp_path / "cache"
+    assert cache_hits(tmp_path, cache) == 0
+    (file,) = cache.rglob("*.nbc")
+    content = bytearray(file.read_bytes())
+    content[512:1024] = bytes(512)
+    file.write_bytes(content)
+    assert [cache_hits(tmp_path, cache), cache_hits(tmp_path, cache)] == [0, 1]
+
+
+def test_each_cpu_and_numba_version_has_its_own_folder(tmp_path):
+    cache = tmp_path / "cache"
+    assert [cache_hits(tmp_path, cache), cache_hits(tmp_path, cache, NUMBA_CPU_NAME="generic")] == [0, 0]
+    folders = [path.name for path in cache.iterdir()]
+    assert len(folders) == 2 and all(numba.__version__ in name for name in folders)
 
 
 def test_code_that_two_threads_compile_at_once_stays_valid_for_both():
