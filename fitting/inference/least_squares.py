@@ -14,9 +14,9 @@ from fitting.inference.checks.null_model import explained_variance, flat_line_nl
 from fitting.inference.checks.residuals import describe_residuals
 from fitting.inference.fitted_values import fitted_curves, fitted_values
 from fitting.inference.intervals.linearised import estimates
+from fitting.inference.search.active_bounds import best_values
 from fitting.inference.search.aliases import is_aliased
 from fitting.inference.search.best_fit import SAME_OPTIMUM, centre_on_best, search
-from fitting.inference.search.edges import best_values
 from fitting.inference.search.multistart import best_distinct
 from fitting.inference.search.polish import polish
 from fitting.inference.search.refinement import refine

@@ -11,6 +11,9 @@ Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
 
 def generator(seed: int, *purpose: str | int) -> np.random.Generator:
-    """A stream of its own for each purpose, so that no result depends on what else ran, or where."""
+    """A stream of its own for each purpose, so that no result depends on what else ran, or where.
+
+    Its seed is the first 128 bits of a SHA-256 hash, which unlike Python's own is the same in every process.
+    """
     digest = hashlib.sha256(repr((int(seed), *map(str, purpose))).encode()).digest()
     return np.random.default_rng(int.from_bytes(digest[:16]))

@@ -54,29 +54,38 @@ class PaperTables(Schema):
 
     def named_fits(self) -> list[tuple[str, str | None]]:
         """Each with the table that names it."""
-        paper = [self.paper.fit, self.paper.refit, self.paper.free] if self.paper else []
-        paper += (
-            [x for one in self.paper.models for x in (one.least_squares, one.posterior)] if self.paper else []
-        )
-        epsilon = [self.epsilon.fit, self.epsilon.refit] if self.epsilon else []
-        return [("paper", fit) for fit in paper] + [("epsilon", fit) for fit in epsilon]
+        named: list[tuple[str, str | None]] = []
+        if self.paper:
+            named += [("paper", fit) for fit in (self.paper.fit, self.paper.refit, self.paper.free)]
+            for version in self.paper.models:
+                named += [("paper", version.least_squares), ("paper", version.posterior)]
+        if self.epsilon:
+            named += [("epsilon", self.epsilon.fit), ("epsilon", self.epsilon.refit)]
+        return named
 
     def named_models(self) -> list[str]:
-        return [one.model for one in (self.paper.misprints if self.paper else []) if one.model]
+        if not self.paper:
+            return []
+        return [misprint.model for misprint in self.paper.misprints if misprint.model]
 
     def check(self, fits: Mapping[str, ProblemBuilder], place: str) -> None:
+        """Raise an InputError unless the fits and parameters that the tables name suit them."""
         for table, name in self.named_fits():
-            if name is not None and (fits[name].experiments[1:] or fits[name].model.inputs):
+            if name is None:
+                continue
+            if len(fits[name].experiments) > 1 or fits[name].model.inputs:
                 raise InputError(
                     f"{place}: {table}: it checks a fit of one experiment, with no inputs. Keep one."
                 )
-            if table == "epsilon" and name is not None and fits[name].spec.model != "limit":
+            if table == "epsilon" and fits[name].spec.model != "limit":
                 raise InputError(
                     f"{place}: epsilon: '{name}' is not a fit of the limit model. Name one that is."
                 )
-        for name in self.paper.parameters if self.paper else ():
-            assert self.paper
-            if name not in (known := fits[self.paper.fit].quantities):
+        if not self.paper:
+            return
+        known = fits[self.paper.fit].quantities
+        for name in self.paper.parameters:
+            if name not in known:
                 raise InputError(
                     f"{place}: paper.parameters: unknown name '{name}'. {did_you_mean(name, known)}"
                 )

@@ -8,7 +8,7 @@ import numpy as np
 
 from fitting.arrays import Floats
 from fitting.inference.least_squares import BestFit
-from fitting.inference.search.edges import values_at
+from fitting.inference.search.active_bounds import values_at
 from fitting.inference.search.polish import polish
 from fitting.inference.search.refinement import refine
 from fitting.models import Model, apply_settings, load_model, require_values
@@ -20,11 +20,14 @@ from fitting.problem.spec import ParameterSpec
 from fitting.results.base import Curves, Record
 from fitting.solve import solve_model
 
-GRID = 2001  # times at which two solutions are compared
+_COMPARED_TIMES = 2001  # close enough together to catch the peak of a gap between two solutions
+_GAP_RTOL = 1e-10  # the solver's errors must lie far below the gap at the smallest ε
 _SATURATED = 0.25  # a gap above this share of the prey's peak has stopped growing with ε
 
 
 class Fitted(NamedTuple):
+    """A finished fit of the study."""
+
     builder: ProblemBuilder
     problem: Problem
     best: BestFit
@@ -51,28 +54,28 @@ def check_paper(
 ) -> dict[str, Any]:
     """The fields of StudyResults. `once(name, inputs, kind, compute)` gives a record, or None."""
     parts: dict[str, Any] = {}
-    if (paper := tables.paper) and (fit := fits.get(paper.fit)):
+    paper, epsilon = tables.paper, tables.epsilon
+    if paper and paper.fit in fits:
+        fit = fits[paper.fit]
         inputs = (paper, fit.key, [model.text for model in models.values()])
         parts["paper"] = once("misprints", inputs, Paper, partial(study_paper, paper, fit, models))
-    if (epsilon := tables.epsilon) and (fit := fits.get(epsilon.fit)):
+    if epsilon and epsilon.fit in fits:
+        fit = fits[epsilon.fit]
         refit = fits.get(epsilon.refit or "")
         compute = partial(study_epsilon, epsilon, fit, refit)
-        if found := once("epsilon limit", (epsilon, fit.key, refit and refit.key), EpsilonResults, compute):
+        found = once("epsilon limit", (epsilon, fit.key, refit and refit.key), EpsilonResults, compute)
+        if found:
             parts |= {"epsilon_convergence": found.gaps, "epsilon": found.study}
     return parts
 
 
 def _sse(fit: Fitted, model: Model, values: Mapping[str, Any]) -> Floats:
-    """Of any model against a fit's data."""
-    data, times = fit.problem.data, fit.builder.experiments[0].times
+    """[batch]: the sum of squared errors of any model against a fit's data."""
+    data = fit.problem.data
+    times = fit.builder.experiments[0].times
     series = solve_model(model, values, times, rtol=FINE).series
-    return (
-        (
-            np.hstack([series[one.name].take(times.searchsorted(one.times), axis=1) for one in data.tracks])
-            - data.y
-        )
-        ** 2
-    ).sum(axis=1)
+    fitted = np.hstack([series[one.name].take(times.searchsorted(one.times), axis=1) for one in data.tracks])
+    return ((fitted - data.y) ** 2).sum(axis=1)
 
 
 def largest_gaps(
@@ -81,13 +84,15 @@ def largest_gaps(
     span: tuple[float, float],
 ) -> dict[str, Floats]:
     """For each series, the largest distance between two models' solutions; an array over their batch."""
-    times = np.linspace(*span, GRID)
-    one, other = (solve_model(model, values, times, rtol=1e-10).series for model, values in (first, second))
+    times = np.linspace(*span, _COMPARED_TIMES)
+    one, other = (
+        solve_model(model, values, times, rtol=_GAP_RTOL).series for model, values in (first, second)
+    )
     return {name: np.abs(one[name] - other[name]).max(axis=1) for name in one}
 
 
 def fitted_order(epsilons: Sequence[float], gaps: Sequence[float]) -> float:
-    """The slope of log gap against log ε; NaN with fewer than two usable points."""
+    """The order of convergence p in gap = C ε**p, by least squares on the logs; NaN without two points."""
     usable = np.array(
         [(e, gap) for e, gap in zip(epsilons, gaps, strict=True) if np.isfinite(gap) and gap > 0]
     )
@@ -95,12 +100,15 @@ def fitted_order(epsilons: Sequence[float], gaps: Sequence[float]) -> float:
 
 
 def study_epsilon(spec: EpsilonSpec, fit: Fitted, refit: Fitted | None) -> EpsilonResults:
-    model, values, span = load_model("epsilon"), fit.values, fit.span
+    """How the ε model's solutions, and its refitted parameters, approach the limit model's as ε falls."""
+    model = load_model("epsilon")
+    values = fit.values
     epsilons = np.array(sorted(set(spec.values), reverse=True))
-    gaps = largest_gaps((model, values | {"epsilon": epsilons}), (fit.builder.model, values), span)
+    gaps = largest_gaps((model, values | {"epsilon": epsilons}), (fit.builder.model, values), fit.span)
     sse = _sse(fit, model, values | {"epsilon": epsilons})
     small = gaps["prey"] < _SATURATED * max(fit.best.summary.curves.series["prey"])
     up_to = float(epsilons[small].max() if small.sum() > 1 else epsilons.max())
+    unsaturated = epsilons <= up_to
     refits = _refits(model, refit, epsilons.tolist()) if refit else []
     near = [one for one in refits if one.epsilon <= up_to]
     return EpsilonResults(
@@ -112,9 +120,7 @@ def study_epsilon(spec: EpsilonSpec, fit: Fitted, refit: Fitted | None) -> Epsil
         ],
         study=EpsilonStudy(
             fit=spec.fit,
-            order=fitted_order(
-                epsilons[epsilons <= up_to].tolist(), gaps["prey"][epsilons <= up_to].tolist()
-            ),
+            order=fitted_order(epsilons[unsaturated].tolist(), gaps["prey"][unsaturated].tolist()),
             order_up_to=up_to,
             curves=[_curves(fit.problem, model, values, epsilon) for epsilon in spec.show],
             refit=spec.refit,
@@ -133,14 +139,16 @@ def _curves(problem: Problem, model: Model, values: dict[str, float], epsilon: f
 
 def _refits(model: Model, fit: Fitted, epsilons: list[float]) -> list[EpsilonRefit]:
     """From the smallest ε up, each started at the one before."""
-    limit, space = fit.builder, fit.problem.space
+    limit = fit.builder
+    space = fit.problem.space
     target = space.named(np.array([fit.best.u]))
     names = [
         name
         for name in space.quantities.varying
         if limit.quantities.get(name) and limit.quantities[name].kind != "noise"
     ]
-    refits, start = [], target
+    refits = []
+    start = target
     for epsilon in sorted(epsilons):
         entries = limit.spec.parameters | {"epsilon": ParameterSpec(value=epsilon)}
         problem = ProblemBuilder(
@@ -168,10 +176,10 @@ def study_paper(spec: PaperSpec, fit: Fitted, models: Mapping[str, Model]) -> Pa
 
 
 def _misprint(spec: MisprintSpec, fit: Fitted, model: Model) -> Misprint:
-    settings = {
-        name: value for name, value in fit.values.items() if name in model.parameters
-    } | spec.corrected
-    corrected, printed = apply_settings(model, settings), apply_settings(model, settings | spec.printed)
+    """How far the solution as printed lies from the corrected one, and from the data."""
+    published = {name: value for name, value in fit.values.items() if name in model.parameters}
+    corrected = apply_settings(model, published | spec.corrected)
+    printed = apply_settings(model, published | spec.corrected | spec.printed)
     for version, given in (corrected, printed):
         require_values(version, given, version.parameters)
     gaps = largest_gaps(printed, corrected, fit.span)

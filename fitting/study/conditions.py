@@ -8,7 +8,7 @@ import numpy as np
 
 from fitting.dynamics import fit_dynamics
 from fitting.inference.sampling.predictive import some_draws
-from fitting.inference.search.edges import values_at
+from fitting.inference.search.active_bounds import values_at
 from fitting.models import Model
 from fitting.problem.builder import ProblemBuilder
 from fitting.results.dynamics import FitDynamics

@@ -6,7 +6,7 @@ from scipy import stats
 
 from fitting.inference.intervals.bootstrap import bootstrap
 from fitting.inference.intervals.noise_size import noise_sizes
-from fitting.inference.intervals.profile_walk import THRESHOLD
+from fitting.inference.intervals.profile_branch import THRESHOLD
 from fitting.inference.intervals.profiles import profile
 from fitting.inference.least_squares import fit
 from fitting.models import parse_model

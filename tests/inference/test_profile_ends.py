@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import optimize
 
-from fitting.inference.intervals.profile_walk import THRESHOLD
+from fitting.inference.intervals.profile_branch import THRESHOLD
 from fitting.inference.intervals.profiles import profile
 from fitting.inference.least_squares import fit
 from fitting.models import parse_model
