@@ -17,7 +17,7 @@ from benchmarks.harness import CORES, NoResult, Options, keep_to
 from benchmarks.markdown import Target, paragraph, table
 from benchmarks.studies import fill_cache
 
-BENCHMARKS = ("solvers", "samplers", "experiments", "wandering", "search", "study", "scaling")
+BENCHMARKS = ("solvers", "samplers", "experiments", "process_noise", "search", "study", "scaling")
 _PACKAGES = "lynxfit numpy scipy numba emcee arviz-stats jax diffrax numpyro pystan httpstan pypesto"
 
 
@@ -45,13 +45,17 @@ def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"of {', '.join(BENCHMARKS)}; default: all")
     parser.add_argument("--quick", action="store_true", help="a smoke run, whose figures mean little")
-    parser.add_argument("--series", type=Path, metavar="FILE", help="the counts for `search` and `wandering`")
+    parser.add_argument(
+        "--series", type=Path, metavar="FILE", help="the counts for `search` and `process_noise`"
+    )
     parser.add_argument("--flasks", type=Path, metavar="FILE", help="the counts for `experiments`")
     given = parser.parse_args()
-    if unknown := [name for name in given.names if name not in BENCHMARKS]:
+    unknown = [name for name in given.names if name not in BENCHMARKS]
+    if unknown:
         parser.error(f"there is no benchmark '{unknown[0]}'. Choose from {', '.join(BENCHMARKS)}.")
     files = [file and file.resolve() for file in (given.series, given.flasks)]
-    if missing := [file for file in files if file and not file.is_file()]:
+    missing = [file for file in files if file and not file.is_file()]
+    if missing:
         parser.error(f"{missing[0]} is not a file.")
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that a running peer is stopped too
     keep_to(CORES)

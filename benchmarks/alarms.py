@@ -7,24 +7,26 @@ import numpy as np
 import pandas as pd
 
 import fitting
-from benchmarks.series import wandering
-from benchmarks.wandering import Wandering
+from benchmarks.process_noise import ProcessNoise
+from benchmarks.series import with_process_noise
 from fitting.study.executor import open_executor
 
 SETS = 100
-_RATES = np.exp(Wandering.guess[:4])
+_RATES = np.exp(ProcessNoise.guess[:4])
 # The parameters, the rows, and how many of the species are counted.
 CASES = {
     "None, 71 rows": ([*_RATES, 0, 0, 0.3, 0.3], 71, 2),
     "None, 21 rows": ([*_RATES, 0, 0, 0.25, 0.25], 21, 2),
     "None, 40 rows of prey alone": ([*_RATES, 0, 0, 0.2, 0.2], 40, 1),
-    "As in Veilleux's series, 71 rows": (np.exp(Wandering.guess), 71, 2),
+    "As in Veilleux's series, 71 rows": (np.exp(ProcessNoise.guess), 71, 2),
 }
 
 
 def fires(case: str, number: int) -> bool:
     theta, rows, species = CASES[case]
-    table = wandering(np.array(theta), np.arange(rows) / 2, np.random.default_rng(number))[:, : 1 + species]
+    table = with_process_noise(np.array(theta), np.arange(rows) / 2, np.random.default_rng(number))[
+        :, : 1 + species
+    ]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", fitting.FitWarning)
         frame = pd.DataFrame(table, columns=["day", "prey", "predator"][: 1 + species])

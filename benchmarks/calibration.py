@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from benchmarks.series import wandering
+from benchmarks.series import with_process_noise
 from fitting.arrays import Floats
 from fitting.inference.intervals.bootstrap import bootstrap
 from fitting.inference.intervals.profiles import profile
@@ -79,7 +79,7 @@ def pooled_sites(rng: np.random.Generator) -> Case:
     return parse_model('[equations]\nN = "r*N*(1 - N/K)"', "logistic"), sites, {"parameters": entries}, truth
 
 
-def wandering_cycles(rng: np.random.Generator) -> Case:
+def cycles_with_process_noise(rng: np.random.Generator) -> Case:
     """40 half-daily counts of each species of the Lotka-Volterra model, under process noise."""
     rates = {"alpha": (1.6, 0.2), "beta": (0.028, 0.2), "gamma": (0.66, 0.2), "delta": (0.0075, 0.2)}
     noise = {
@@ -90,7 +90,7 @@ def wandering_cycles(rng: np.random.Generator) -> Case:
     }
     starts = {"N0": (60, 0.3), "P0": (40, 0.3)}
     truth, start = _drawn(rates | noise, rng), list(_drawn(starts, rng).values())
-    table = wandering(np.array(list(truth.values())), np.arange(40) / 2, rng, start)
+    table = with_process_noise(np.array(list(truth.values())), np.arange(40) / 2, rng, start)
     series = tuple(
         Series(name, table[:, 0], x) for name, x in zip(("prey", "predator"), table.T[1:], strict=True)
     )
@@ -98,7 +98,7 @@ def wandering_cycles(rng: np.random.Generator) -> Case:
     return load_model("lotka_volterra"), Observations(series), spec, truth
 
 
-CASES = {"table": one_table, "sites": pooled_sites, "wandering": wandering_cycles}
+CASES = {"table": one_table, "sites": pooled_sites, "process_noise": cycles_with_process_noise}
 
 
 def trial(case: str, seed: int, intervals: bool, number: int) -> Trial:

@@ -74,7 +74,8 @@ def measure(
             process.wait()
         if process.returncode:
             log.seek(0)
-            print(output := log.read().strip(), file=sys.stderr)
+            output = log.read().strip()
+            print(output, file=sys.stderr)
             raise NoResult(f"failed with status {process.returncode}: {output.rpartition(chr(10))[2][:120]}")
     return Usage(seconds, pss, rss)
 
@@ -103,7 +104,8 @@ def isolated(
     limit: float = 900,
 ) -> Any:
     """Call `module:function` of this package in a new process."""
-    if missing := [name for name in needs if find_spec(name) is None]:
+    missing = [name for name in needs if find_spec(name) is None]
+    if missing:
         raise NoResult(f"skipped: {', '.join(missing)} not installed")
     print(f"  {target}", file=sys.stderr, flush=True)
     with tempfile.TemporaryDirectory() as folder:

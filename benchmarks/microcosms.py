@@ -69,7 +69,8 @@ class Microcosms(Posterior):
         self.slots = np.where(self.present, np.cumsum(self.present).reshape(-1, 2) - 1, self.present.sum())
 
     def study_in(self, folder: Path, **settings: Any) -> dict[str, Any]:
-        (model := folder / "microcosm.toml").write_text(tomli_w.dumps(_MODEL), "utf-8")
+        model = folder / "microcosm.toml"
+        model.write_text(tomli_w.dumps(_MODEL), "utf-8")
         priors = {name: {"prior": text} for name, text in (_PRIORS | {"N0": _START, "P0": _START}).items()}
         fit = {"model": str(model), "noise": "negative_binomial", "parameters": priors, "ess": 20_000}
         return {

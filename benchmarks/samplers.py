@@ -28,9 +28,9 @@ _LENGTHS = {
     "limit": {"emcee": (200, 1500), "numpyro": (200, 2000), "stan": (200, 1500)},
     "epsilon": {"emcee": (100, 600), "numpyro": (150, 150), "stan": (150, 150)},
     "flasks": {"numpyro": (150, 1500), "stan": (150, 1500)},
-    "wandering": {"latent": (400, 6000), "particles": (400, 1600)},
+    "process_noise": {"latent": (400, 6000), "particles": (400, 1600)},
 }
-_WANTED = {"posteriordb": 100, "limit": 30, "epsilon": None, "flasks": 10, "wandering": 20}
+_WANTED = {"posteriordb": 100, "limit": 30, "epsilon": None, "flasks": 10, "process_noise": 20}
 # posteriordb's means, from 10,000 draws by Stan; and medians from two long runs made apart from lynxfit.
 _REFERENCES = {
     "posteriordb": ("mean", [0.546864, 0.0277473, 0.800095, 0.0240859, 34.0352, 5.93590, 0.248057, 0.251017]),
@@ -98,11 +98,11 @@ def _run_peers(options: Options, posterior: Posterior) -> tuple[dict[str, Score]
 
 def _row(title: str, score: Score, gap: float | None) -> list[str]:
     draws = score.draws
-    notes = [
-        draws.note,
-        "disagrees" * (gap is not None and not gap <= MOST_ERRORS),
-        "short run" * (score.ess < 100),
-    ]
+    notes = [draws.note]
+    if gap is not None and not gap <= MOST_ERRORS:
+        notes.append("disagrees")
+    if score.ess < 100:
+        notes.append("short run")
     return [
         title,
         f"{draws.values[..., 0].size:,}",

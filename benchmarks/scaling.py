@@ -29,10 +29,10 @@ class Job:
         return sum(path.stat().st_size for path in self.folder.rglob("*") if path.is_file()) / 1e6
 
 
-def _wandering(options: Options, rows: int) -> Job:
+def _process_noise(options: Options, rows: int) -> Job:
     """The whole default run, on a series that lasts ten times as long."""
     folder, rng = options.new_folder(), np.random.default_rng(1)
-    table = series.wandering(
+    table = series.with_process_noise(
         np.array([1.6, 0.028, 0.66, 0.0075, 0.1, 0.1, 0.13, 0.11]), np.arange(rows) / 2, rng
     )
     path = series.write(table, folder / "series.csv")
@@ -75,7 +75,10 @@ def run(options: Options) -> list[Target]:
         "rows": (few_rows, lambda count: _fit_files(options, count, 1)),
         "effective draws": (few_draws, lambda count: _sample(options, count)),
         "files": (few_files, lambda count: _fit_files(options, 71, count)),
-        "rows with process noise": (12 if options.quick else 70, lambda count: _wandering(options, count)),
+        "rows with process noise": (
+            12 if options.quick else 70,
+            lambda count: _process_noise(options, count),
+        ),
         "experiments": (4 if options.quick else 10, lambda count: _joint(options, count)),
     }
     rows, targets = [], []

@@ -52,7 +52,7 @@ def read(path: Path) -> Any:
     return np.column_stack([prey.times, prey.values, predator.values])
 
 
-def wandering(theta: Any, times: Any, rng: np.random.Generator, start: Any = (60, 40)) -> Any:
+def with_process_noise(theta: Any, times: Any, rng: np.random.Generator, start: Any = (60, 40)) -> Any:
     """Lotka-Volterra with process noise, by Heun's method in small steps.
 
     `theta` is alpha, beta, gamma, delta, two taus and two sigmas.
@@ -64,7 +64,7 @@ def wandering(theta: Any, times: Any, rng: np.random.Generator, start: Any = (60
 
     for step in np.diff(times) / 25:
         x = logs[-1]
-        for kick in rng.standard_normal((25, 2)) * taus * math.sqrt(step):
-            x = x + kick + step * (rates(x) + rates(x + kick + step * rates(x))) / 2
+        for increment in rng.standard_normal((25, 2)) * taus * math.sqrt(step):
+            x = x + increment + step * (rates(x) + rates(x + increment + step * rates(x))) / 2
         logs.append(x)
     return np.column_stack([times, np.exp(logs + theta[6:] * rng.standard_normal((len(times), 2)))])

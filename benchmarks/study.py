@@ -48,7 +48,8 @@ def _start_up(options: Options) -> Target:
     folder = options.new_folder()
     solves: list[tuple[float, float]] = []
     for death in (0.4, 0.5):  # two models, so that only the stepper can come from the cache
-        (path := folder / f"new_{len(solves)}.toml").write_text(_NEW_MODEL.format(death=death))
+        path = folder / f"new_{len(solves)}.toml"
+        path.write_text(_NEW_MODEL.format(death=death))
         solves.append(isolated("study:first_solve", path, env={"LYNXFIT_CACHE": str(folder / "cache")}))
     (_, cold), (importing, cached) = solves
     helping = statistics.median(lynxfit("--help").seconds for _ in range(7))

@@ -10,12 +10,12 @@ from numpyro.infer import NUTS
 
 from benchmarks.peers.numpyro import run_chains
 from benchmarks.posteriors import Draws
-from benchmarks.wandering import Wandering
+from benchmarks.process_noise import ProcessNoise
 
 _LEGS = 2
 
 
-def sample(posterior: Wandering, _rtol: float, warm_up: int, steps: int) -> Draws:
+def sample(posterior: ProcessNoise, _rtol: float, warm_up: int, steps: int) -> Draws:
     times, logs, size = posterior.series[:, 0], posterior.logs, len(posterior.names)
     legs = np.repeat(np.diff(times) / _LEGS, _LEGS)[:, None]
     kicks = times[0] + np.cumsum(legs) - legs[:, 0] / 2
@@ -24,7 +24,9 @@ def sample(posterior: Wandering, _rtol: float, warm_up: int, steps: int) -> Draw
     start = np.append(posterior.guess, path)
 
     def potential(z: jnp.ndarray) -> jnp.ndarray:
-        theta, x = jnp.exp((u := start + 0.1 * z)[:size]), u[size:].reshape(-1, 2)
+        u = start + 0.1 * z
+        theta = jnp.exp(u[:size])
+        x = u[size:].reshape(-1, 2)
         shocks = (x[1:] - posterior.flow(x[:-1], theta, spans, jnp)) / (theta[4:6] * np.sqrt(legs))
         seen = jnp.vstack([x[:1], posterior.flow(x[_LEGS::_LEGS], theta, legs[::_LEGS] / 2, jnp)])
         squares = (shocks**2).sum() + (((logs - seen) / theta[6:]) ** 2).sum() + ((x[0] - logs[0]) ** 2).sum()

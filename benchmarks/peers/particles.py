@@ -1,6 +1,6 @@
 """Particle MCMC by the `particles` library, one chain a core.
 
-Its filter is guided: the last kick before each count is drawn given that count. The random walk adapts as it
+Its filter is guided: the last increment before each count is drawn given that count. The random walk adapts as it
 goes.
 """
 
@@ -15,7 +15,7 @@ from particles import distributions, mcmc
 
 from benchmarks.harness import CORES
 from benchmarks.posteriors import Draws
-from benchmarks.wandering import Wandering
+from benchmarks.process_noise import ProcessNoise
 
 _PARTICLES, _LEGS = 800, 2  # which gives the log likelihood an sd of about 1
 
@@ -23,7 +23,7 @@ _PARTICLES, _LEGS = 800, 2  # which gives the log likelihood an sd of about 1
 class _Guided(particles.FeynmanKac):
     """A particle holds the log states, and then the log weight that its last move earned."""
 
-    def __init__(self, ssm: Any, data: Wandering) -> None:
+    def __init__(self, ssm: Any, data: ProcessNoise) -> None:
         super().__init__(len(data.logs))
         self.theta, self.posterior = ssm, data
 
@@ -53,7 +53,7 @@ class _Prior(distributions.StructDist):
         return super().logpdf(theta).item()
 
 
-def _chain(posterior: Wandering, steps: int, seed: int) -> Any:
+def _chain(posterior: ProcessNoise, steps: int, seed: int) -> Any:
     np.random.seed(seed)
     pairs = zip(posterior.names, posterior.centres, posterior.spreads, strict=True)
     prior = _Prior({name: distributions.Normal(mean, sd) for name, mean, sd in pairs})
@@ -75,7 +75,7 @@ def _chain(posterior: Wandering, steps: int, seed: int) -> Any:
     return np.exp(np.column_stack([chain.chain.theta[name] for name in posterior.names]))
 
 
-def sample(posterior: Wandering, _rtol: float, warm_up: int, steps: int) -> Draws:
+def sample(posterior: ProcessNoise, _rtol: float, warm_up: int, steps: int) -> Draws:
     _chain(posterior, 3, 0)  # compiles the resampling
     with multiprocessing.get_context("fork").Pool(CORES) as pool:
         began = time.perf_counter()

@@ -23,5 +23,6 @@ def sample(posterior: Posterior, rtol: float, warm_up: int, steps: int) -> Draws
     )
     seconds = time.perf_counter() - ready
     z = fit["z"].reshape(len(mode), steps, CORES).T  # PyStan interleaves the chains
-    note = f"{divergent:.0f} divergent" if (divergent := fit["divergent__"].sum()) else ""
+    divergent = fit["divergent__"].sum()
+    note = f"{divergent:.0f} divergent" if divergent else ""
     return Draws(posterior.natural(mode + z @ root.T), seconds, ready - began, note)

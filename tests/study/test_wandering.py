@@ -7,8 +7,8 @@ from scipy import special, stats
 
 import fitting
 from benchmarks import alarms
+from benchmarks.process_noise import ProcessNoise
 from benchmarks.series import read
-from benchmarks.wandering import Wandering
 from fitting.terminal.summary import summarise
 from tests.support import LOTKA, REAL_FILES, line_data, needs_real_files, simulated
 
@@ -126,7 +126,7 @@ def test_veilleuxs_series_asks_for_process_noise_and_has_the_exact_posterior(tmp
     plain = fitting.fit(file, "lotka_volterra", steps="fit")
     assert only(plain).checks.process_noise.gain == pytest.approx(694.93 - 623.62, abs=0.2)
     assert "--process-noise" in plain.warnings[0]
-    priors = Wandering(read(file)).study_in(tmp_path)["fits"]["wandering"]["parameters"]
+    priors = ProcessNoise(read(file)).study_in(tmp_path)["fits"]["process_noise"]["parameters"]
     run = fitting.fit(file, "lotka_volterra", parameters=priors, steps="sample", **NOISY)
     fit = only(run)
     means = np.array([1.622, 0.02786, 0.653, 0.00747, 0.295, 0.461, 0.132, 0.114])

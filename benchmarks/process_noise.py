@@ -10,7 +10,7 @@ from benchmarks.harness import Options
 from benchmarks.markdown import Target, paragraph
 from benchmarks.posteriors import Posterior
 from benchmarks.samplers import race
-from benchmarks.series import read, wandering, write
+from benchmarks.series import read, with_process_noise, write
 
 # name: the median and sigma of its lognormal prior, and a value near the posterior's middle
 PRIORS = {
@@ -25,8 +25,8 @@ PRIORS = {
 }
 
 
-class Wandering(Posterior):
-    title, fit, names = "wandering", "wandering", tuple(PRIORS)
+class ProcessNoise(Posterior):
+    title, fit, names = "process_noise", "process_noise", tuple(PRIORS)
     centres, spreads = np.log([x[0] for x in PRIORS.values()]), np.array([x[1] for x in PRIORS.values()])
     guess = np.log([x[2] for x in PRIORS.values()])
 
@@ -67,10 +67,10 @@ class Wandering(Posterior):
 
 def run(options: Options) -> list[Target]:
     paragraph("Veilleux's series." if options.series else "A simulated series.")
-    truth = np.exp(Wandering.guess)
+    truth = np.exp(ProcessNoise.guess)
     series = (
         read(options.series)
         if options.series
-        else wandering(truth, np.arange(71) / 2, np.random.default_rng(1))
+        else with_process_noise(truth, np.arange(71) / 2, np.random.default_rng(1))
     )
-    return race(options, Wandering(series))
+    return race(options, ProcessNoise(series))
