@@ -20,6 +20,7 @@ def test_profiles_of_a_line_are_the_likelihood_ratio_intervals():
     data = line_data()
     one = problem(LINE, data, noise="normal", parameters={"inverse": {"expr": "1/slope"}})
     found, line, n = profile(one, fit(one, 1)).profiles, regression(data), len(data.times)
+    # With sigma refitted, the profile is n/2 log(1 + t**2 / (n - 2)), for the slope's t statistic.
     ends = line.slope + np.array([-1, 1]) * line.stderr * np.sqrt(
         (n - 2) * np.expm1(stats.chi2(1).ppf(0.95) / n)
     )
@@ -66,6 +67,7 @@ def test_the_parametric_bootstrap_matches_theory():
     found = bootstrap(one, fit(one, 1), 1)["parametric"]
     interval = found.intervals["slope"]
     assert found.failed == 0
+    # The refits' slopes are normal, with SciPy's standard error.
     expected = line.slope + np.array([-1.96, 1.96]) * line.stderr
     assert [interval.lower, interval.upper] == pytest.approx(expected, abs=0.2 * line.stderr)
 
@@ -90,5 +92,6 @@ def test_autocorrelation_is_detected_estimated_and_widens_the_block_bootstrap():
 def test_posterior_intervals_are_calibrated():
     found = calibrate(sets=16, seed=1, intervals=False)
     ranks = np.array([list(one.ranks.values()) for one in found])
+    # If the truth is drawn from the prior, its rank in an exact posterior is uniform.
     assert np.mean(np.abs(ranks - 0.5) < 0.45) == pytest.approx(0.9, abs=0.09)
     assert min(uniformity(column) for column in ranks.T) > 0.002

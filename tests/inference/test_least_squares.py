@@ -34,6 +34,7 @@ def test_estimates_and_errors_are_those_of_regression():
         [expected.stderr, expected.intercept_stderr], rel=1e-4
     )
     assert doubled.stderr == pytest.approx(2 * expected.stderr, rel=1e-4)
+    # In a regression on t, the correlation of slope and intercept is -mean(t) / sqrt(mean(t**2)).
     assert best.correlations["slope"]["x0"] == pytest.approx(
         -data.times.mean() / np.sqrt(np.mean(data.times**2))
     )
@@ -42,6 +43,7 @@ def test_estimates_and_errors_are_those_of_regression():
 @pytest.mark.parametrize(
     ("model", "entries", "sse", "birth"),
     [
+        # Both fits were computed with SciPy, apart from lynxfit.
         ("limit", {"chi": {"expr": "c/(beta_P - mu_P + d)"}, "beta_P": 8.5127}, 924.787, 8.5127),
         ("epsilon", {"epsilon": 5e-3, "K": 303000, "chi": 0.11}, 956.004, 8.0307),
     ],
@@ -56,6 +58,7 @@ def test_student_t_errors_follow_the_fisher_information():
     level = parse_model('[equations]\nx = "0"', "level")
     data = observations(range(2000), x=np.exp(0.3 * np.random.default_rng(0).standard_t(4, 2000)))
     found = fit(problem(level, data, noise="student_t", parameters={"sigma_x": 0.3}, starts=4), 1).summary
+    # Student's t with v = 4 has the information (v + 1) / (v + 3) / sigma**2 about its centre.
     assert found.parameters["x0"].stderr == pytest.approx(0.3 * np.sqrt(7 / 5 / 2000), rel=0.03)
 
 
@@ -77,11 +80,13 @@ def test_units_and_origin_change_the_answer_only_by_conversion(model):
     prey, predator = (series.values for series in data.series)
     other = observations((data.times - 1900) * 365 - 77, prey=prey * 1e9, predator=predator * 1e-7)
     plain, converted = (fit(problem(model, one), 1).summary for one in (data, other))
+    # Each of the 21 densities of a series is divided by the factor on its unit.
     assert converted.nll - 21 * np.log(1e9 * 1e-7) == pytest.approx(plain.nll, abs=1e-3)
     rate = "alpha" if model == "lotka_volterra" else "r"
     assert converted.parameters[rate].value * 365 == pytest.approx(plain.parameters[rate].value, rel=1e-2)
 
 
+# The values from which each model's data are simulated, and which its fit must recover.
 HANDLING = {
     "beta_N": 1.8,
     "delta": 0.004,
@@ -229,6 +234,7 @@ def test_a_model_that_cannot_be_solved_says_so():
 @pytest.mark.parametrize(
     ("file", "nlls"),
     [
+        # The best of 600 or more starts each, computed with SciPy apart from lynxfit.
         ("hl_ude_noheader.dat", (122.926, 122.351)),
         ("hl_1845_crlf.csv", (780.213, 775.583)),
         ("veilleux_causemap.txt", (694.934, 693.729)),
@@ -251,4 +257,5 @@ def test_six_forms_of_the_table_give_one_fit():
     }
     for file, scale in (scales | {"hl_dsem.csv": 1000, "hl_scipy_populations.txt": 1000}).items():
         best = fit(problem("lotka_volterra", read_observations(REAL_FILES / file), starts=32), 1).summary
+        # The nll is the first of the best known fits above, and the table has 42 counts.
         assert best.nll - 42 * np.log(scale) == pytest.approx(122.926, abs=1e-3)

@@ -20,6 +20,7 @@ def every_interval(one):
 
 
 def exact(series, degree):
+    # A regression's sum of squares over sigma**2 is chi-squared, with n - p degrees of freedom.
     squares = np.polyfit(series.times, series.values, degree, full=True)[1][0]
     return np.sqrt(squares / stats.chi2(len(series.times) - degree - 1).ppf([0.975, 0.025]))
 
@@ -65,6 +66,7 @@ def test_each_series_loses_the_freedom_that_its_own_curve_takes():
     tied = {"sigma_x": {"expr": "sigma"}, "sigma_y": {"expr": "sigma"}, "sigma": {"start": 1}}
     for spec in ({"shared_sigma": True}, {"parameters": tied}):
         best = fit(problem(model, data, noise="normal", **spec), 1).summary
+        # 20 counts, less the three parameters of the curves.
         right = np.sqrt(best.sse / stats.chi2(17).ppf([0.975, 0.025]))
         assert ends(best.parameters["sigma"]) == pytest.approx(right, rel=1e-4)
 

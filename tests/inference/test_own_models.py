@@ -98,6 +98,7 @@ def test_a_hidden_state_sets_the_scale_and_the_units_of_an_early_epidemic(people
     ill = 3 * np.exp(0.35 * days + 0.05 * np.random.default_rng(0).normal(size=8))
     one = problem(epidemic(people), observations(days, ill=ill), parameters={"gamma": 0.2})
     beta = fit(one, 1).summary.parameters["beta"]
+    # Early on, the log of the cases is a line with the slope beta * people - gamma.
     assert beta.value * people == pytest.approx(np.polyfit(days, np.log(ill), 1)[0] + 0.2, rel=2e-3)
     assert beta.status == "ok" and 0.2 < scale_of(one.space, "beta").size / beta.value < 5
     record = described(epidemic(people), observations(days, ill=ill), parameters={"gamma": 0.2})
@@ -151,4 +152,5 @@ def test_an_onset_is_found_wherever_time_starts(origin):
     truth = {"r": 0.4, "K": 1000, "h": 0.3, "t_on": origin + 12.3, "N0": 150}
     one = problem(model, simulated(model, truth, origin + np.arange(26.0), 0.03))
     assert fit(one, 1).summary.parameters["t_on"].value == pytest.approx(origin + 12.3, abs=0.5)
+    # The middle of the 25 time units of the data, and half their span.
     assert priors(one)["t_on"][:2] == pytest.approx((origin + 12.5, 12.5))

@@ -19,6 +19,7 @@ def profiles(model, data, **spec):
 @pytest.mark.parametrize("sd", [3, 100])
 def test_a_narrow_valley_is_followed_far_from_the_natural_sizes(sd):
     times = np.arange(50.0, 126, 5)
+    # Meyer's function, near the values that NIST certifies for MGH10. SciPy gives the profile below.
     y = 0.0056 * np.exp(6181 / (times + 345)) + sd * np.random.default_rng(0).normal(size=len(times))
     model = '[equations]\nu = "-b2*u/(t + b3)**2"\n[initial]\nu = "b1*exp(b2/(50 + b3))"\n[observe]\ny = "u"'
     found = profiles(model, observations(times, y=y), noise="normal")["b1"]
@@ -77,4 +78,5 @@ def test_the_range_of_an_expr_is_a_true_bound():
 def test_lynx_alone_limit_beta_where_scipy_does():
     one = problem("lotka_volterra", hare_lynx(columns={"prey": "none"}))
     found = profile(one, fit(one, 1)).profiles["beta"]
+    # The ends of a profile that was computed with SciPy, and is not repeated here.
     assert [found.lower, found.upper] == pytest.approx([0.00972, 0.0753], rel=0.01)

@@ -61,6 +61,7 @@ def test_alike_fits_are_tied_and_counts_are_ranked_apart_from_densities():
     assert [row.fit for row in counts.rows] == ["poisson"]
     assert densities.criterion == "AICc" and [row.tied_with_best for row in densities.rows] == [True, True]
     row = densities.rows[0]
+    # With k = 3 and n = 30, AICc adds 2k + 2k(k + 1) / (n - k - 1), and BIC adds k log n.
     assert (row.aicc, row.bic) == pytest.approx((2 * row.nll + 6 + 24 / 26, 2 * row.nll + 3 * np.log(30)))
 
 
@@ -91,6 +92,7 @@ def test_period_and_lag_on_uneven_times():
 
 def test_crps_of_a_normal_in_closed_form():
     z = 0.7
+    # The closed form for a standard normal forecast, as in Gneiting and Raftery (2007).
     expected = z * (2 * stats.norm.cdf(z) - 1) + 2 * stats.norm.pdf(z) - 1 / np.sqrt(np.pi)
     assert crps(np.random.default_rng(0).normal(size=(200_000, 1)), np.array([z]))[0] == pytest.approx(
         expected, rel=0.01
