@@ -1,7 +1,7 @@
 """Particle MCMC by the `particles` library, one chain a core.
 
-Its filter is guided: the last increment before each count is drawn given that count. The random walk adapts as it
-goes.
+Its filter is guided: the last increment before each count is drawn given that count. The random walk adapts
+as it goes.
 """
 
 import multiprocessing

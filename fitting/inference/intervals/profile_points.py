@@ -110,7 +110,8 @@ def _moved_singly(bounds: Floats, u: Floats, moves: Floats) -> Floats:
 def _at_range_of_expr(space: Space, u: Floats) -> Bools:
     """[point]: is it the range of an `expr`, a true bound, that makes nearby points impossible?"""
     nearby = space.values(_moved_singly(space.bounds, u, _NEARBY))
-    return np.isnan([nearby[name] for name in space.names]).any(axis=0).reshape(len(u), -1).any(axis=1)
+    impossible = np.isnan([nearby[name] for name in space.names]).any(axis=0)
+    return np.asarray(impossible.reshape(len(u), -1).any(axis=1))
 
 
 def distance_to_bound(space: Space, bounds: Floats, axis: Axis, direction: int, point: ProfilePoint) -> float:
