@@ -1,6 +1,7 @@
 """One study on many files, or on each group of rows in a file."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from fitting.errors import InputError
@@ -63,7 +64,7 @@ def run_batch(
         load_models(definition, lambda _: False)
     except InputError:
         load_models(definition, lambda _: True)
-    parts = _split(definition, files, by)
+    parts = _split(replace(definition, lenient=True), files, by)
     names = file_names(label for label, _ in parts)
 
     def one_run(job: tuple[str, StudyDefinition | str]) -> StudyResults | str:

@@ -36,6 +36,8 @@ class StudyDefinition:
     folder: Path = Path()  # what its paths are relative to
     path: Path | None = None  # of the study file, if there is one
     frames: dict[str, Any] = field(default_factory=dict)  # DataFrames that stand in for files, by their names
+    # Whether a data option that does nothing is only a warning: in a batch, and in a study that has run.
+    lenient: bool = False
 
     @property
     def place(self) -> str:
@@ -53,7 +55,7 @@ class StudyDefinition:
 
     def sources(self) -> Sources:
         spec = self.spec
-        return Sources(spec.data, spec.experiments, self.folder, self.frames, self.place)
+        return Sources(spec.data, spec.experiments, self.folder, self.frames, self.place, self.lenient)
 
     def groups(self, by: list[str]) -> list[dict[str, str]]:
         data = self.spec.data
@@ -154,7 +156,9 @@ def read_study(study: str | Path) -> StudyDefinition:
     )
     if in_run_folder:
         unshared(path.parent, path.name)
-    definition = StudyDefinition(parse_toml(read_text(path), str(path)), path.parent, path)
+    definition = StudyDefinition(
+        parse_toml(read_text(path), str(path)), path.parent, path, lenient=in_run_folder
+    )
     if in_run_folder:
         for name in (*definition.sources().names, *_model_keys(definition.spec)):
             if name.startswith(("data/", "models/")):  # the folder's own copies
@@ -193,7 +197,10 @@ def request_of(spec: StudySpec, models: dict[str, Model], sources: Sources) -> R
         name for name in series if all(fit.noise_of(name) == "normal" for fit, m in fits if name in m.observe)
     ]
     levels = dict.fromkeys(column for fit, _ in fits for column in fit.columns)
-    return Request(series, signed, list(dict.fromkeys(inputs)), list(levels))
+    changes = {
+        name for model in models.values() for name, formula in model.observe.items() if formula.changes
+    }
+    return Request(series, signed, list(dict.fromkeys(inputs)), list(levels), changes=changes)
 
 
 def load(definition: StudyDefinition) -> Study:

@@ -9,7 +9,7 @@
 5. `times/`        their rows' time cells -> `Times` on one axis
 6. `experiments/`  counts and times -> `Observations` for each experiment
 
-`sources.py` joins the readings of a study's several files, and `writing.py` writes CSV.
+`sources.py` joins the readings of a study's several files, with `agreement.py`. `writing.py` writes CSV.
 
 Every count keeps its cell's address (`addresses.py`) through all the stages. `accounting.py` takes those
 that arrive from all the numbers in the file, and `explaining.py` says why the rest did not. The result is an

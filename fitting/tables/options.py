@@ -33,13 +33,18 @@ class ReadOptions(BaseModel):
     unit: str | None = None  # of the counts, after scaling
     log: Literal["10", "2", "e", "none"] | None = None  # the base, if the counts are logarithms
     start: str | int | float | None = None  # when the initial values hold; a number, or as the file writes it
+    since: str | int | float | None = None  # the time window's first time, written likewise
+    until: str | int | float | None = None  # and its last
+    time_marks: Literal["start", "end"] | None = None  # which end of a change()'s window its row's time is
+    case: Literal["keep", "ignore"] | None = None  # whether labels that differ only in letter case differ
+    sd_of: Literal["counts", "logarithms"] | None = None  # what the columns `sd` describe
 
-    @field_validator("start", mode="before")
+    @field_validator("start", "since", "until", mode="before")
     @classmethod
-    def _date_as_text(cls, start: Any) -> Any:
-        if isinstance(start, bool):
+    def _date_as_text(cls, time: Any) -> Any:
+        if isinstance(time, bool):
             raise ValueError("give a time, such as 0 or 2024-03-01.")
-        return start.isoformat() if isinstance(start, datetime.date | datetime.time) else start
+        return time.isoformat() if isinstance(time, datetime.date | datetime.time) else time
 
     @field_validator("experiments", mode="before")
     @classmethod
@@ -80,3 +85,4 @@ class Request(NamedTuple):
     inputs: Sequence[str] = ()
     levels: Sequence[str] = ()  # columns that class the experiments
     alone: bool = True  # no other file adds to it
+    changes: Container[str] = ()  # the series that are changes over a window of time

@@ -1,10 +1,12 @@
 """The steps from a file to `Observations`, in order."""
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
+from fitting.errors import InputError
 from fitting.tables.accounting import Explanation, with_account
 from fitting.tables.experiments import review
 from fitting.tables.experiments.labels import add_levels, experiment_names
@@ -13,24 +15,28 @@ from fitting.tables.explaining import Trace, explain
 from fitting.tables.files.inventory import take_inventory
 from fitting.tables.files.source import Source, load_grid
 from fitting.tables.layout.finding import find_table
-from fitting.tables.layout.table import Group
+from fitting.tables.layout.table import DataTable, Group
 from fitting.tables.observations import Observations, Series
 from fitting.tables.options import ReadOptions, Request
 from fitting.tables.recognition.names import is_group_name
 from fitting.tables.remarks import Remarks
 from fitting.tables.roles.columns import (
+    check_one_measurement,
     columns_headed,
     reserve_columns,
     select_input,
     select_series,
-    wanted_series,
 )
 from fitting.tables.roles.groups import SeveralExperiments, distinct_groups, filter_rows
+from fitting.tables.roles.merged_cells import fill_merged_cells
 from fitting.tables.roles.replicates import stack_replicates
 from fitting.tables.roles.selection import flag
+from fitting.tables.roles.spellings import unify_spellings
+from fitting.tables.roles.units import check_stacked_units, check_unit_column
 from fitting.tables.times.reading import TimeReader
-from fitting.tables.values.counts import CountReader, read_sd
+from fitting.tables.values.counts import CountReader
 from fitting.tables.values.inputs import read_input
+from fitting.tables.values.known_sd import read_sd
 from fitting.tables.values.numbers import NumberReader
 
 
@@ -44,7 +50,29 @@ class DataFile:
         self._remarks = Remarks()
         grid = load_grid(source, options, self._remarks)
         self._inventory = take_inventory(grid, name or Path(grid.source).name, number)
-        self._table = replace(find_table(grid, self._remarks), file=number)
+        with self._naming_empty_formulas():
+            self._table = replace(find_table(grid, self._remarks), file=number)
+
+    @contextmanager
+    def _naming_empty_formulas(self) -> Iterator[None]:
+        """Formulas with no values can cause almost any error, so each error then tells of them."""
+        try:
+            yield
+        except InputError as error:
+            for found in self._remarks.diagnostics:
+                if found.code == "formulas_without_values":
+                    error.args = (f"{error} {found.text}",)
+            raise
+
+    def _labelled(
+        self, options: ReadOptions, request: Request, by: Sequence[str], remarks: Remarks
+    ) -> DataTable:
+        """The whole table, with every row's labels filled in, spelled alike and in columns of their own."""
+        given = [*by, *options.where, *([] if options.species is None else [options.species])]
+        asked = {column for name in given for column in self._table.lookup(name)}
+        table = fill_merged_cells(self._table, options, asked, remarks)
+        table = unify_spellings(table, options, asked, remarks)
+        return stack_replicates(table, options, request, by, remarks)
 
     def has_column(self, name: str) -> bool:
         """Whether a column of numbers has this name."""
@@ -56,7 +84,7 @@ class DataFile:
 
     def groups(self, options: ReadOptions, by: Sequence[str]) -> list[dict[str, str]]:
         """The distinct values of the columns `by`, in file order, each usable as further `where` entries."""
-        table = stack_replicates(self._table, options, (), [*by, *map(str, options.experiments)], Remarks())
+        table = self._labelled(options, Request(()), [*by, *map(str, options.experiments)], Remarks())
         return distinct_groups(filter_rows(table, options.where, Remarks()), by)
 
     def experiment_columns(self, options: ReadOptions, request: Request) -> list[str | int]:
@@ -95,14 +123,21 @@ class DataFile:
         self, options: ReadOptions, request: Request
     ) -> tuple[list[Observations], Explanation]:
         """The experiments, without the series that they lack, and why other numbers were not used."""
+        with self._naming_empty_formulas():
+            return self._read(options, request)
+
+    def _read(self, options: ReadOptions, request: Request) -> tuple[list[Observations], Explanation]:
         remarks = copy.deepcopy(self._remarks)
 
         # Roles. `whole` keeps the rows that --where leaves out, since they still show how the file writes.
         asked = [*map(str, options.experiments), *request.levels]
-        whole = stack_replicates(self._table, options, wanted_series(request.series, options), asked, remarks)
+        whole = self._labelled(options, request, asked, remarks)
         whole, reserved = reserve_columns(whole, options, request)
         table = filter_rows(whole, options.where, remarks)
+        check_one_measurement(table, options)
+        check_stacked_units(table, options, [*request.series, *request.inputs])
         selections = select_series(table, options, request.series, remarks)
+        check_unit_column(table, selections)
         used = sorted(
             {column for selection in selections for column in (selection.column, *selection.time_columns)}
         )
@@ -119,20 +154,23 @@ class DataFile:
             values = read_input(numbers, select_input(table, options, name, column, counted[0].selection))
             if values.rows:
                 inputs.append(values)
-        group_names = experiment_names(table, [row for counts in counted for row in counts.rows])
 
         # Times.
-        times = TimeReader(numbers, options, remarks).read(counted, inputs)
+        times = TimeReader(numbers, options, remarks).read(counted, inputs, request.changes)
+        in_window = [timed.counts for timed in times.of_series]
 
         # Experiments.
+        group_names = experiment_names(table, [row for counts in in_window for row in counts.rows])
         found: dict[Group, list[Series]] = {group: [] for group in group_names}
-        for counts, row_times in zip(counted, times.of_series, strict=True):
-            sd = None
-            if counts.selection.name in reserved.sd:
-                sd = read_sd(numbers, counts.rows, reserved.sd[counts.selection.name])
-            for group, series in split_series(table, counts, row_times, sd, used, options, remarks):
-                found[group].append(series)
-        review.check_whole(table, list(found.values()), options, request.alone, remarks)
+        for timed in times.of_series:
+            sd_column = reserved.sd.get(timed.counts.selection.name)
+            sd = None if sd_column is None else read_sd(numbers, timed.counts, sd_column, options, remarks)
+            for group, series in split_series(table, timed, sd, used, options, remarks).items():
+                if group in found:
+                    found[group].append(series)
+        filled = [[series for series in own if len(series.times)] for own in found.values()]
+        review.check_whole(table, filled, options, request.alone, remarks)
+        review.check_options(options, whole, counted, inputs, remarks)
         review.note_what_is_left(table, selections, counted, options, request.series, remarks)
         review.note_inputs_and_groups(table, inputs, list(group_names.values()), remarks)
         time_unit = review.time_unit(times.unit, options, remarks)
@@ -149,7 +187,7 @@ class DataFile:
         for values, row_times in zip(inputs, times.of_inputs, strict=True):
             add_input(experiments, table, values, row_times)
         add_levels(experiments, table, reserved.levels)
-        trace = Trace(whole, table, selections, counted, counted, inputs, remarks)
+        trace = Trace(whole, table, selections, counted, in_window, inputs, remarks)
         return list(experiments.values()), explain(self._inventory, trace, options)
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from fitting.results.diagnostics import Diagnostic
 
+IGNORED = "_ignored"  # after an option's key, the code of the warning that it did nothing
 _LONGEST_QUOTE = 60  # characters, so that a message stays readable
 
 
@@ -15,6 +16,7 @@ class Remarks:
     notes: list[str] = field(default_factory=list)
     diagnostics: list[Diagnostic] = field(default_factory=list)
     passed_over: set[int] = field(default_factory=set)  # unused columns that a warning names already
+    has_replicates: bool = False  # whether rows were pooled, or repeat a time
 
     def warn(
         self,
@@ -36,6 +38,11 @@ class Remarks:
         )
         if all(earlier.text != diagnostic.text for earlier in self.diagnostics):
             self.diagnostics.append(diagnostic)
+
+    def ignored(self, option: str, cause: str) -> None:
+        """Record that an option did nothing in this reading. If it acts in none, `Sources` refuses it."""
+        flag = option.replace("_", "-")
+        self.warn(option + IGNORED, f"--{flag} ([data] {option}) has no effect: {cause}.", "Leave it out.")
 
 
 def quoted(cell: object) -> str:

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -12,19 +11,21 @@ from fitting.errors import InputError, did_you_mean
 from fitting.paths import user_path
 from fitting.results.diagnostics import Diagnostic
 from fitting.tables.accounting import Explanation, with_account
+from fitting.tables.agreement import OptionEffects, Reading, check_units, check_window, on_one_axis
 from fitting.tables.limits import EXPERIMENTS
 from fitting.tables.observations import Observations
 from fitting.tables.options import DataSpec, ExperimentSpec, Request
 from fitting.tables.reader import DataFile
 from fitting.tables.remarks import quoted
-from fitting.tables.times.dates import decimal_year
 from fitting.tables.writing import frame_to_csv
-
-Reading = tuple[str, Observations]  # what one reading gave, and the file that it came from
 
 
 class Sources:
-    """The files of a study. `frames` are DataFrames that stand in for some, by their names."""
+    """The files of a study. `frames` are DataFrames that stand in for some, by their names.
+
+    An option that acts on none of them is refused. It is only a warning if the study is `lenient`, as one of
+    a batch is, whose options serve other files too.
+    """
 
     def __init__(
         self,
@@ -33,6 +34,7 @@ class Sources:
         folder: Path,
         frames: Mapping[str, Any],
         place: str,
+        lenient: bool = False,
     ) -> None:
         if len(tables) > EXPERIMENTS:
             raise InputError(
@@ -43,6 +45,8 @@ class Sources:
         self._folder = folder
         self._frames = frames
         self._place = place
+        self._lenient = lenient
+        self._effects = OptionEffects()
         # Otherwise [data] only holds what the [experiments] tables have in common.
         self._reads_data = bool(data.experiments) or not tables
         self._specs = [table.over(data) for table in tables.values()]
@@ -91,6 +95,7 @@ class Sources:
     def _read(self, spec: DataSpec, request: Request) -> list[Observations]:
         experiments, explanation = self.file(spec).read_and_explain(spec, request)
         self._explanations.append(explanation)
+        self._effects.record(spec, experiments[0].diagnostics)
         return experiments
 
     def has_column(self, name: str) -> bool:
@@ -101,6 +106,7 @@ class Sources:
     def read(self, request: Request) -> list[Observations]:
         """Every experiment of the study, on one time axis, with the account of all its files."""
         self._explanations = []
+        self._effects = OptionEffects()
         request = request._replace(alone=len(self.names) == 1 and not self._tables)
         found = self._readings(self._data, request) if self._reads_data else {}
         tables: dict[str, ExperimentSpec] = {}
@@ -112,7 +118,11 @@ class Sources:
             raise InputError(
                 f"{self._place}: {len(found)} experiments are past the limit of {EXPERIMENTS}. Use fewer."
             )
-        found = _on_one_axis(found, self._place)
+        if not self._lenient:
+            self._effects.refuse_idle(self._place if len(self.names) > 1 else self.names[0])
+        check_units(found, {name: table.model_fields_set for name, table in tables.items()}, self._place)
+        check_window(found, self._specs, self._place)
+        found = on_one_axis(found, self._place)
         experiments = [
             self._joined(name if len(found) > 1 else "", readings, tables.get(name))
             for name, readings in found.items()
@@ -130,7 +140,7 @@ class Sources:
         if name in known and not own & {"file", "files", "where"}:
             assert spec.file
             groups = self.file(spec).groups(spec, list(map(str, self._data.experiments)))
-            (group,) = (one for one in groups if " ".join(one.values()).casefold() == name.casefold())
+            (group,) = (one for one in groups if " ".join(one.values()) == name)
             spec = spec.model_copy(update={"where": spec.where | group})
         elif self._data.experiments and name not in known and not own & {"file", "files", "where", "columns"}:
             raise InputError(
@@ -153,6 +163,7 @@ class Sources:
                     f"{self._place}: files: no model has a series or input {quoted(name)}. "
                     f"{did_you_mean(name, known)}"
                 )
+        self._check_columns_known(spec, request)
         found: dict[str, list[Reading]] = {}
         series = [name for name in request.series if name not in spec.files]
         if spec.file and series:
@@ -169,6 +180,27 @@ class Sources:
         if not found:
             raise InputError(f"{self._place}: files: none of them holds counts. Give a series its file.")
         return found
+
+    def _check_columns_known(self, spec: DataSpec, request: Request) -> None:
+        """Where every series has a file of its own, no one reading would miss a column that all lack."""
+        if self._lenient or not spec.files or not set(request.series) <= set(spec.files):
+            return
+        files = [
+            self.file(spec.model_copy(update={"file": name, "sheet": None})) for name in spec.files.values()
+        ]
+        times = [] if spec.time in (None, "row") else [spec.time]
+        for key, columns in (("where", spec.where), ("experiments", spec.experiments), ("time", times)):
+            for column in columns:
+                if column is not None and not any(file.knows(column) for file in files):
+                    raise InputError(
+                        f"{self._place}: {key}: none of the files has a column {quoted(column)}. Correct it, "
+                        "or leave it out."
+                    )
+        for key in ("sheet", "species", "value"):
+            if getattr(spec, key) is not None and not spec.file:
+                raise InputError(
+                    f"{self._place}: {key}: it applies to `file`, and not to `files`. Leave it out."
+                )
 
     def _read_own_file(self, spec: DataSpec, name: str, request: Request) -> list[Observations]:
         """A series or input in a file of its own. Columns that this lacks do not filter or split it."""
@@ -194,6 +226,9 @@ class Sources:
             "unit": None,
             "log": "none",
             "start": None,
+            "since": None,  # an input is needed up to the window's ends, and so just beyond them
+            "until": None,
+            "sd_of": None,
         }
         found = self._read(
             _only(spec, [name]).model_copy(update=changes), Request([name], [name], alone=False)
@@ -222,7 +257,9 @@ class Sources:
                 prefix = ""
             notes += [prefix + note for note in one.notes]
             diagnostics += [
-                found.model_copy(update={"message": prefix + found.message}) for found in one.diagnostics
+                found.model_copy(update={"message": prefix + found.message})
+                for found in one.diagnostics
+                if self._effects.still_holds(found)
             ]
         parts = [one for _, one in readings]
         series = tuple(series for one in parts for series in one.series)
@@ -247,36 +284,3 @@ def _only(spec: DataSpec, names: Sequence[str]) -> DataSpec:
     return spec.model_copy(
         update={key: {k: x for k, x in getattr(spec, key).items() if k in names} for key in keys}
     )
-
-
-def _on_one_axis(found: dict[str, list[Reading]], place: str) -> dict[str, list[Reading]]:
-    """Each reading turned its dates into years, or days since its own first count."""
-    counts = [one for readings in found.values() for _, one in readings if one.series]
-    unit = next((one.time_unit for one in counts if one.time_unit), "")
-    origin = min((one.origin for one in counts if one.origin), default=None) if unit == "day" else None
-
-    def moved(file: str, one: Observations) -> Observations:
-        own = one.origin
-        if own and unit == "year":
-            one = one.retimed(lambda days: decimal_year(own + timedelta(days=float(days))))
-        elif origin and own and own != origin:
-            one = one.retimed(lambda days: (own + timedelta(days=float(days)) - origin) / timedelta(days=1))
-        elif origin and not own and one.time_unit == "year":
-            one = one.retimed(lambda year: (_date_in(year) - origin) / timedelta(days=1))
-        elif unit and one.time_unit not in ("", unit):
-            raise InputError(
-                f"{place}: the times of {file} are in {one.time_unit}s, and others in {unit}s. Use one unit."
-            )
-        else:
-            return replace(one, time_unit=unit)
-        axis = f"days since {str(origin).removesuffix(' 00:00:00')}" if origin else "decimal years"
-        notes = [note for note in one.notes if not note.startswith(("Dates became", "The start "))]
-        return replace(one, time_unit=unit, origin=origin, notes=(*notes, f"Dates became {axis}."))
-
-    return {name: [(file, moved(file, one)) for file, one in readings] for name, readings in found.items()}
-
-
-def _date_in(year: float) -> datetime:
-    """The moment of a decimal year."""
-    first = datetime(min(max(int(year), 1), 9998), 1, 1)
-    return first + (year - first.year) * (first.replace(year=first.year + 1) - first)

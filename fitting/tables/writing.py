@@ -95,7 +95,21 @@ def _column_cells(column: "pd.Series | pd.Index") -> list[object]:
     if column.dtype.kind == "m":
         column = column.to_numpy() / np.timedelta64(1, "D")
         return [None if math.isnan(days) else f"{days!r} days" for days in column.tolist()]
-    return [None if absent else cell for cell, absent in zip(column.tolist(), column.isna(), strict=True)]
+    cells = column.tolist()
+    if str(column.dtype).startswith("period") or column.dtype == object:
+        cells = [_period_text(cell) if hasattr(cell, "freqstr") else cell for cell in cells]
+    return [None if absent else cell for cell, absent in zip(cells, column.isna(), strict=True)]
+
+
+def _period_text(period: "pd.Period") -> str:
+    """A calendar year, quarter or month, or anything shorter than a week, as pandas writes it.
+
+    The name of any other period does not give its dates: 2020Q1 of a year that ends in March is in 2019.
+    """
+    is_short = period.end_time.date() == period.start_time.date()
+    if is_short or period.freqstr in ("Y-DEC", "A-DEC", "Q-DEC", "M"):
+        return str(period)
+    return f"{period.start_time.date()}/{period.end_time.date()}"
 
 
 def _line(cells: Sequence[object]) -> str:

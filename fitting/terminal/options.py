@@ -78,6 +78,11 @@ _READING = {
     "start": Annotated[
         str | None, _text("When the initial values hold: a number, or a time as in the file.", "T")
     ],
+    "since": Annotated[str | None, _text("Fit only the counts from this time on.", "T", "--since", "--from")],
+    "until": Annotated[str | None, _text("Fit only the counts up to this time.", "T", "--until", "--to")],
+    "time_marks": Annotated[str | None, _text("Which end of a change()'s window its time is.", "start|end")],
+    "case": Annotated[str | None, _text("Whether letter case tells labels apart.", "keep|ignore")],
+    "sd_of": Annotated[str | None, _text("What the --sd column is the sd of.", "counts|logarithms")],
     "pool": Annotated[bool, Option("--pool", help="Treat several experiments as replicate counts.")],
 }
 

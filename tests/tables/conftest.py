@@ -1,6 +1,6 @@
 import pytest
 
-from fitting.tables import ReadOptions, read_observations
+from fitting.tables import DataSpec, ReadOptions, Request, Sources, read_observations
 
 
 @pytest.fixture
@@ -11,6 +11,19 @@ def read(tmp_path):
         path = tmp_path / "counts.csv"
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
         return read_observations(path, ReadOptions(**options), series, signed=signed)
+
+    return read_content
+
+
+@pytest.fixture
+def read_joint(tmp_path):
+    """Read text as a study's file, into a list of experiments. `request` is the series, or a `Request`."""
+
+    def read_content(content, request=("N",), tables=None, **options):
+        (tmp_path / "a.csv").write_text(content, "utf-8")
+        if not isinstance(request, Request):
+            request = Request(request)
+        return Sources(DataSpec(file="a.csv", **options), tables or {}, tmp_path, {}, "study").read(request)
 
     return read_content
 

@@ -7,13 +7,7 @@ import numpy as np
 import pytest
 
 import fitting
-from fitting.tables import DataSpec, ExperimentSpec, Request, Sources, account_csv, as_fitted
-
-
-def read_joint(tmp_path, content, series=("N",), tables=None, **options):
-    (tmp_path / "a.csv").write_text(content)
-    spec = DataSpec(file="a.csv", **options)
-    return Sources(spec, tables or {}, tmp_path, {}, "study").read(Request(series))
+from fitting.tables import ExperimentSpec, account_csv, as_fitted
 
 
 def reasons(observations):
@@ -24,8 +18,8 @@ def codes(observations):
     return [record.code for record in observations.diagnostics]
 
 
-def test_a_used_count_has_its_place_experiment_series_and_time(tmp_path):
-    first, _ = read_joint(tmp_path, "pen,day,N\na,1,7\nb,1,8\na,0,5\nb,3,9\n", experiments=["pen"])
+def test_a_used_count_has_its_place_experiment_series_and_time(read_joint):
+    first, _ = read_joint("pen,day,N\na,1,7\nb,1,8\na,0,5\nb,3,9\n", experiments=["pen"])
     assert account_csv(first.account).splitlines() == [
         "file,line,column,cell,status,experiment,series,time,reason",
         "a.csv,2,3,7,used,a,N,1,",
@@ -74,29 +68,29 @@ def test_naming_the_columns_settles_the_warning(read):
 
 @pytest.mark.parametrize("separator", [",", ";", "\t"])
 @pytest.mark.parametrize("labels", [["#1", "#2"], ["#1", "3"], ["#1", "ctrl"], ["%5", "//b", "c"]])
-def test_names_that_start_with_a_comments_mark_are_data(tmp_path, labels, separator):
+def test_names_that_start_with_a_comments_mark_are_data(read_joint, labels, separator):
     rows = "".join(f"{label},{day},{10 + day}\n" for label in labels for day in range(3))
     content = f"# counted in May\nflask,day,N\n{rows}".replace(",", separator)
-    found = read_joint(tmp_path, content, experiments=["flask"])
+    found = read_joint(content, experiments=["flask"])
     assert [one.name for one in found] == labels
     assert found[0].account.set_aside == []
 
 
-def test_the_user_can_say_which_lines_are_comments(tmp_path):
+def test_the_user_can_say_which_lines_are_comments(read_joint):
     content = "flask,day,N\n" + "".join(f"{label},{day},5\n" for label in ("#a", "b") for day in range(3))
-    (found,) = read_joint(tmp_path, content, experiments=["flask"], comments="all")
+    (found,) = read_joint(content, experiments=["flask"], comments="all")
     assert (reasons(found), codes(found)) == ({"in comments": 3}, [])
-    found = read_joint(tmp_path, content, experiments=["flask"], comments="none")
+    found = read_joint(content, experiments=["flask"], comments="none")
     assert ([one.name for one in found], codes(found[0])) == (["#a", "b"], [])
 
 
-def test_readings_of_one_file_share_an_account(tmp_path):
+def test_readings_of_one_file_share_an_account(read_joint):
     content = "day,x,y\n0,1,4\n1,2,5\n2,3,6\n"
     tables = {name: ExperimentSpec(columns={"N": name}) for name in "xy"}
-    first, _ = read_joint(tmp_path, content, tables=tables)
+    first, _ = read_joint(content, tables=tables)
     assert (first.account.summary.used, reasons(first), codes(first)) == (6, {}, [])
     tables["y"] = tables["x"]
-    assert codes(read_joint(tmp_path, content, tables=tables)[0]) == ["counts_used_twice"]
+    assert codes(read_joint(content, tables=tables)[0]) == ["counts_used_twice"]
 
 
 def test_a_fit_can_set_counts_aside(read):
@@ -117,3 +111,66 @@ def test_a_run_folder_holds_the_account(tmp_path):
     rows = list(csv.DictReader(io.StringIO((tmp_path / "run" / "account.csv").read_text())))
     assert [row["status"] for row in rows] == ["used", "set aside"] * 5
     assert (run.results.data.account.used, run.results.data.account.unused) == (5, 5)
+
+
+LABELS = ["#1", "#2", "a", "A", "Aa", "aa", "%5", "x y", "é", "7", "Ctrl", "CTRL", "B2", "//c"]
+
+
+def generated_table(rng):
+    """A joint table in a random layout, the options that read it, and each count with its fate.
+
+    Every count is a different number, so that it can be followed. Its fate is None if it must be set aside.
+    """
+    labels = [str(label) for label in rng.choice(LABELS, rng.integers(2, 6), replace=False)]
+    times = sorted(rng.choice(40, rng.integers(6, 10), replace=False).tolist())
+    options = {"experiments": ["flask"], "until": times[-2] if rng.random() < 0.5 else None}
+    layout = rng.choice(["wide", "long", "stacked"])
+    numbers = iter(rng.permutation(np.arange(1000, 5000)).tolist())
+    fates = {}
+
+    def count(label, series, time):
+        if time != times[1] and rng.random() < 0.2:
+            return str(rng.choice(["", "NA"]))
+        number = str(next(numbers))
+        is_used = series != "crow" and (options["until"] is None or time <= options["until"])
+        fates[number] = (label, series, time) if is_used else None
+        return number
+
+    species = ["N", "P", "crow"]
+    cells = {
+        (label, time): [count(label, one, time) for one in species] for label in labels for time in times
+    }
+    if layout == "stacked":
+        options["experiments"] = ["experiment"]
+        rows = []
+        for label in labels:
+            rows += [[f"Jar {label}"], ["day", *species], *([time, *cells[label, time]] for time in times)]
+        fates = {number: fate and (f"Jar {fate[0]}", *fate[1:]) for number, fate in fates.items()}
+        return rows, options, fates
+    if layout == "wide":
+        header = ["flask", "day", *species]
+        body = [[*key, *own] for key, own in cells.items()]
+    else:
+        header = ["flask", "day", "species", "count"]
+        body = [[*key, *pair] for key, own in cells.items() for pair in zip(species, own, strict=True)]
+    return [["Jars of ours"], header, *(body[index] for index in rng.permutation(len(body)))], options, fates
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_counts_used_and_set_aside_are_the_counts_in_the_file(read_joint, seed):
+    rng = np.random.default_rng(seed)
+    rows, options, fates = generated_table(rng)
+    separator = str(rng.choice([",", ";", "\t"]))
+    found = read_joint("\n".join(separator.join(map(str, row)) for row in rows), ["N", "P"], **options)
+    account = found[0].account
+    assert account.summary.used + account.summary.unused == len(fates)
+    told = {e.cell: None if e.reason else (e.experiment, e.series, e.time) for e in account.entries}
+    assert told == fates
+    assert all(str(rows[e.line - 1][e.column - 1]) == e.cell for e in account.entries)
+    fitted = {
+        f"{value:g}": (one.name, series.name, time)
+        for one in found
+        for series in one.series
+        for time, value in zip(series.times, series.values, strict=True)
+    }
+    assert fitted == {number: fate for number, fate in fates.items() if fate}

@@ -55,10 +55,10 @@ def test_the_start_survives_the_stored_study(tmp_path, start, time):
     assert load(StudyDefinition(stored, tmp_path)).data[0].start == time
 
 
-def test_rows_without_counts_keep_their_times_and_move_nothing(read):
+def test_rows_without_counts_keep_their_times_and_set_the_origin(read):
     rows = "2024-03-01,,\n2024-03-03,4,\n2024-03-04,,2\n2024-03-05,NA,\nlater,,\n2024-03-06,5,3\n"
     observations = read("date,hare,lynx\n" + rows)
-    assert (observations.times.tolist(), observations.empty_times) == ([0, 1, 3], (-2, 2))
+    assert (observations.times.tolist(), observations.empty_times) == ([2, 3, 5], (0, 4))
     assert read("time,hare\nT0,\nT1,4\nT2,5\nT3,6\n").empty_times == (0,)
     sites = "site,t,hare\nA,0,\nB,1,\n" + "".join(f"{s},{t},4\n" for s in "AB" for t in (2, 3, 4))
     assert read(sites, where={"site": "B"}).empty_times == (1,)

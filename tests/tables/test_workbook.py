@@ -197,3 +197,47 @@ def test_loading_time_is_limited(read, monkeypatch):
     monkeypatch.setattr(limits, "WORKBOOK_SECONDS", 0)
     with pytest.raises(InputError, match="takes longer"):
         read(xlsx(ROWS))
+
+
+def edited(rows, edit):
+    book = openpyxl.load_workbook(io.BytesIO(xlsx(rows)))
+    edit(book["Counts"])
+    stream = io.BytesIO()
+    book.save(stream)
+    return stream.getvalue()
+
+
+def test_formulas_with_no_stored_values_are_named(read):
+    rows = [["day", "hare", "lynx"], [0, 5, 1], [1, "=B2*2", 2], [2, 7, "=C3+1"], [3, 8, 4]]
+    found = read(xlsx(rows))
+    (record,) = found.diagnostics
+    assert record.code == "formulas_without_values"
+    assert "B3, C4" in record.message
+    assert "spreadsheet" in record.remedy
+    assert [entry.cell for entry in found.account.set_aside] == ["=B2*2", "=C3+1"]
+    with pytest.raises(InputError, match=r"formulas in A3, A4 .* spreadsheet"):
+        read(xlsx([["day", "hare"], [0, 5], ["=A2+1", 6], ["=A3+1", 7]]))
+
+
+def test_hidden_rows_are_read_with_a_note(read, points):
+    found = read(edited(ROWS, lambda sheet: setattr(sheet.row_dimensions[5], "hidden", True)))
+    assert points(found) == EXPECTED
+    assert "The sheet hides row 5. Hidden rows are read like any other." in found.notes
+
+
+def test_dates_before_1900(read):
+    rows = [["date", "hare"], *([datetime.date(year, 1, 1), 5] for year in (1845, 1846, 1899, 1901))]
+    assert read(xlsx(rows)).times.tolist() == [1845, 1846, 1899, 1901]
+
+
+def test_merged_cells_give_times_to_their_rows_but_repeat_no_count(read, points):
+    rows = [["day", "hare", "lynx"], [0, 5, 1], [None, 6, None], [1, 7, 2], [2, 8, 3], [3, 9, 4]]
+
+    def merge(sheet):
+        sheet.merge_cells("A2:A3")
+        sheet.merge_cells("C2:C3")
+
+    assert points(read(edited(rows, merge))) == {
+        "prey": [(0, 5), (0, 6), (1, 7), (2, 8), (3, 9)],
+        "predator": [(0, 1), (1, 2), (2, 3), (3, 4)],
+    }

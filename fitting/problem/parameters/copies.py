@@ -65,7 +65,6 @@ class Copies:
             return [one.name for one in self._experiments]
         if per in ("study", "experiment"):
             return [""] * len(self._experiments)
-        spelling: dict[str, str] = {}
         for one in self._experiments:
             if not one.data.levels.get(per):
                 where = (
@@ -77,10 +76,7 @@ class Copies:
                     f"{self._place}.{name}.per: '{per}': {where}. Give study, experiment, or a column that "
                     "classes every experiment."
                 )
-        return [
-            spelling.setdefault(one.data.levels[per].casefold(), one.data.levels[per])
-            for one in self._experiments
-        ]
+        return [one.data.levels[per] for one in self._experiments]
 
     def _add(self, name: str, roles: Roles, entry: ParameterSpec, is_initial: bool) -> None:
         per = entry.per or ("experiment" if entry.spread or is_initial else "study")

@@ -51,7 +51,12 @@ def _level_of(table: DataTable, rows: Sequence[Row], column: int, experiment: st
     filled = [row for row in rows if row.cells[column]]
     where = f"experiment {quoted(experiment)}" if experiment else "the one experiment"
     for row in filled:
-        if row.cells[column].casefold() != filled[0].cells[column].casefold():
+        if row.cells[column] != filled[0].cells[column]:
+            if row.cells[column].casefold() == filled[0].cells[column].casefold():
+                raise InputError(
+                    f"{table.place(row, column)}: {where} has both {quoted(filled[0].cells[column])} and "
+                    f"{quoted(row.cells[column])}. If they are the same, give --case ignore ([data] case)."
+                )
             raise InputError(
                 f"{table.place(row, column)}: it changes from {quoted(filled[0].cells[column])} to "
                 f"{quoted(row.cells[column])} within {where}, so a parameter cannot have one value for "

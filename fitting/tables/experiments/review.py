@@ -12,22 +12,25 @@ from fitting.tables.layout.table import DataTable
 from fitting.tables.observations import Series
 from fitting.tables.options import ReadOptions
 from fitting.tables.recognition import names
+from fitting.tables.recognition.cells import any_number, numbers_among
 from fitting.tables.remarks import Remarks, listed, quoted
 from fitting.tables.roles.selection import Selection, flag
 from fitting.tables.roles.time_columns import is_row_counter
+from fitting.tables.times.reading import Timed
 from fitting.tables.values.counts import Counts
 
 _FEWEST_TIMES = 3  # a curve can be drawn through any two points
 
 
 def describe(
-    table: DataTable, counts: Counts, times: Floats, parts: list[list[int]], pooled: bool, remarks: Remarks
+    table: DataTable, timed: Timed, times: Floats, parts: list[list[int]], pooled: bool, remarks: Remarks
 ) -> None:
     """Say where a series came from, and what is odd in its times. `parts` index each experiment's counts."""
+    counts = timed.counts
     selection = counts.selection
     rows = counts.rows
     time_origin = " and ".join(map(table.name, selection.time_columns)) or "the row numbers"
-    gaps = len(selection.rows) - len(rows)
+    gaps = len(timed.times) - len(rows)
     remarks.notes.append(
         f"The {selection.name} series is {selection.origin}: {len(rows)} values"
         f"{f' ({gaps} missing)' if gaps else ''}, with times from {time_origin}."
@@ -43,6 +46,8 @@ def describe(
         remarks.notes.append(
             f"{repeats} of the {selection.name} counts repeat an earlier time; all were kept as replicates."
         )
+    if pooled or repeats:
+        remarks.has_replicates = True
     if not pooled:
         _warn_of_first_step_back(table, counts, times, parts, repeats, remarks)
 
@@ -80,6 +85,12 @@ def check_whole(
     """Refuse too few times, unless other files add to them, and warn if the species seem swapped."""
     distinct = sum(len(np.unique(np.concatenate([series.times for series in own]))) for own in found)
     if distinct < _FEWEST_TIMES and alone:
+        has_window = options.since is not None or options.until is not None
+        if has_window:
+            raise InputError(
+                f"{table.source}: too few points: the time window has counts at only {distinct} times, and "
+                f"a fit needs at least {_FEWEST_TIMES}. Widen it with --since and --until."
+            )
         noun = "times" if distinct > 1 else "time"
         raise InputError(
             f"{table.source}: too few points: there are counts at {distinct} {noun} "
@@ -163,6 +174,35 @@ def _note_unobserved(
         )
 
 
+def check_options(
+    options: ReadOptions,
+    table: DataTable,
+    counted: Sequence[Counts],
+    inputs: Sequence[Counts],
+    remarks: Remarks,
+) -> None:
+    """Record the options that this reading had no use for."""
+    read = {one.selection.name for one in (*counted, *inputs)}
+    for key in ("sd", "times"):
+        idle = [name for name in getattr(options, key) if name not in read]
+        if idle:
+            remarks.ignored(key, f"there are no values of {listed(idle)}")
+    if options.sd_of and not options.sd:
+        remarks.ignored("sd_of", "no --sd is given")
+    if options.pool and not remarks.has_replicates:
+        remarks.ignored("pool", "no rows cover the same times, so there is nothing to pool")
+    if options.missing:
+        cells = {cell.casefold() for column in table.columns for cell in table.cells(column)}
+        numbers = set(numbers_among(cells))
+        absent = [
+            x for x in options.missing if x.strip().casefold() not in cells and any_number(x) not in numbers
+        ]
+        if absent:
+            remarks.notes.append(
+                f"No cell is {listed(map(quoted, absent))}, which --missing gives as no value."
+            )
+
+
 def time_label(table: DataTable, time_column_sets: set[tuple[int, ...]]) -> str:
     labels = {
         names.split_unit(table.header[column])[0]
@@ -178,7 +218,5 @@ def time_unit(found: str, options: ReadOptions, remarks: Remarks) -> str:
     if given.isalpha():
         given = names.time_unit_of(f"time ({given})") or given
     if found and given and found != given:
-        remarks.warn(
-            "time_unit_ignored", f"--time-unit {quoted(given)} was not used: the times are in {found}s."
-        )
+        remarks.ignored("time_unit", f"the file gives its times in {found}s, and they are not converted")
     return found or given

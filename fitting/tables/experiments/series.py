@@ -1,6 +1,6 @@
 """Counts and their times -> a `Series` for each experiment, sorted by time."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,36 +13,42 @@ from fitting.tables.observations import Observations, Series
 from fitting.tables.options import ReadOptions
 from fitting.tables.remarks import Remarks
 from fitting.tables.roles.groups import check_one_experiment, indices_by_group
+from fitting.tables.times.reading import Timed
 from fitting.tables.values.counts import Counts
 
 
 def split_series(
     table: DataTable,
-    counts: Counts,
-    known: Mapping[int, float],
+    timed: Timed,
     sd: Floats | None,
     used: list[int],
     options: ReadOptions,
     remarks: Remarks,
-) -> Iterator[tuple[Group, Series]]:
-    """A series in each experiment that has it. `known` are the rows' times, by their ids."""
+) -> dict[Group, Series]:
+    """A series in each experiment that has rows for it, even if none of them has a count."""
+    counts = timed.counts
     selection = counts.selection
-    times = [known[id(row)] for row in counts.rows]
+    times = [timed.times[id(row)] for row in counts.rows]
     used = used if selection.species_column is None else [*used, selection.species_column]
     pooled = check_one_experiment(table, counts.rows, times, used, options.pool, remarks)
     parts = indices_by_group(table, counts.rows)
-    listed_rows = indices_by_group(table, selection.rows)
-    review.describe(table, counts, np.array(times), list(parts.values()), pooled, remarks)
+    review.describe(table, timed, np.array(times), list(parts.values()), pooled, remarks)
     every = _series(table, counts, np.array(times), sd, options)
-    for key, part in parts.items():
-        rows = (known.get(id(selection.rows[index])) for index in listed_rows[key])
-        yield key, _in_order(every, part, tuple(sorted({t for t in rows if t is not None})))
+    found = {}
+    for group, indices in indices_by_group(table, selection.rows).items():
+        keys = [id(selection.rows[index]) for index in indices]
+        listed = {
+            known[key] for known in (timed.times, timed.openings) if known for key in keys if key in known
+        }
+        found[group] = _in_order(every, parts.get(group, []), tuple(sorted(listed)))
+    return found
 
 
 def with_series(common: Observations, name: str, series: list[Series]) -> Observations:
     """One experiment: what all have in common, with its own name, series and times that have no count."""
     empty = {t for one in series for t in one.listed} - {t for one in series for t in one.times.tolist()}
-    return replace(common, name=name, series=tuple(series), empty_times=tuple(sorted(empty)))
+    counted = tuple(one for one in series if len(one.times))
+    return replace(common, name=name, series=counted, empty_times=tuple(sorted(empty)))
 
 
 def _series(
@@ -60,13 +66,22 @@ def _series(
     if options.scale != 1 and unit:
         unit = f"{unit} / {options.scale:g}"
     addresses = np.array(table.addresses(counts.rows, counts.selection.column), np.int64)
-    name = counts.selection.name
-    return Series(name, times, values, counts.label, options.unit or unit, counts.censored, sd, (), addresses)
+    return Series(
+        counts.selection.name,
+        times,
+        values,
+        counts.label,
+        options.unit or unit,
+        counts.censored,
+        sd,
+        header_unit=counts.unit,
+        addresses=addresses,
+    )
 
 
 def _in_order(series: Series, part: list[int], listed_times: tuple[float, ...]) -> Series:
     """The counts at the indices `part`, sorted by time and read-only."""
-    by_time = np.array(part)[np.argsort(series.times[part], kind="stable")]
+    by_time = np.array(part, np.int64)[np.argsort(series.times[part], kind="stable")]
     one = replace(series.rows(by_time), listed=listed_times)
     one.times.flags.writeable = one.values.flags.writeable = one.censored.flags.writeable = False
     return one
@@ -96,4 +111,6 @@ def _input_series(table: DataTable, read: Counts, kept: Sequence[int], times: Ma
                 "experiments with --joint."
             )
     ordered = np.array(sorted(values.items()))
-    return Series(read.selection.name, ordered[:, 0], ordered[:, 1], read.label, read.unit)
+    return Series(
+        read.selection.name, ordered[:, 0], ordered[:, 1], read.label, read.unit, header_unit=read.unit
+    )

@@ -38,6 +38,8 @@ class Grid:
     first_column: int = 1  # a sheet's number for the column of the rows' first cells
     # Of a workbook, by line and column: the formulas that have no stored value.
     empty_formulas: dict[tuple[int, int], str] = field(default_factory=dict)
+    hidden_lines: list[int] = field(default_factory=list)
+    merged: set[int] = field(default_factory=set)  # the addresses of cells that are merged with one above
 
 
 def filled_cells(row: Row) -> list[str]:

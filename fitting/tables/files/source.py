@@ -27,6 +27,7 @@ def load_grid(source: Source, options: ReadOptions, remarks: Remarks) -> Grid:
 
         if not isinstance(source, pd.DataFrame):
             raise InputError(f"The data must be a path or a DataFrame, not {type(source).__name__}.")
+        _check_options(options, ("sheet", "encoding", "comments"), "the data are a DataFrame", remarks)
         # Going through the CSV makes sure that a run's stored copy reads as the DataFrame did.
         grid = text_grid(frame_to_csv(source).decode(), "DataFrame", ",")
         has_header = len(grid.rows) > 0 and list(source.columns) != list(range(source.shape[1]))
@@ -36,11 +37,19 @@ def load_grid(source: Source, options: ReadOptions, remarks: Remarks) -> Grid:
     name = os.fspath(source)
     content = _read_bytes(Path(name))
     if is_workbook(content):
+        _check_options(options, ("encoding", "comments"), "the file is a workbook and not text", remarks)
         return workbook_grid(content, name, options.sheet, remarks)
-    if options.sheet is not None:
-        remarks.warn("sheet_ignored", "--sheet has no effect, since the file is text and not a workbook.")
+    _check_options(options, ("sheet",), "the file is text and not a workbook", remarks)
     grid = text_grid(decode(content, name, options.encoding, remarks), name)
+    if not grid.commented_out:
+        _check_options(options, ("comments",), "no line starts with a comment's mark", remarks)
     return settle_comments(grid, options.comments, remarks)
+
+
+def _check_options(options: ReadOptions, idle: tuple[str, ...], cause: str, remarks: Remarks) -> None:
+    for key in idle:
+        if getattr(options, key) is not None:
+            remarks.ignored(key, cause)
 
 
 def _read_bytes(path: Path) -> bytes:

@@ -7,7 +7,6 @@ from itertools import pairwise
 from fitting.errors import InputError
 from fitting.tables.files.grid import Grid, Row, filled_cells
 from fitting.tables.layout.header import count_values_and_texts
-from fitting.tables.layout.table import DataTable
 from fitting.tables.recognition import names
 from fitting.tables.recognition.cells import is_number, is_text, is_value, numbers_among
 from fitting.tables.remarks import Remarks, listed, quoted
@@ -116,21 +115,3 @@ def fit_widths(grid: Grid, header: list[str], rows: list[Row], remarks: Remarks)
     for row in rows:
         del row.cells[len(header) :]
     return header
-
-
-def fill_merged_cells(table: DataTable, remarks: Remarks) -> None:
-    """Copy down a site, species or year that is written only on the first row of its block."""
-    has_months = any(names.time_unit_of(name) == "month" for name in table.header)
-    for column, name in enumerate(table.header):
-        is_year = has_months and names.time_unit_of(name) == "year"
-        if not (is_year or names.is_group_name(name) or names.mentions(name, names.SPECIES_COLUMN)):
-            continue
-        cells = table.cells(column)
-        if (
-            cells[0]
-            and 2 * cells.count("") >= len(cells)
-            and not any(a and a == b for a, b in pairwise(cells))
-        ):
-            for above, row in pairwise(table.rows):
-                row.cells[column] = row.cells[column] or above.cells[column]
-            remarks.notes.append(f"Empty cells in {table.name(column)} take the value above them.")

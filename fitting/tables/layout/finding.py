@@ -2,9 +2,10 @@
 
 from fitting.errors import InputError
 from fitting.tables.files.grid import Grid
-from fitting.tables.layout.blocks import join_blocks, split_blocks
-from fitting.tables.layout.body import data_rows, fill_merged_cells, fit_widths, has_row_names
+from fitting.tables.layout.blocks import Block, join_blocks, split_blocks
+from fitting.tables.layout.body import data_rows, fit_widths, has_row_names
 from fitting.tables.layout.header import complete_header, find_header, value_columns
+from fitting.tables.layout.plates import find_plate
 from fitting.tables.layout.sideways import time_row, transposed
 from fitting.tables.layout.table import DataTable
 from fitting.tables.remarks import Remarks
@@ -12,6 +13,9 @@ from fitting.tables.remarks import Remarks
 
 def find_table(grid: Grid, remarks: Remarks) -> DataTable:
     """The grid's one table. Stacked tables are joined, and one on its side is turned."""
+    plate = find_plate(grid)
+    if plate:
+        return _plate_table(*plate, remarks)
     across = time_row(grid.rows)
     if across is not None:
         grid = transposed(grid, across)
@@ -36,6 +40,14 @@ def find_table(grid: Grid, remarks: Remarks) -> DataTable:
             block.header = ["", *block.header]
         block.header = fit_widths(grid, block.header, block.rows, remarks)
     header, rows = join_blocks(grid, blocks, remarks)
-    table = DataTable(grid.source, header, rows, grid.separator, grid.row_word)
-    fill_merged_cells(table, remarks)
-    return table
+    return DataTable(grid.source, header, rows, grid.separator, grid.row_word, frozenset(grid.merged))
+
+
+def _plate_table(grid: Grid, blocks: list[Block], remarks: Remarks) -> DataTable:
+    for block in blocks:
+        block.rows = (
+            data_rows(grid, block.rows, block.header, value_columns(block.rows), remarks) or block.rows
+        )
+        block.header = fit_widths(grid, block.header, block.rows, remarks)
+    header, rows = join_blocks(grid, blocks, remarks)
+    return DataTable(grid.source, header, rows, grid.separator, grid.row_word, is_plate=True)

@@ -25,6 +25,8 @@ class DataTable:
     rows: list[Row]  # each as long as the header
     separator: str
     row_word: str
+    merged: frozenset[int] = frozenset()  # as in the grid
+    is_plate: bool = False  # a plate reader's export
     file: int = 0  # its number in the addresses of its cells
     # For a column made of several replicates' columns: the label in the last column -> the name in the file.
     origins: dict[int, dict[str, str]] = field(default_factory=dict)
@@ -46,7 +48,7 @@ class DataTable:
         return [start + cell for cell in (row.address(column) for row in rows) if cell != NO_ADDRESS]
 
     def group_of(self, row: Row) -> Group:
-        return tuple(row.cells[column].casefold() for column in self.groups)
+        return tuple(row.cells[column] for column in self.groups)
 
     def cells(self, column: int) -> list[str]:
         return [row.cells[column] for row in self.rows]

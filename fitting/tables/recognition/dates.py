@@ -13,6 +13,8 @@ _CLOCK = re.compile(
 )
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ", re.IGNORECASE)
 _FILLER = re.compile(r"(?<=\d)(st|nd|rd|th|er|[º°年月日])|\b(de|del|of|den|le|el)\b", re.IGNORECASE)
+_INTERVAL = re.compile(r"(\d{4}-\d\d-\d\d)/(\d{4}-\d\d-\d\d)")  # its first and last day, as in ISO 8601
+_QUARTER = re.compile(r"(\d{4})[- ]?[qQ]([1-4])")
 _SAMPLE_CELLS = 50  # few, since each is parsed in three orders
 
 
@@ -20,12 +22,31 @@ def parse_date(text: str, order: str) -> datetime | None:
     """The moment that the text names. `order` matters only where the text leaves it open."""
     if len(text) > LONGEST_VALUE:
         return None
+    interval = _INTERVAL.fullmatch(text)
+    if interval:
+        text = interval[1]
     try:
         clock = _CLOCK.search(text)
         day = _parse_day(_WEEKDAY.sub("", text[: clock.start()] if clock else text), order)
         return day + _time_of_day(clock) if clock else day
     except (ValueError, OverflowError):
         return None
+
+
+def end_of_period(text: str, first_day: datetime) -> datetime | None:
+    """When the month, quarter or interval that the text names is over. None if it names a day or a moment."""
+    interval = _INTERVAL.fullmatch(text)
+    if interval:
+        last_day = parse_date(interval[2], "ymd")
+        return last_day + timedelta(days=1) if last_day else None
+    if _QUARTER.fullmatch(text):
+        months = 3
+    elif re.fullmatch(r"\d{6}", text) or len(re.findall(r"\d+|[^\W\d]+", _FILLER.sub(" ", text))) == 2:
+        months = 1
+    else:
+        return None
+    years, month = divmod(first_day.month - 1 + months, 12)
+    return datetime(first_day.year + years, month + 1, 1)
 
 
 def _time_of_day(clock: re.Match[str]) -> timedelta:
@@ -45,7 +66,7 @@ def _parse_day(text: str, order: str) -> datetime:
     compact = re.fullmatch(r"(\d{4})(\d\d)(\d\d)?", text)
     if compact:
         return datetime(int(compact[1]), int(compact[2]), int(compact[3] or 1))
-    quarter = re.fullmatch(r"(\d{4})[- ]?[qQ]([1-4])", text)
+    quarter = _QUARTER.fullmatch(text)
     if quarter:
         return datetime(int(quarter[1]), 3 * int(quarter[2]) - 2, 1)
     parts = re.findall(r"\d+|[^\W\d]+", _FILLER.sub(" ", text.replace("-feira", "")))

@@ -72,7 +72,7 @@ COUNT_COLUMN = _vocabulary(
 GROUP_COLUMN = _vocabulary(
     "site treatment experiment exp replicate rep plot trial run chemostat tank flask jar bottle cage lake "
     "pond station location region area island transect block batch microcosm mesocosm culture group study "
-    "set"
+    "set well"
 )
 # Says something about a count, but is not the count.
 _DERIVED = _vocabulary(
@@ -82,7 +82,12 @@ _DERIVED = _vocabulary(
 # Recorded beside the counts.
 _METADATA = _vocabulary(
     "id index row rowname unnamed figure fig temp temperature rain rainfall precipitation ph salinity "
-    "lat latitude lon longitude depth effort note comment remark observer"
+    "lat latitude lon longitude depth effort note comment remark observer cycle"
+)
+REMARK_COLUMN = _vocabulary("note comment remark observer")
+# As plate readers head it: "Temp. [°C]", "T° 600" or "T 600", where 600 is the wavelength.
+_TEMPERATURE = re.compile(
+    r"(?i:temp(?:\b|erature))|T ?[°º˚\ufffd]|T (?:\d{3}\b|Read|OD)|[^(\[]{0,2}[(\[]?[°º]C"
 )
 # Only the start of a very long text is searched, so that a cell full of prose costs little.
 LONGEST_HEADER = 300
@@ -146,7 +151,7 @@ def role_of(name: str) -> str | None:
 def is_time_name(header: str) -> bool:
     label = split_unit(header)[0]
     parts = words(label)
-    if "per" in parts or ("/" in label and role_of(label)):
+    if is_temperature(header) or "per" in parts or ("/" in label and role_of(label)):
         return False
     if parts[:1] == ("t",) and time_unit_of(header):
         return True
@@ -174,6 +179,27 @@ def time_unit_of(header: str) -> str:
     return _UNIT_SYMBOLS.get(symbol[0], "") if len(symbol) == 1 else ""
 
 
+def is_temperature(header: str) -> bool:
+    return _TEMPERATURE.match(header[:LONGEST_HEADER]) is not None
+
+
+def plain_unit(unit: str) -> str:
+    """The unit without the differences of spelling that leave its size the same."""
+    text = unicodedata.normalize("NFKC", unit).replace("μ", "u").replace("−", "-")
+    text = re.sub(r"(?i)\bper\b", "/", text)
+    text = re.sub(r"[ .·*]([^\W\d_]+)\^?-1\b", r"/\1", text)  # "cells ml-1"
+    return re.sub(r"(?<=[^\W\d_]{3})s\b|[\s^]|\.(?!\d)", "", text.casefold())
+
+
+def plain_unit_of(header: str) -> str:
+    return plain_unit(split_unit(header)[1])
+
+
+def is_like_unit(text: str) -> bool:
+    """Whether a cell under "unit" is one of measure. Experimental units are named otherwise."""
+    return re.search(r"/|\b(?:[kmun]?[glm]|cell|cfu|thousand|million|individual|tonne)s?\b", text) is not None
+
+
 def is_derived(header: str) -> bool:
     """Whether the column is worked out from counts, as an sd, a rate or a fitted value is."""
     return mentions(split_unit(header)[0], _DERIVED)
@@ -191,7 +217,8 @@ def is_group_name(header: str) -> bool:
 
 def is_metadata(header: str) -> bool:
     """Whether the name shows that the column is no population."""
-    return mentions(split_unit(header)[0], _METADATA) or is_derived(header) or is_group_name(header)
+    is_recorded_beside = mentions(split_unit(header)[0], _METADATA) or is_temperature(header)
+    return is_recorded_beside or is_derived(header) or is_group_name(header)
 
 
 def is_familiar(header: str) -> bool:

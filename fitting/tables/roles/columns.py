@@ -1,5 +1,6 @@
 """Give each column its role: first those that hold no counts, then the series."""
 
+import shlex
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -8,7 +9,7 @@ from fitting.errors import InputError, did_you_mean
 from fitting.tables.layout.table import DataTable
 from fitting.tables.options import ReadOptions, Request
 from fitting.tables.recognition import names
-from fitting.tables.remarks import Remarks, quoted
+from fitting.tables.remarks import Remarks, listed, quoted
 from fitting.tables.roles.long import find_species_column, select_long
 from fitting.tables.roles.selection import Selection
 from fitting.tables.roles.wide import select_wide
@@ -73,6 +74,21 @@ def _check_names(table: DataTable, options: ReadOptions, request: Request) -> No
                 raise InputError(
                     f"{table.source}: [data] {key} names the {what.format(quoted(name))}. {hint}"
                 )
+
+
+def check_one_measurement(table: DataTable, options: ReadOptions) -> None:
+    """A plate's blocks may be different measurements of the same wells, which are never fitted as one."""
+    columns = table.lookup("experiment") if table.is_plate else []
+    chosen = [*options.experiments, *([] if options.species is None else [options.species])]
+    if not columns or any(table.lookup(name) == columns for name in chosen):
+        return
+    titles = list(dict.fromkeys(table.cells(columns[0])))
+    if len(titles) > 1:
+        raise InputError(
+            f"{table.source}: the export has several blocks of readings: {listed(map(quoted, titles), 6)}. "
+            f"Choose one with --where {shlex.quote(f'experiment={titles[0]}')} ([data] where). If they are "
+            "plates of the same measurement, give --joint --by experiment --by well."
+        )
 
 
 def select_input(

@@ -28,12 +28,12 @@ class SeveralExperiments(InputError):
 
 
 def filter_rows(table: DataTable, where: Mapping[str, str | int | float], remarks: Remarks) -> DataTable:
-    """The rows that match every entry of `where`: as text in any case, or else as a number."""
+    """The rows that match every entry of `where`: as written, or else in another case, or as a number."""
     for name, value in where.items():
         column = table.find(name, "--where")
         text = tidy(str(value))
         number = any_number(text)
-        rows = [row for row in table.rows if row.cells[column].casefold() == text.casefold()]
+        rows = _rows_spelled(table, column, text)
         if number is not None and not rows:
             rows = [row for row in table.rows if any_number(row.cells[column]) == number]
         if not rows:
@@ -48,12 +48,24 @@ def filter_rows(table: DataTable, where: Mapping[str, str | int | float], remark
     return table
 
 
+def _rows_spelled(table: DataTable, column: int, text: str) -> list[Row]:
+    spellings = [cell for cell in dict.fromkeys(table.cells(column)) if cell.casefold() == text.casefold()]
+    if text in spellings:
+        spellings = [text]
+    if len(spellings) > 1:
+        raise InputError(
+            f"{table.source}: --where: {quoted(text)} could be {listed(map(quoted, spellings))} in "
+            f"{table.name(column)}. Write it as one of them, or give --case ignore for all."
+        )
+    return [row for row in table.rows if row.cells[column] in spellings]
+
+
 def distinct_groups(table: DataTable, by: Sequence[str]) -> list[dict[str, str]]:
     columns = {name: table.find(name, "--by") for name in by}
     groups: dict[tuple[str, ...], dict[str, str]] = {}
     for row in table.rows:
         group = {name: str(row.cells[column]) for name, column in columns.items()}
-        groups.setdefault(tuple(value.casefold() for value in group.values()), group)
+        groups.setdefault(tuple(group.values()), group)
     return list(groups.values())
 
 
@@ -69,7 +81,7 @@ def runs_of_rows(table: DataTable, rows: list[Row], time_column: int) -> list[li
     labels = table.groups or list(filter(is_label, table.columns))
     runs: dict[tuple[str, ...], list[Row]] = {}
     for row in rows:
-        runs.setdefault(tuple(row.cells[column].casefold() for column in labels), []).append(row)
+        runs.setdefault(tuple(row.cells[column] for column in labels), []).append(row)
     return list(runs.values())
 
 
@@ -108,11 +120,11 @@ def check_one_experiment(
         return any(pooled)
     spare.sort(key=lambda column: not names.is_group_name(table.header[column]))
     for column in spare:
-        labels = [row.cells[column].casefold() for row in rows]
+        labels = [row.cells[column] for row in rows]
         is_named = names.is_group_name(table.header[column])
         if len(set(labels)) < 2 or not (is_named or _could_label_experiments(labels, times)):
             continue
-        values = list({label: row.cells[column] for label, row in zip(labels, rows, strict=True)}.values())
+        values = list(dict.fromkeys(labels))
         found = f"{table.name(column)} has {len(values)} values ({listed(map(quoted, values), 6)})"
         example = shlex.quote(f"{table.header[column] or column + 1}={values[0]}")
         overlap = _overlap(labels, times)

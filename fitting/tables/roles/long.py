@@ -60,11 +60,10 @@ def select_long(
     if len({species, value, *time_columns}) < 2 + len(time_columns):
         raise table.ask("one column is given two roles", "Give --time, --species and --value a column each.")
     groups: dict[str, list[Row]] = {}
-    exact_case = set(wanted) <= set(table.cells(species))
     for row in table.rows:
         cell = row.cells[species]
         if not is_missing(cell):
-            groups.setdefault(cell if exact_case and cell in wanted else cell.casefold(), []).append(row)
+            groups.setdefault(cell, []).append(row)
         elif not is_missing(row.cells[value]):
             raise InputError(f"{table.place(row, species)}: there is a count but no species. Fill it in.")
     blocks = list(groups.values())
@@ -110,7 +109,9 @@ def _choose_species(
     chosen: dict[str, int] = {}
     for name in (name for name in wanted if name in options.columns):
         given = str(options.columns[name])
-        keys = [key for key, label in labels.items() if names.same_name(label, given)] or [
+        keys = [key for key, label in labels.items() if label == given]
+        keys = keys or [key for key, label in labels.items() if names.same_name(label, given)]
+        keys = keys or [
             key
             for key, label in labels.items()
             if given and f" {given.casefold()} " in f" {' '.join(names.words(label))} "

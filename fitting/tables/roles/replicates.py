@@ -1,4 +1,4 @@
-"""Columns such as prey_1, prey_2, prey_3 -> one column, and a column that names each row's replicate."""
+"""Columns such as prey_1, prey_2, or a plate's wells -> one column, and one that labels each row."""
 
 import re
 from collections.abc import Collection, Sequence
@@ -7,13 +7,15 @@ from string import ascii_uppercase
 
 from fitting.tables import limits
 from fitting.tables.layout.table import DataTable
-from fitting.tables.options import ReadOptions
+from fitting.tables.options import ReadOptions, Request
 from fitting.tables.recognition import names
 from fitting.tables.recognition.logarithms import without_logarithm
+from fitting.tables.recognition.wells import wells_among
 from fitting.tables.remarks import Remarks, listed, quoted
+from fitting.tables.roles.columns import wanted_series
 from fitting.tables.roles.matching import match_names
 
-_MARK = rf"(?i:{'|'.join(sorted(names.GROUP_COLUMN | {'r', 'repl', 'well'}, key=len, reverse=True))})[ _.#-]*"
+_MARK = rf"(?i:{'|'.join(sorted(names.GROUP_COLUMN | {'r', 'repl'}, key=len, reverse=True))})[ _.#-]*"
 _LABEL = r"(?P<label>\d{1,3}|(?<![^\W_])[A-Za-z]|(?<=[a-z])[A-Z])"
 _PATTERNS = (
     re.compile(
@@ -23,6 +25,7 @@ _PATTERNS = (
 )
 _KINDS = frozenset({"species", "sp", "spp", "taxon", "strain", "stage", "instar", "class"})  # not replicates
 
+_READING = "reading"  # the column of all the wells, if they could be any of several series
 _MOST_GAPS = 2  # in the labels 1, 2, 3..., since a replicate or two may have been lost
 _LONGEST_NAME = 100  # characters; the patterns are slow on long text
 
@@ -32,21 +35,94 @@ ReplicateSets = dict[
 
 
 def stack_replicates(
-    table: DataTable, options: ReadOptions, series: Sequence[str], by: Collection[str], remarks: Remarks
+    table: DataTable, options: ReadOptions, request: Request, by: Collection[str], remarks: Remarks
 ) -> DataTable:
-    """The table with a row for each replicate, unless its numbered columns seem to be different series."""
+    """The table with a row for each replicate or well, unless such columns seem to be different series."""
+    series = wanted_series(request.series, options)
+    options_given = [*options.columns.values(), *options.times.values(), options.time]
+    given = [one for one in (*options_given, options.value, options.species) if one is not None]
+    asked = [*by, *options.where, *map(str, given)]
     name = names.unused_name("replicate", table.header)
-    replicate_sets = _replicate_sets(table)
-    given = [*options.columns.values(), *options.times.values(), options.time, options.value, options.species]
-    if _names_a_member(table, replicate_sets, [one for one in given if one is not None], series):
+    if not any(names.same_name(one, name) for one in asked):
+        wells = _well_set(table, series, given, asked)
+        if wells:
+            return _stacked_wells(table, wells, remarks)
+    every_set = _replicate_sets(table)
+    replicate_sets = {stem: members for stem, members in every_set.items() if _could_be_counts(stem)}
+    if _names_a_member(table, replicate_sets, given, series):
         return table
-    counts = [stem for stem in replicate_sets if not names.is_time_name(stem)]
-    is_asked = any(
-        names.same_name(str(one), own) for one in (*by, *options.where, *given) for own in (name, *counts)
-    )
+    beside = [*request.inputs, *map(str, options.inputs.values()), *map(str, options.sd.values())]
+    counts = [
+        stem
+        for stem in replicate_sets
+        if not names.is_time_name(stem)
+        and (stem in series or not any(names.same_name(stem, x) for x in beside))
+    ]
+    is_asked = any(names.same_name(one, own) for one in asked for own in (name, *counts))
     if not counts or not (is_asked or _are_series(table, counts, series)):
         return table
+    # An input or an sd that is numbered as the counts are goes with them: temp_2 with N_2.
+    labels = {label for stem in counts for label in every_set[stem]}
+    replicate_sets |= {stem: members for stem, members in every_set.items() if members.keys() <= labels}
+    for option, chosen in (("input", options.inputs), ("sd", options.sd)):
+        for key, column in chosen.items():
+            for stem in [s for s, own in replicate_sets.items() if table.lookup(column) in _alone(own)]:
+                del replicate_sets[stem]
+                remarks.warn(
+                    "one_column_for_all_replicates",
+                    f"Column {quoted(column)} serves every replicate, although each has its own.",
+                    f"To pair each with its own, give --{option} {key}={stem}.",
+                    names=[key],
+                )
     return _stacked(table, replicate_sets, name, remarks)
+
+
+def _alone(members: dict[str, int]) -> list[list[int]]:
+    """What `lookup` gives for a name that means just one of the columns."""
+    return [[column] for column in members.values()]
+
+
+def _could_be_counts(stem: str) -> bool:
+    return not names.is_metadata(without_logarithm(stem))
+
+
+def _well_set(
+    table: DataTable, series: Sequence[str], given: list[str | int], asked: Sequence[str]
+) -> ReplicateSets:
+    """The columns named as wells, under the name of the series that they hold. Nothing if they hold none."""
+    wells = {table.header[column]: column for column in wells_among(table.header)}
+    others = {column: name for column, name in enumerate(table.header) if name not in wells}
+    wanted = [name for name in series if name not in match_names(series, others)]
+    letters = {well[0] for well in wells}
+    is_asked = any(names.same_name(one, own) for one in asked for own in ("well", _READING))
+    if len(wells) < 2 or _names_a_member(table, {"": wells}, given, series):
+        return {}
+    if table.lookup("well") or not letters.isdisjoint([*series, *asked]):  # A1 and A2 may be replicates of A
+        return {}
+    if not is_asked and (not wanted or not table.is_plate or len(letters) == len(wanted) > 1):
+        return {}
+    is_named = len(wanted) == 1 and _READING not in asked
+    return {wanted[0] if is_named else _READING: wells}
+
+
+def _stacked_wells(table: DataTable, wells: ReplicateSets, remarks: Remarks) -> DataTable:
+    """One column takes the place of all the wells', since a plate may have hundreds."""
+    ((stem, members),) = wells.items()
+    first = min(members.values())
+    others = [column for column in table.columns if column not in members.values()]
+    before = [column for column in others if column < first]
+    after = [column for column in others if column > first]
+    header = [*(table.header[c] for c in before), stem, *(table.header[c] for c in after), "well"]
+    limits.check_shape(table.source, len(table.rows) * len(members), len(header))
+    rows = [
+        row.rearranged([*before, column, *after], well)
+        for row in table.rows
+        for well, column in members.items()
+    ]
+    remarks.notes.append(
+        f"The {len(members)} wells ({listed(members, 4)}) became column {quoted(stem)}, told apart by 'well'."
+    )
+    return replace(table, header=header, rows=rows, origins={len(before): {well: well for well in members}})
 
 
 def _names_a_member(
@@ -116,10 +192,10 @@ def _replicate_sets(table: DataTable) -> ReplicateSets:
                 if is_marked:
                     marked.add(stem)
     replicate_sets: ReplicateSets = {}
-    for stem, members in found.items():
+    for stem, members in sorted(found.items(), key=lambda item: not _could_be_counts(item[0])):
         is_free = not any(set(members.values()) & set(other.values()) for other in replicate_sets.values())
-        is_count = not (names.is_metadata(without_logarithm(stem)) or names.mentions(stem, _KINDS))
-        if len(members) > 1 and is_free and is_count and (stem in marked or _count_up(members)):
+        is_numbered = len(members) > 1 and (stem in marked or _count_up(members))
+        if is_numbered and is_free and not names.mentions(stem, _KINDS):
             replicate_sets[stem] = members
     return replicate_sets
 

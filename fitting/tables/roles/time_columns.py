@@ -12,6 +12,7 @@ from fitting.tables.recognition.durations import hours_in, is_time_of_day, is_ti
 from fitting.tables.recognition.months import month_number
 from fitting.tables.recognition.seasons import holds_parts_of_year, holds_years_with_parts
 from fitting.tables.recognition.weeks import holds_weeks
+from fitting.tables.recognition.wells import is_well
 from fitting.tables.remarks import Remarks, listed
 
 # The columns that together give a row's time: usually one, none for row numbers, or such as year and month.
@@ -136,6 +137,8 @@ def _unnamed_time(table: DataTable, taken: Collection[int], remarks: Remarks) ->
     free = [
         c for c in table.columns if c not in {*taken, *table.reserved} and not names.role_of(table.header[c])
     ]
+    if table.is_plate:
+        free = [column for column in free if not is_well(table.header[column])]
     dates = [
         column
         for column in free

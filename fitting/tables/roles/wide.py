@@ -44,9 +44,14 @@ def select_wide(
             # Of two questions, that of the experiments comes first: it explains why a column is no species.
             in_use = {*columns.values(), *time_columns, *spare}
             check_one_experiment(table, table.rows, times, in_use, options.pool, Remarks())
-        columns |= _columns_by_position(table, open_roles, spare, remarks)
+        if len(wanted) == len(spare) == 1:  # one series, and one column that it could be
+            columns[wanted[0]] = spare[0]
+        else:
+            columns |= _columns_by_position(table, open_roles, spare, remarks)
     if not needs_shared_times and any(name not in own for name in columns):
         time_columns = shared_time_columns(table, options, set(columns.values()), remarks)
+    if options.time is not None and not time_columns and all(name in own for name in columns):
+        remarks.ignored("time", "every series has a time column of its own")
     used = [*columns.values(), *{*time_columns, *own.values()}]
     twice = [column for column in used if used.count(column) > 1]
     if twice:
@@ -185,5 +190,6 @@ def _own_time_columns(table: DataTable, columns: dict[str, int]) -> dict[str, in
     if named:
         return named
     left = {name: max((c for c in times if c < column), default=-1) for name, column in columns.items()}
-    paired = -1 not in left.values() and len(set(left.values())) > 1
+    is_repeated = len(times) > 1 and len(set(times.values())) == 1
+    paired = -1 not in left.values() and (is_repeated or len(set(left.values())) > 1)
     return left if paired and len({names.words(times[column])[:1] for column in left.values()}) == 1 else {}

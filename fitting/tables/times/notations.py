@@ -6,16 +6,18 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from functools import partial
+from itertools import pairwise
+from typing import Any
 
 from fitting.tables.files.grid import Row
 from fitting.tables.layout.table import SAMPLE_ROWS
 from fitting.tables.recognition import names
 from fitting.tables.recognition.cells import is_missing, is_number
-from fitting.tables.recognition.dates import holds_dates, parse_date
+from fitting.tables.recognition.dates import end_of_period, holds_dates, parse_date
 from fitting.tables.recognition.durations import hours_in, is_time_of_day, split_word, unit_in
 from fitting.tables.recognition.months import month_number
 from fitting.tables.recognition.seasons import first_of_two_years, holds_parts_of_year, holds_years_with_parts
-from fitting.tables.recognition.weeks import holds_weeks
+from fitting.tables.recognition.weeks import holds_weeks, match_week
 from fitting.tables.remarks import Remarks, quoted
 from fitting.tables.roles.time_columns import TimeColumns
 from fitting.tables.times.dates import date_order
@@ -28,6 +30,19 @@ Time = float | datetime
 _DAY_SERIAL = re.compile(r"[1-5]\d{4}([.,]\d+)?")
 
 
+def _no_end(_text: str, _time: Any) -> None:
+    return None
+
+
+def _after(length: float, _text: str, time: float) -> float:
+    return time + length
+
+
+def _end_of_week(text: str, first_day: datetime) -> datetime | None:
+    match = match_week(text)
+    return None if not match or match.groupdict().get("day") else first_day + timedelta(weeks=1)
+
+
 @dataclass(frozen=True)
 class Notation:
     """One way of writing times. `read` gives None for a text that is not written that way."""
@@ -37,6 +52,10 @@ class Notation:
     unit: str = ""  # none for dates, whose spacing decides
     period: float = 0  # after which the times may start again
     is_cyclic: bool = False  # whether they are bound to
+    # From a text and its time: when the period that it names is over. None if it names a moment.
+    end: Callable[[str, Any], Time | None] = _no_end
+    divides_years: bool = False  # as seasons do
+    reads_order: bool = False  # whether the order of day, month and year bears on it
 
 
 def time_text(row: Row, time_columns: TimeColumns) -> str:
@@ -66,15 +85,15 @@ def find_notation(
     if len(time_columns) > 1 and not holds_dates(table.samples[column]):
         return _in_parts(numbers, time_columns, whole, remarks)
     if holds_weeks(header, table.samples[column]):
-        return Notation(week_reader(whole, remarks), "a week of its year")
+        return Notation(week_reader(whole, remarks), "a week of its year", end=_end_of_week)
     if all(map(first_of_two_years, texts)):
         remarks.notes.append(f"A season such as {quoted(texts[0])} counts as its first year.")
-        return Notation(first_of_two_years, "a season", "year")
+        return Notation(first_of_two_years, "a season", "year", end=partial(_after, 1))
     if _holds_hours(sample):
         return _hours(header, texts)
     if holds_dates(table.samples[column]) or (order and not is_number(texts[0])):
         found = date_order(table, column, dict(zip(texts, rows, strict=True)), whole, order, remarks)
-        return Notation(partial(parse_date, order=found), "a date")
+        return Notation(partial(parse_date, order=found), "a date", end=end_of_period, reads_order=True)
     if names.mentions(header, names.DATE_COLUMN) and all(map(_DAY_SERIAL.fullmatch, table.samples[column])):
         remarks.warn(
             "spreadsheet_serial_dates",
@@ -84,10 +103,10 @@ def find_notation(
         )
         return Notation(_from_serial, "a date")
     if holds_years_with_parts(sample):
-        return Notation(season_reader(header, whole, remarks), "a year with a part of it", "year")
+        return _parts_of_years(header, whole, remarks)
     if _most(month_number, sample):
         remarks.notes.append("Months were numbered from 1 for January.")
-        return Notation(month_number, "a month", "month", 12, is_cyclic=True)
+        return Notation(month_number, "a month", "month", 12, is_cyclic=True, end=partial(_after, 1))
     if not _most(is_number, sample) and _most(split_word, sample):
         return _with_word(header, texts, remarks)
     unit = names.time_unit_of(header)
@@ -168,10 +187,20 @@ def _in_parts(
     if names.time_unit_of(table.header[time_columns[0]]) == "day":
         return Notation(partial(_day_and_hour, numbers), "a day with a time of day", "day")
     if holds_parts_of_year(header, table.samples[time_columns[1]]):
-        return Notation(season_reader(header, texts, remarks), "a year with a part of it", "year")
+        return _parts_of_years(header, texts, remarks)
     if unit == "week":
-        return Notation(week_reader(texts, remarks), "a week of its year")
-    return Notation(partial(_calendar_date, numbers, by_month=unit != "day"), "a date")
+        return Notation(week_reader(texts, remarks), "a week of its year", end=_end_of_week)
+    if unit == "day":
+        return Notation(partial(_calendar_date, numbers, by_month=False), "a date")
+    return Notation(partial(_calendar_date, numbers, by_month=True), "a date", end=end_of_period)
+
+
+def _parts_of_years(header: str, texts: list[str], remarks: Remarks) -> Notation:
+    """Each part is taken to last until the next one that the file has anywhere."""
+    read = season_reader(header, texts, remarks)
+    times = sorted({time for time in map(read, set(texts)) if time is not None})
+    length = min((b - a for a, b in pairwise(times)), default=1.0)
+    return Notation(read, "a year with a part of it", "year", end=partial(_after, length), divides_years=True)
 
 
 def _day_and_hour(numbers: NumberReader, text: str) -> float | None:

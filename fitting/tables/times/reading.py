@@ -1,22 +1,23 @@
-"""The number that each row's time becomes, and where the user's start lies among them."""
+"""The number that each row's time becomes, and which rows lie in the user's time window."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import datetime
 from itertools import pairwise
 
 from fitting.errors import InputError
 from fitting.tables.files.grid import Row
 from fitting.tables.options import ReadOptions
-from fitting.tables.recognition.cells import any_number, tidy
-from fitting.tables.recognition.dates import parse_date
-from fitting.tables.recognition.durations import hours_in, is_time_of_day
+from fitting.tables.recognition.cells import any_number
 from fitting.tables.remarks import Remarks, quoted
-from fitting.tables.roles.groups import runs_of_rows
+from fitting.tables.roles.groups import indices_by_group, runs_of_rows
 from fitting.tables.roles.selection import Selection
+from fitting.tables.times.axis import Axis
 from fitting.tables.times.dates import date_axis, decimal_year
 from fitting.tables.times.notations import Notation, Time, find_notation, time_text
-from fitting.tables.times.wrapping import periods_passed
+from fitting.tables.times.periods import window_ends
+from fitting.tables.times.window import TimeWindow, time_window
+from fitting.tables.times.wrapping import periods_passed, periods_to_add
 from fitting.tables.values.counts import Counts
 from fitting.tables.values.numbers import NumberReader
 
@@ -24,11 +25,20 @@ _ROW_NUMBERS = Notation(any_number, "a number")
 
 
 @dataclass(frozen=True)
-class Times:
-    """`unit`, `start` and `origin` are as in `Observations`. Rows with no count keep their times too."""
+class Timed:
+    """One series within the time window. Its times are by `id(row)`, since replicates share a line."""
 
-    of_series: list[dict[int, float]]  # for each series: the time of each of its rows, by `id(row)`
-    of_inputs: list[dict[int, float]]  # likewise
+    counts: Counts
+    times: dict[int, float]  # of its rows, those with no count too
+    openings: dict[int, float]  # of a change: when a window opens, where no row in `times` may show it
+
+
+@dataclass(frozen=True)
+class Times:
+    """`unit`, `start` and `origin` are as in `Observations`."""
+
+    of_series: list[Timed]
+    of_inputs: list[dict[int, float]]  # by `id(row)`
     unit: str
     start: float | None
     origin: datetime | None
@@ -43,39 +53,89 @@ class TimeReader:
         self.options = options
         self.remarks = remarks
 
-    def read(self, series: Sequence[Counts], inputs: Sequence[Counts]) -> Times:
+    def read(self, series: Sequence[Counts], inputs: Sequence[Counts], changes: Container[str]) -> Times:
+        """`changes` names the series that are changes over a window of time."""
         notations = self._notations([*series, *inputs])
-        # The series of a wide table share their rows and times, which are read only once.
-        known: dict[tuple[int, tuple[int, ...]], dict[int, Time]] = {}
-        every = []
-        for selection in (one.selection for one in (*series, *inputs)):
-            key = (id(selection.rows), selection.time_columns)
-            if key not in known:
-                known[key] = self._times(selection, notations[selection.time_columns])
-            every.append(known[key])
-        required = [
-            [
-                self._required(times, row, one.selection, notations[one.selection.time_columns])
-                for row in one.rows
-            ]
-            for one, times in zip((*series, *inputs), every, strict=True)
+        every = self._times_of_rows([*series, *inputs], notations)
+        of_series = every[: len(series)]
+        axis = self._axis(of_series, list(notations.values()))
+        window = time_window(axis, self.options)
+        timed = []
+        for counts, times in zip(series, of_series, strict=True):
+            selection = counts.selection
+            own = Timed(counts, {key: axis.number(time) for key, time in times.items()}, {})
+            if window:
+                own = self._within(own, window, selection.name in changes)
+            if selection.name in changes:
+                notation = notations[selection.time_columns]
+                marks = self.options.time_marks
+                ends = window_ends(
+                    self.table, selection, times, notation, axis, marks, bool(inputs), self.remarks
+                )
+                if ends:
+                    own = Timed(own.counts, {key: ends[key] for key in own.times}, own.times)
+            if own.counts.rows:
+                timed.append(own)
+        if window:
+            self._tell_of_window(window, axis, timed)
+        if self.options.time_marks and not any(one.selection.name in changes for one in series):
+            self.remarks.ignored("time_marks", "no series is a change()")
+        if self.options.dates and not any(notation.reads_order for notation in notations.values()):
+            self.remarks.ignored("dates", "the times are not written as dates")
+        of_inputs = [
+            {key: axis.number(time) for key, time in times.items()} for times in every[len(series) :]
         ]
-        found = required[: len(series)]
-        dates = [time for times in found for time in times if isinstance(time, datetime)]
-        units = {notation.unit for notation in notations.values()}
-        if len(units - {""}) > 1 or 0 < len(dates) < sum(map(len, found)):
+        origin = min(axis.dates) if axis.dates and axis.unit == "day" else None
+        return Times(timed, of_inputs, axis.unit, self._start(axis, timed), origin)
+
+    def _times_of_rows(
+        self, every: Sequence[Counts], notations: dict[tuple[int, ...], Notation]
+    ) -> list[dict[int, Time]]:
+        """The series of a wide table share their rows and time columns, which are read only once."""
+        keys = [(id(one.selection.rows), one.selection.time_columns) for one in every]
+        selections = dict(zip(keys, (one.selection for one in every), strict=True))
+        known = {key: self._times(one, notations[one.time_columns]) for key, one in selections.items()}
+        self._unwrap([(known[key], one, notations[one.time_columns]) for key, one in selections.items()])
+        for key, one in zip(keys, every, strict=True):
+            untimed = next((row for row in one.rows if id(row) not in known[key]), None)
+            if untimed:
+                raise self._not_a_time(untimed, one.selection, notations[one.selection.time_columns])
+        return [known[key] for key in keys]
+
+    def _axis(self, of_series: Sequence[dict[int, Time]], notations: Sequence[Notation]) -> Axis:
+        """Every row has a say in the origin and the unit, so that neither depends on which have counts."""
+        distinct = {time for times in of_series for time in times.values()}
+        dates = [time for time in distinct if isinstance(time, datetime)]
+        units = {notation.unit for notation in notations}
+        if len(units - {""}) > 1 or 0 < len(dates) < len(distinct):
             raise self.table.ask("the series' time columns are in different units", "Write them in one unit.")
-        # Only the counts set the origin and the unit, so that empty rows and a start move nothing.
         from_date, unit = date_axis(dates, self.remarks) if dates else (decimal_year, max(units))
+        ends = [
+            from_date(end) if isinstance(end, datetime) else end for end in (min(distinct), max(distinct))
+        ]
+        return Axis(self.table.source, notations, dates, from_date, unit, *ends)
 
-        def number(time: Time) -> float:
-            return from_date(time) if isinstance(time, datetime) else float(time)
+    def _within(self, one: Timed, window: TimeWindow, is_change: bool) -> Timed:
+        """The rows in the window. A change is still counted from the row before it."""
+        times = {key: time for key, time in one.times.items() if time in window}
+        counts = one.counts.only([index for index, row in enumerate(one.counts.rows) if id(row) in times])
+        openings = {}
+        if is_change:
+            earlier = [
+                row for row in counts.selection.rows if one.times.get(id(row), window.first) < window.first
+            ]
+            for part in indices_by_group(self.table, earlier).values():
+                latest = max((id(earlier[index]) for index in part), key=one.times.__getitem__)
+                openings[latest] = one.times[latest]
+        return Timed(counts, times, openings)
 
-        first = min(number(min(times)) for times in found)
-        start = self._start(list(notations.values()), dates, unit, number, first)
-        of_rows = [{key: number(time) for key, time in times.items()} for times in every]
-        origin = min(dates) if dates and unit == "day" else None
-        return Times(of_rows[: len(series)], of_rows[len(series) :], unit, start, origin)
+    def _tell_of_window(self, window: TimeWindow, axis: Axis, timed: Sequence[Timed]) -> None:
+        if not timed:
+            raise InputError(
+                f"{self.table.source}: there are no counts {window.words}. The times run from "
+                f"{axis.first:.10g} to {axis.describe(axis.last)}. Change --since and --until."
+            )
+        self.remarks.notes.append(f"Only the counts {window.words} were kept.")
 
     def _notations(self, series: Sequence[Counts]) -> dict[tuple[int, ...], Notation]:
         """The notation of each set of time columns, judged from all the series that share it."""
@@ -111,25 +171,37 @@ class TimeReader:
             text: notation.read(text) for text in set(texts.values()) if not self.numbers.is_missing(text)
         }
         readable = {text: time for text, time in read.items() if time is not None}
-        times = {key: readable[text] for key, text in texts.items() if text in readable}
-        if notation.period:
-            self._unwrap(times, selection, notation)
-        return times
+        return {key: readable[text] for key, text in texts.items() if text in readable}
 
-    def _unwrap(self, times: dict[int, Time], selection: Selection, notation: Notation) -> None:
-        """Add a day or a year, in place, wherever an experiment's times start again."""
-        plain = {key: time for key, time in times.items() if not isinstance(time, datetime)}
-        if all(a <= b for a, b in pairwise(plain.values())):
+    def _unwrap(self, columns: Sequence[tuple[dict[int, Time], Selection, Notation]]) -> None:
+        """Add a day or a year, in place, wherever times start again, and put all experiments on one axis."""
+        plain = [
+            {key: time for key, time in times.items() if notation.period and not isinstance(time, datetime)}
+            for times, _, notation in columns
+        ]
+        if all(a <= b for times in plain for a, b in pairwise(times.values())):
             return
-        timed = [row for row in selection.rows if id(row) in plain]
-        for run in runs_of_rows(self.table, timed, selection.time_columns[0]):
-            passed = periods_passed([plain[id(row)] for row in run], notation.period, notation.is_cyclic)
-            times |= {
-                id(row): plain[id(row)] + periods * notation.period
-                for row, periods in zip(run, passed, strict=True)
-            }
-            if any(passed):
+        wrapped: list[float] = []
+        others = []
+        for own, (times, selection, notation) in zip(plain, columns, strict=True):
+            if not own:
+                continue
+            rows = [row for row in selection.rows if id(row) in own]
+            for run in runs_of_rows(self.table, rows, selection.time_columns[0]):
+                found = {id(row): own[id(row)] for row in run}
+                passed = periods_passed(list(found.values()), notation.period, notation.is_cyclic)
+                if not any(passed):
+                    others.append((times, found, notation.period))
+                    continue
+                moved = {key: found[key] + n * notation.period for key, n in zip(found, passed, strict=True)}
+                times.update(moved)
+                wrapped += moved.values()
                 self._warn_of_wrapping(run[passed.index(1)], selection.time_columns[0], notation)
+        if not wrapped:
+            return
+        for times, found, period in others:
+            shift = period * periods_to_add(list(found.values()), period, (min(wrapped), max(wrapped)))
+            times.update({key: time + shift for key, time in found.items()})
 
     def _warn_of_wrapping(self, row: Row, column: int, notation: Notation) -> None:
         if notation.unit != "hour":
@@ -141,58 +213,34 @@ class TimeReader:
         self.remarks.warn(
             "times_unwrapped",
             f"The times were taken to pass {event} before {quoted(row.cells[column])}, so "
-            f"{notation.period:g} {notation.unit}s were added from there on.",
+            f"{notation.period:g} {notation.unit}s were added from there on, in every experiment.",
             "If they do not, sort the rows or write full dates.",
             numbers={"period": notation.period, "line": row.line},
         )
 
-    def _required(self, times: dict[int, Time], row: Row, selection: Selection, notation: Notation) -> Time:
-        """The time of a row that has a count, and so must have one."""
-        if id(row) in times:
-            return times[id(row)]
+    def _not_a_time(self, row: Row, selection: Selection, notation: Notation) -> InputError:
+        """For a row that has a count, and so must have a time."""
         text = time_text(row, selection.time_columns)
         column = selection.time_columns[-1]
         if notation.read == self.numbers.parse and any_number(text) is not None:
             self.numbers.number(row, column)  # says what is wrong with the number
-        raise InputError(
+        return InputError(
             f"{self.table.place(row, column)}: {quoted(text)} is not {notation.what}. "
             "Correct it or, if the times are in another column, give --time ([data] time)."
         )
 
-    def _start(
-        self,
-        notations: Sequence[Notation],
-        dates: Sequence[datetime],
-        unit: str,
-        number: Callable[[Time], float],
-        first: float,
-    ) -> float | None:
-        """The user's start on the axis that `number` gives, where the first count is at `first`."""
+    def _start(self, axis: Axis, timed: Sequence[Timed]) -> float | None:
+        """The user's start, on the axis."""
         if self.options.start is None:
             return None
-        text = tidy(str(self.options.start)).removesuffix(".0")
-        plain = any_number(text)
-        readings = [notation.read(text) for notation in notations]
-        if plain is not None and not isinstance(self.options.start, str):
-            # The file's decimal mark does not apply to it, but 202040 may still be a week.
-            readings = [time for time in readings if isinstance(time, datetime)]
-        readings.append(plain)
-        if dates and is_time_of_day(text):
-            readings.append(datetime(*min(dates).timetuple()[:3]) + timedelta(hours=hours_in(text) or 0))
-        if (dates or unit == "year") and text[:4].isdecimal():
-            readings.append(parse_date(text, "ymd"))
-        start = next((number(time) for time in readings if time is not None), None)
-        place = f"{self.table.source}: --start ([data] start): {quoted(text)}"
-        axis = f"{first:.10g}{f' (in {unit}s)' if unit else ''}"
-        if start is None or abs(start) == float("inf"):
-            raise InputError(
-                f"{place} is not a time. Write it as the file writes its times, or as a number on their "
-                f"axis, where the first count is at {axis}."
-            )
+        start = axis.locate("start", self.options.start).begins
+        text = quoted(str(self.options.start).removesuffix(".0"))
+        first = min(one.times[id(row)] for one in timed for row in one.counts.rows)
         if start > first:
             raise InputError(
-                f"{place} is after the first count, which is at {axis}. "
-                "Give that time or an earlier one, or remove the earlier counts."
+                f"{self.table.source}: --start ([data] start): {text} is after the first count, which is at "
+                f"{axis.describe(first)}. Give that time or an earlier one, or leave the earlier counts out "
+                "with --since."
             )
-        self.remarks.notes.append(f"The start {quoted(text)} is at time {start:.10g}.")
+        self.remarks.notes.append(f"The start {text} is at time {start:.10g}.")
         return start

@@ -35,3 +35,16 @@ def periods_passed(times: Sequence[float], period: float, is_cyclic: bool) -> li
     if not all(goes_on(time, step) for time, step in back):
         return [0] * len(times)
     return list(accumulate((1 if b < a else 0 for a, b in pairwise(times)), initial=0))
+
+
+def periods_to_add(times: Sequence[float], period: float, span: tuple[float, float]) -> int:
+    """For a run of times that never start again, beside others that do and so cover `span`.
+
+    Weeks 1 to 3 beside weeks 50 to 3 belong to the new year. The answer is 1 if a period added brings the run
+    nearer to the span, and otherwise 0.
+    """
+
+    def distance(shift: float) -> float:
+        return sum(max(span[0] - time - shift, time + shift - span[1], 0) for time in times)
+
+    return 1 if distance(period) < distance(0) else 0

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Container, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,7 +24,7 @@ from fitting.tables.remarks import Remarks, quoted
 from fitting.tables.roles.selection import Selection
 from fitting.tables.values.numbers import NumberReader
 
-_BASES = {"10": 10.0, "2": 2.0, "e": math.e}
+BASES = {"10": 10.0, "2": 2.0, "e": math.e}
 _NEGATIVE_CODE = re.compile(r"-(99+[0-9]?(\.9+)?|9\.99+|88+|77+|666+|111+|1000+|3276[78]|[\d.]+e\+\d+)")
 _MAYBE_NONE_FOUND = ("nd", "n.d.", "n/d", "none")
 # A code for no value is chosen to stand out: it is over this many times the nearest measured value.
@@ -43,6 +43,12 @@ class Counts:
     censored: Ints
     label: str
     unit: str
+    logarithm: Logarithm | None = None  # that was undone, with its base
+
+    def only(self, kept: Sequence[int]) -> "Counts":
+        """The counts at these indices."""
+        rows = [self.rows[index] for index in kept]
+        return replace(self, rows=rows, values=self.values[list(kept)], censored=self.censored[list(kept)])
 
 
 class CountReader:
@@ -64,6 +70,8 @@ class CountReader:
             marked = [None] * len(selections)
         elif self.options.log and not any(marked):
             marked = [Logarithm("", 0.0, self.table.header[selection.column]) for selection in selections]
+        elif self.options.log and all(log.base not in ("", self.options.log) for log in marked if log):
+            self.remarks.ignored("log", "the header gives another base")
         found = (self._counts(selection, log) for selection, log in zip(selections, marked, strict=True))
         return [counts for counts in found if counts]
 
@@ -100,7 +108,8 @@ class CountReader:
         negative = np.flatnonzero(values < 0)
         if selection.name not in self.signed and negative.size:
             raise self._negative(rows[negative[0]], selection.column, _could_be_codes(values))
-        return Counts(selection, rows, values, censored, label, names.split_unit(header)[1])
+        undone = log._replace(base=log.base or str(self.options.log)) if log else None
+        return Counts(selection, rows, values, censored, label, names.split_unit(header)[1], undone)
 
     def _count(self, row: Row, column: int) -> tuple[float, int] | None:
         """The cell's number and the side of it on which the count lies; NaN for a limit that is not given."""
@@ -180,7 +189,7 @@ class CountReader:
                 "or --log none to fit it as it is."
             )
         with np.errstate(over="ignore"):
-            counts = _BASES[base] ** values - log.shift
+            counts = BASES[base] ** values - log.shift
         huge = np.flatnonzero(counts > _LARGEST_COUNT)
         if huge.size:
             row = rows[huge[0]]
@@ -241,14 +250,3 @@ def _could_be_codes(values: Floats) -> bool:
         or bool(below[0] < _CODE_DISTANCE * below[1])
         or re.fullmatch("-99+", f"{below[0]:.0f}") is not None
     )
-
-
-def read_sd(numbers: NumberReader, rows: Sequence[Row], column: int) -> Floats:
-    """The standard deviation that the file gives for the count in each row."""
-    for row in rows:
-        if numbers.is_missing(row.cells[column]) or not numbers.number(row, column) > 0:
-            raise InputError(
-                f"{numbers.table.place(row, column)}: this count needs an sd above 0. Fill it in, or leave "
-                "out --sd ([data] sd) to have the errors' size fitted."
-            )
-    return np.array([numbers.number(row, column) for row in rows])

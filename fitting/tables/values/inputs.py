@@ -4,6 +4,8 @@ import numpy as np
 
 from fitting.errors import InputError
 from fitting.tables.recognition import names
+from fitting.tables.recognition.cells import is_above_range, is_below_detection, split_bound
+from fitting.tables.remarks import quoted
 from fitting.tables.roles.selection import Selection
 from fitting.tables.values.counts import Counts
 from fitting.tables.values.numbers import NumberReader
@@ -14,6 +16,16 @@ _USUAL_CODES = (-99, -999, -9999)  # for no value
 def read_input(numbers: NumberReader, selection: Selection) -> Counts:
     """The rows in which the input has a value, and those values."""
     filled = [row for row in selection.rows if not numbers.is_missing(row.cells[selection.column])]
+    for row in filled:
+        cell = row.cells[selection.column]
+        if numbers.parse(cell) is None and (
+            split_bound(cell)[0] or is_below_detection(cell) or is_above_range(cell)
+        ):
+            raise InputError(
+                f"{numbers.table.place(row, selection.column)}: {quoted(cell)} is a limit, and an input "
+                f"cannot be one: the model needs a value of {selection.name}. Write a number, or leave the "
+                "cell empty."
+            )
     every = [(row, numbers.number(row, selection.column)) for row in filled]
     pairs = [(row, value) for row, value in every if value not in numbers.missing_codes]
     values = np.array([value for _, value in pairs])
