@@ -120,11 +120,14 @@ def kernel(function: Callable[..., Any]) -> Any:
     return compiled
 
 
-# For the parts of a kernel. They allocate nothing, so reference counting is switched off.
-_PART_OPTIONS: dict[str, Any] = {
-    "forceinline": True,
-    "_nrt": False,
-    "no_cpython_wrapper": True,
-    "no_cfunc_wrapper": True,
-}
-part: Any = numba.njit(error_model="numpy", **_PART_OPTIONS)
+def _only_for_kernels(**options: Any) -> Any:
+    """Without the wrappers by which Python could call it, which take seconds to compile."""
+    options |= {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return numba.njit(error_model="numpy", **options)
+
+
+# Three kinds of function that kernels call. The first makes arrays or draws random numbers, and so needs
+# reference counting. The last is small or hot enough to be copied into each caller.
+allocating_routine = _only_for_kernels()
+routine = _only_for_kernels(_nrt=False)
+part = _only_for_kernels(_nrt=False, forceinline=True)

@@ -19,7 +19,7 @@ from fitting.solve.lanes import VECTOR, WIDTH, call_library, call_math, row_poin
 from fitting.solve.nodes import Cosh, Exp, Kept, Literal, Special, Tanh, Where
 from fitting.solve.special import call_special
 
-_MAX_MULTIPLIED_POWER = 8
+_MAX_MULTIPLIED_POWER = 8  # up to it, repeated multiplication is quicker than pow, and as accurate
 # They own the code. The cache cannot: of two threads that compile the same at once, it keeps one result.
 _ENGINES: list[Any] = []
 
@@ -82,7 +82,8 @@ class _Emitter:
             return call_special(self.builder, name.name, [self.value(one) for one in arguments])
         if node.is_Pow:
             return self._power(*node.args)
-        if (near_one := self._near_one(node)) is not None:
+        near_one = self._near_one(node)
+        if near_one is not None:
             return near_one
         args = [self.value(arg) for arg in node.args]
         if node.is_Add or node.is_Mul:
@@ -104,7 +105,8 @@ class _Emitter:
             return call_library(self.builder, "log1p", self.value(rest)) if one == 1 else None
         if node.is_Add:
             one, rest = node.as_coeff_Add()
-            if one in (1, -1) and isinstance(growth := -one * rest, Exp):
+            growth = -one * rest
+            if one in (1, -1) and isinstance(growth, Exp):
                 less_one = call_library(self.builder, "expm1", self.value(growth.args[0]))
                 return self.builder.fmul(_constant(-float(one)), less_one)
         return None

@@ -10,28 +10,25 @@ from fitting.solve.explicit import explicit_step
 from fitting.solve.lanes import (
     WIDTH,
     call,
-    ceiling,
     if_at_most,
     larger,
     load,
     magnitude,
-    smaller,
-    sqrt,
     store,
 )
 from fitting.solve.rosenbrock import rosenbrock_step
+from fitting.solve.step_control import FLOOR_OF_A_ZERO, LEAST_FLOOR, accept_or_reject, choose_step
 from fitting.solve.workspace import (
     END,
-    ERROR,
     EVIDENCE,
     NEXT_OUTPUT,
     NOW,
-    STEP,
     STEPS_LEFT,
     STIFFNESS,
     TROUBLE,
     WANTED_STEP,
     Rows,
+    aligned_rows,
     lay_out,
 )
 
@@ -44,7 +41,6 @@ class Status(IntEnum):
     STIFF = 4  # the explicit method gave way
 
 
-_EXTINCT = 1e-270  # below this a state is near underflow, and is only kept from turning negative
 _BUSY, _STATE, _TIME, _LAST_TIME = range(4)  # a lane's cursors into the flattened states and times
 NO_JUMP = -1
 _STIFF_STEP = 2.0  # step x eigenvalue above which decay, not accuracy, sets the explicit step
@@ -60,7 +56,7 @@ def _set_floors(w: Floats, rows: Rows, lane: int, atol: float) -> None:
         largest = max(largest, abs(w[rows.y + i, lane]))
     for i in range(rows.n):
         w[rows.floor + i, lane] = (
-            atol + 1e-280 + (0.0 if w[rows.y + i, lane] > 0 else 1e-12 * (largest or 1.0))
+            atol + LEAST_FLOOR + (0.0 if w[rows.y + i, lane] > 0 else FLOOR_OF_A_ZERO * (largest or 1.0))
         )
 
 
@@ -122,26 +118,8 @@ def _record(w: Floats, rows: Rows, times: Floats, states: Floats, cursors: Ints)
 
 
 @part
-def _control(w: Floats, rows: Rows, stiff: bool) -> None:
-    """Accept the step where its error allows, and choose the next."""
-    error, h, now, target = load(w, ERROR), load(w, STEP), load(w, NOW), load(w, NEXT_OUTPUT)
-    for i in range(rows.n):
-        y = if_at_most(error, 1.0, load(w, rows.trial + i), load(w, rows.y + i))
-        store(w, rows.y + i, if_at_most(magnitude(y), _EXTINCT, magnitude(y), y))
-    store(w, NOW, if_at_most(error, 1.0, if_at_most(target - now, h, target, now + h), now))
-    root = sqrt(sqrt(sqrt(error)))
-    if stiff:
-        root = root * sqrt(root)  # the power 3/16, for 1/5
-    proposed = h * smaller(larger(0.85 / root, 0.2), 6.0)
-    # A step cut short by an output time is no reason to go slowly afterwards.
-    after_success = if_at_most(
-        h, 0.2 * load(w, WANTED_STEP), larger(proposed, load(w, WANTED_STEP)), proposed
-    )
-    store(w, WANTED_STEP, if_at_most(error, 1.0, after_success, proposed))
-
-
-@part
 def _look_for_trouble(w: Floats, outputs: int, give_way: bool) -> None:
+    """Set each lane's TROUBLE if its budget is spent, its step is lost in rounding, or it is stiff."""
     now, step, left = load(w, NOW), load(w, WANTED_STEP), load(w, STEPS_LEFT) - 1.0
     ahead = load(w, END) - now
     trouble = if_at_most(0.0, left, 0.0, Status.TOO_MANY_STEPS.value)
@@ -165,8 +143,8 @@ def integrate(
     jump: int,  # gives new states, and then notes; 0 if there are no jumps
     given: Floats,  # [batch, state and parameter]
     times: Floats,  # [course, time]; the solves take the courses in turn
-    codes: Ints,  # as `times`: NO_JUMP, or the row of `cargo` with which the states jump once recorded
-    cargo: Floats,  # new values for the last parameters; NaN leaves one as it is
+    codes: Ints,  # as `times`: NO_JUMP, or the row of the next with which the states jump once recorded
+    jump_parameters: Floats,  # new values for the last parameters; NaN leaves one as it is
     rtol: float,
     atol: float,
     budget: int,
@@ -176,17 +154,18 @@ def integrate(
     notes: Floats,  # out: [note, batch * time], at the jumps
     status: Ints,  # [batch]. Solves marked DIVERGED or worse are done, and get their new status
 ) -> int:
-    """Returns how many solves are still so marked."""
+    """Solve an initial value problem for each row of `given`, with adaptive steps that end on each time.
+
+    Returns how many solves are still marked DIVERGED or worse.
+    """
     n, batch, count = states.shape
     stiff = jacobian != 0
     rows = lay_out(n, constants, stiff)
-    memory = np.ones(rows.end * WIDTH + 8)
-    skip = -(np.intp(memory.ctypes.data) // 8) % 8  # to a cache line's start
-    w = memory[skip : skip + rows.end * WIDTH].reshape(rows.end, WIDTH)
+    w = aligned_rows(rows.end)
     jobs, courses, cursors = np.full(WIDTH, -1), np.zeros(WIDTH, np.intp), np.zeros((4, WIDTH), np.uintp)
     flat_times, flat_states = times.reshape(times.size), states.reshape(n, batch * count)
     waiting, running, unsolved, jumping = 0, 0, 0, np.full(WIDTH, NO_JUMP)
-    first_cargo = rows.constants + given.shape[1] - n - cargo.shape[1]
+    first_jump_parameters = rows.constants + given.shape[1] - n - jump_parameters.shape[1]
     while True:
         fresh = jumped = stalled = False
         usual = running > 0 and jump == 0 and _record(w, rows, flat_times, flat_states, cursors)
@@ -211,9 +190,9 @@ def integrate(
                     output += 1
                     code = codes[course, output - 1] if jump != 0 else NO_JUMP
                     if code != NO_JUMP:
-                        for j in range(cargo.shape[1]):
-                            if not np.isnan(cargo[code, j]):
-                                w[first_cargo + j, lane] = cargo[code, j]
+                        for j in range(jump_parameters.shape[1]):
+                            if not np.isnan(jump_parameters[code, j]):
+                                w[first_jump_parameters + j, lane] = jump_parameters[code, j]
                         jumping[lane], jumped = job * count + output - 1, True
                         break
                 if jumping[lane] != NO_JUMP or (output < count and w[TROUBLE, lane] == 0):
@@ -238,13 +217,12 @@ def integrate(
             _jump(jump, w, rows, atol, jumping, notes)
             if stalled:  # a lane has more to do at this very time
                 continue
-        gap = load(w, NEXT_OUTPUT) - load(w, NOW)  # crossed in equal steps, so that none is a sliver
-        store(w, STEP, gap / larger(ceiling(gap / load(w, WANTED_STEP) - 0.1), 1.0))
+        choose_step(w)
         if stiff:
             rosenbrock_step(rates, jacobian, w, rows, rtol)
         else:
             explicit_step(rates, w, rows, rtol)
-        _control(w, rows, stiff)
+        accept_or_reject(w, rows, stiff)
         _look_for_trouble(w, count, give_way)
 
 

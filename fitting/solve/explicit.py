@@ -1,4 +1,8 @@
-"""One step of Dormand and Prince's eighth-order Runge-Kutta method (DOP853), in every lane."""
+"""One step of Dormand and Prince's eighth-order Runge-Kutta method (DOP853), in every lane.
+
+See Hairer, Nørsett and Wanner (1993), "Solving Ordinary Differential Equations I", section II.10. The
+coefficients are SciPy's.
+"""
 
 from typing import Any
 
@@ -18,6 +22,11 @@ _combine: Any = weighted_sum([*DOP853.A, DOP853.B, DOP853.E5, DOP853.E3])
 
 @part
 def explicit_step(rates: int, w: Floats, rows: Rows, rtol: float) -> None:
+    """y + h sum(b[s] k[s]), where k[s] = f(t + c[s] h, y + h sum(a[s, r] k[r])).
+
+    The result goes to `rows.trial`. Its ERROR, in units of the tolerance, combines the embedded methods of
+    orders 5 and 3 as e5**2 / sqrt(e5**2 + e3**2 / 100).
+    """
     n, k = rows.n, rows.stages
     now, h = load(w, NOW), load(w, STEP)
     for stage in range(_STAGES):
@@ -43,7 +52,11 @@ def explicit_step(rates: int, w: Floats, rows: Rows, rtol: float) -> None:
 
 @part
 def _estimate_stiffness(w: Floats, rows: Rows) -> None:
-    """From this step's first stage and the previous step's last, which share a time."""
+    """From this step's first stage and the previous step's last, which share a time.
+
+    The change in the rates over the change in the states estimates the largest eigenvalue. See Hairer and
+    Wanner (1996), "Solving Ordinary Differential Equations II", section IV.2.
+    """
     n, k = rows.n, rows.stages
     change, distance = spread(0.0), spread(1e-14)
     for i in range(n):

@@ -48,9 +48,6 @@ def jump_parameter_names(model: Model) -> list[str]:
     return [EVENT, "corner time", *(f"{name} {part}" for name in model.inputs for part in ("level", "slope"))]
 
 
-cargo_names = jump_parameter_names
-
-
 def corner_table(inputs: Sequence[Forcing], start: float, end: float) -> Floats:
     """[corner, jump parameter]: their values from the start, and from each corner before the end."""
     corners = np.unique(np.concatenate([[], *(one.corners for one in inputs)]))

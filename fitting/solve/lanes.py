@@ -8,16 +8,19 @@ import operator
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
 from numba.extending import models, overload, register_model
 
-intrinsic: Any = (
-    extending.intrinsic
-)  # callers do not pass the first argument, which a type checker cannot know
+from fitting.arrays import Floats
+from fitting.solve.elementary import emit_exp, emit_log
 
-WIDTH = 32
+# Callers do not pass an intrinsic's first argument, which a type checker cannot know.
+intrinsic: Any = extending.intrinsic
+
+WIDTH = 32  # four to eight of a processor's vectors: enough to hide the latency of each instruction
 VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 
 
@@ -40,6 +43,11 @@ def row_pointer(builder: Any, data: Any, row: Any) -> Any:
 
 
 def call_math(builder: Any, name: str, *args: Any) -> Any:
+    """A function that LLVM knows by this name."""
+    if name == "exp":
+        return emit_exp(builder, *args)
+    if name == "log":
+        return emit_log(builder, *args)
     kind = ir.FunctionType(VECTOR, [VECTOR] * len(args))
     return builder.call(
         cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64"), args
@@ -66,12 +74,21 @@ def _spread(context: Any, builder: Any, value: Any, kind: Any) -> Any:
 
 def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     array = context.make_array(signature.args[0])(context, builder, args[0])
-    return row_pointer(builder, array.data, context.cast(builder, args[1], signature.args[1], types.intp))
+    kind: Any = signature.args[1]
+    if isinstance(kind, types.Integer):
+        return row_pointer(builder, array.data, context.cast(builder, args[1], kind, types.intp))
+    row = context.get_constant(types.intp, 0)
+    lengths = cgutils.unpack_tuple(builder, array.shape)
+    for index, own_kind, length in zip(
+        cgutils.unpack_tuple(builder, args[1]), kind.types, lengths, strict=False
+    ):
+        row = builder.add(builder.mul(row, length), context.cast(builder, index, own_kind, types.intp))
+    return row_pointer(builder, array.data, row)
 
 
 @intrinsic
 def load(_typing: Any, array: Any, row: Any) -> Any:
-    """Row `row` of a C-ordered array of shape [rows, WIDTH]."""
+    """The lanes `array[row]` of a C-ordered array [..., WIDTH]. `row` is an index or a tuple of them."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load(_address(context, builder, signature, args), align=8)
@@ -132,6 +149,8 @@ _overload_operator((operator.truediv,), "fdiv")
 spread = _unary(lambda builder, a: a)
 sqrt = _unary(lambda builder, a: call_math(builder, "sqrt", a))
 ceiling = _unary(lambda builder, a: call_math(builder, "ceil", a))
+exp = _unary(emit_exp)
+log = _unary(emit_log)
 magnitude = _unary(lambda builder, a: call_math(builder, "fabs", a))
 # Both give their second argument when the first is NaN.
 larger = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
@@ -148,6 +167,29 @@ def if_at_most(_typing: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
     return LANES(a, b, then, otherwise), _emitter(build)
 
 
+@intrinsic
+def any_positive(_typing: Any, a: Any) -> Any:
+    """Is any lane above 0? NaN is not."""
+
+    def build(builder: Any, a: Any) -> Any:
+        positive = builder.bitcast(builder.fcmp_ordered(">", a, VECTOR(None)), ir.IntType(WIDTH))
+        return builder.icmp_unsigned("!=", positive, ir.IntType(WIDTH)(0))
+
+    return types.boolean(a), _emitter(build)
+
+
+def in_groups(x: Floats) -> Floats:
+    """[..., lane] as [group, ..., WIDTH], for a kernel. The last lane is repeated to fill the last group."""
+    lanes = np.minimum(np.arange(-(-x.shape[-1] // WIDTH) * WIDTH), x.shape[-1] - 1)
+    grouped = x[..., lanes].reshape(*x.shape[:-1], len(lanes) // WIDTH, WIDTH)
+    return np.ascontiguousarray(np.moveaxis(grouped, -2, 0), float)
+
+
+def from_groups(x: Floats, lanes: int) -> Floats:
+    """The inverse of `in_groups`."""
+    return np.moveaxis(x, 0, -2).reshape(*x.shape[1:-1], len(x) * WIDTH)[..., :lanes]
+
+
 def weighted_sum(table: Sequence[Sequence[float]]) -> Any:
     """Make `f(array, which, first, stride)`: the sum over j of table[which][j] * array[first + j * stride].
 
@@ -160,7 +202,8 @@ def weighted_sum(table: Sequence[Sequence[float]]) -> Any:
         origin, done = builder.block, builder.append_basic_block()
         switch, sums = builder.switch(which, done), []
         for index, weights in enumerate(table):
-            switch.add_case(which.type(index), block := builder.append_basic_block())
+            block = builder.append_basic_block()
+            switch.add_case(which.type(index), block)
             builder.position_at_end(block)
             total = VECTOR([-0.0] * WIDTH)
             for j, weight in enumerate(weights):

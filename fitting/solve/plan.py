@@ -91,11 +91,6 @@ class Plan:
         """The time and each input, at the times."""
         return self._known[0]
 
-    @property
-    def cargo(self) -> Floats:
-        """Another name for `jump_parameters`."""
-        return self.jump_parameters
-
     def _time_and_inputs(self, courses: Sequence[Course], times: Floats) -> dict[str, Floats]:
         known = {TIME: times}
         for name in self.model.inputs:
@@ -175,8 +170,6 @@ class Plan:
         indices = np.tile(np.arange(self.stops.shape[1]), (len(self.stops), 1))
         places = _take(indices if moved is None else moved, self._places[0])
         return stops, codes, places.reshape(len(stops), -1)
-
-    itinerary = stops_and_places
 
     def jumps(self, values: Mapping[str, Any]) -> int:
         """The most events and corners that a course passes, at one set of values."""

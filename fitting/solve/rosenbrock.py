@@ -82,6 +82,11 @@ def _solve(w: Floats, m: int, n: int, x: int) -> None:
 
 @part
 def rosenbrock_step(rates: int, jacobian: int, w: Floats, rows: Rows, rtol: float) -> None:
+    """Each stage k[s] solves (I / (h gamma) - J) k[s] = f(y + sum(a[s, r] k[r])) + sum(c[s, r] k[r]) / h.
+
+    A term in df/dt is added where the rates depend on time. The result goes to `rows.trial`, and its ERROR is
+    in units of the tolerance.
+    """
     n, k, m = rows.n, rows.stages, rows.jacobian
     now, h = load(w, NOW), load(w, STEP)
     per_step = 1.0 / h

@@ -34,6 +34,16 @@ class Jumps(NamedTuple):
 _NO_JUMPS = Jumps(np.zeros((1, 1), np.int64), np.zeros((1, 0)))
 
 
+class CompiledModel(NamedTuple):
+    """The addresses of a solver's functions, as `driver.integrate` takes them."""
+
+    prepare: int
+    constants: int
+    rates: int
+    jacobian: int
+    jump: int
+
+
 class Solver:
     """A system's rates and jump, compiled for `driver.integrate`. The Jacobian waits until it is needed."""
 
@@ -52,6 +62,11 @@ class Solver:
     def _jacobian(self) -> Any:
         by_time = tuple(derivative(rate, self.system.time) for rate in self._hoisted.rates)
         return compile_rows(self._inputs, self._hoisted.jacobian() + by_time)
+
+    @property
+    def compiled(self) -> CompiledModel:
+        """For a kernel other than `integrate`."""
+        return CompiledModel(self._prepare, self._constants, self._rates, self._jacobian, self._jump)
 
     def solve(self, starts: Floats, parameters: Floats, times: Floats, **options: Any) -> Solution:
         """Solve from `starts` [batch, state] with `parameters` [batch, parameter]. See `solve_rows`."""

@@ -2,7 +2,11 @@
 
 from typing import NamedTuple
 
-from fitting.solve.cache import part
+import numpy as np
+
+from fitting.arrays import Floats
+from fitting.solve.cache import allocating_routine, part
+from fitting.solve.lanes import WIDTH
 
 # One row each.
 NOW, STEP, WANTED_STEP, NEXT_OUTPUT, END = range(5)
@@ -12,7 +16,8 @@ EVIDENCE = 7  # how many steps showed stiffness, net of those that did not
 STEPS_LEFT = 8
 TROUBLE = 9  # 0, or the status with which the solve must stop
 _CONTROL_ROWS = 10
-_STAGES = 13
+_STAGES = 13  # the explicit method's twelve, and its last point
+_CACHE_LINE = 8  # doubles
 
 
 class Rows(NamedTuple):
@@ -34,6 +39,13 @@ def lay_out(n: int, constants: int, stiff: bool) -> Rows:
     clock = _CONTROL_ROWS + n
     y = clock + 1 + constants
     jacobian = y + (2 + _STAGES) * n
-    return Rows(
-        n, _CONTROL_ROWS, clock, clock + 1, y, y + n, y + 2 * n, jacobian, jacobian + stiff * n * (n + 1)
-    )
+    end = jacobian + n * (n + 1) if stiff else jacobian
+    return Rows(n, _CONTROL_ROWS, clock, clock + 1, y, y + n, y + 2 * n, jacobian, end)
+
+
+@allocating_routine
+def aligned_rows(count: int) -> Floats:
+    """Ones [count, WIDTH] that begin on a cache line, so that no vector straddles two."""
+    memory = np.ones(count * WIDTH + _CACHE_LINE)
+    skip = -(np.intp(memory.ctypes.data) // memory.itemsize) % _CACHE_LINE
+    return memory[skip : skip + count * WIDTH].reshape(count, WIDTH)

@@ -12,7 +12,7 @@ from fitting.arrays import Floats
 from fitting.errors import InputError, RunError
 from fitting.models import Model, Parameter, apply_settings, load_model, require_values
 from fitting.solve import Forcing, Status, solve_model
-from fitting.solve.legs import random_path
+from fitting.solve.random_path import random_path
 from fitting.tables import DataFile, ReadOptions, Request
 
 MAX_POINTS = 1_000_000

@@ -19,7 +19,7 @@ from fitting.inference.sampling.ensemble import EnsembleSampler
 from fitting.inference.sampling.predictive import some_draws
 from fitting.inference.sampling.sampler import AfterStage, Chains, Checkpoint, LogDensity
 from fitting.inference.tasks import generator
-from fitting.problem import HasUnbiasedEstimate, Problem, require
+from fitting.problem import HasUnbiasedEstimate, Problem, Resolution, require
 from fitting.results.fits import Correction
 
 HIGH_K = 0.7
@@ -204,6 +204,8 @@ def _weigh(problem: Problem, sampler: EnsembleSampler, particles: int, u: Floats
 def _log_ratios(problem: Problem, particles: int, seed: int, round_: int, job: tuple[int, Floats]) -> Floats:
     rng = generator(seed, "particles", round_, job[0])
     likelihood = require(problem.conditional, HasUnbiasedEstimate, "Importance sampling")
-    estimate = likelihood.unbiased_estimate(problem.space.values(job[1]), particles, rng).sum(axis=1)
+    estimate = likelihood.unbiased_estimate(problem.space.values(job[1]), Resolution(particles, 3), rng).sum(
+        axis=1
+    )
     with np.errstate(invalid="ignore"):
         return np.nan_to_num(estimate + problem.conditional_nll(job[1]).sum(axis=1), nan=-np.inf)

@@ -66,6 +66,13 @@ class AccurateNll(NamedTuple):
     hardest: str = ""  # the place in the data that adds most to that
 
 
+class Resolution(NamedTuple):
+    """How much work goes into an unbiased estimate."""
+
+    particles: int  # its variance falls as their inverse
+    fineness: int  # the time steps shrink as its inverse
+
+
 @runtime_checkable
 class HasResiduals(Protocol):
     """Its nll is mostly a sum of squares, which lets the optimiser take Gauss-Newton steps."""
@@ -131,8 +138,14 @@ class HasHiddenPath(Protocol):
 class HasUnbiasedEstimate(Protocol):
     """Its `log_density` is an approximation, but the true density can be estimated without bias."""
 
-    def unbiased_estimate(self, values: Values, particles: int, rng: np.random.Generator) -> Floats:
-        """[batch, block]: the logarithm of that estimate. Its variance falls as 1 / `particles`."""
+    def unbiased_estimate(self, values: Values, resolution: Resolution, rng: np.random.Generator) -> Floats:
+        """[batch, block]: the logarithm of that estimate, for the process as its time steps make it."""
+
+    def time_step(self, fineness: int) -> float:
+        """The longest mean step, in the data's unit of time."""
+
+    def time_step_error(self, values: Values, fineness: int) -> Floats:
+        """[batch]: about how much those steps add to the log likelihood."""
 
 
 @runtime_checkable

@@ -119,7 +119,7 @@ class Pooled(Likelihood):
         # The error of the conditional likelihood's own approximation is taken at the best copies.
         inner = self.conditional.accurate_nll(values, rng)
         correction = inner.nll + self.conditional.log_density(values).sum()
-        return AccurateNll(nll + correction, np.hypot(error, inner.error), inner.hardest)
+        return inner._replace(nll=nll + correction, error=np.hypot(error, inner.error))
 
     def _with_scores(self, values: Values, scores: Floats) -> Values:
         """The values with other scores [batch, score], and the copies that those give."""

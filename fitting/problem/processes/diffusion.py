@@ -3,21 +3,29 @@
 See Lande, Engen and Sæther (2003), "Stochastic Population Dynamics in Ecology and Conservation", chapter 1.
 """
 
+from functools import lru_cache
+
+import numpy as np
 import sympy
 
+from fitting.arrays import Floats, Ints
 from fitting.models import Model
-from fitting.problem.design import batch_size
+from fitting.problem.design import Design
 from fitting.problem.parameters.quantities import Values
-from fitting.problem.processes.interface import ROUGH, ProcessParameter, RandomProcess
+from fitting.problem.processes.interface import ProcessParameter, RandomProcess
 from fitting.problem.processes.moment_equations import moment_equations
 from fitting.problem.processes.ode import Ode
-from fitting.solve import Plan, System
+from fitting.solve import System
 from fitting.solve.forcing import forced_system
-from fitting.solve.legs import Legs
+from fitting.solve.splitting import SplitSteps, StepGrid
 
 # Over a radian of the data's cycle, a typical tau moves a state by 30 %: as much as a typical error of
 # observation, so that the default priors favour neither.
 _TYPICAL_TAU, _TAU_SPREAD = 0.3, 1.0
+# The coarsest step is the usual gap between counts, but under a radian and a half of their cycle. However
+# short that cycle seems, it adds no more than the second number of steps.
+_LEAST_STEPS_IN_A_PERIOD, _MOST_COARSE_STEPS = 4, 1000
+_RTOL_OF_A_STEP = 1e-4  # the noise that follows each step is a thousand times as large
 
 
 class Diffusion(Ode, RandomProcess):
@@ -42,6 +50,21 @@ class Diffusion(Ode, RandomProcess):
         )
         return moment_equations(forced_system(model), sources, parameters)
 
-    def steps(self, plan: Plan, values: Values) -> Legs:
+    def step_length(self, fineness: int) -> float:
+        design = self.design
+        gaps = np.diff(design.times)
+        coarsest = min(design.period / _LEAST_STEPS_IN_A_PERIOD, float(np.median(gaps[gaps > 0])))
+        return max(coarsest, design.duration / (_MOST_COARSE_STEPS + design.times.shape[1])) / fineness
+
+    def step_grid(self, times: Floats, fineness: int) -> StepGrid:
+        return _recent_grid(self.design, times.tobytes(), self.step_length(fineness))
+
+    def steps(self, grid: StepGrid, values: Values, batch: int) -> tuple[SplitSteps, Ints]:
         own = self.design.parameters(values, self.design.model.noise_sources)
-        return Legs(plan, own, batch_size(values), **self.solver_options(plan, ROUGH))
+        return grid.steps(own, batch, _RTOL_OF_A_STEP * self.accuracy.tolerance_factor)
+
+
+@lru_cache(maxsize=8)
+def _recent_grid(design: Design, times: bytes, longest: float) -> StepGrid:
+    rows = np.frombuffer(times).reshape(len(design.experiments), -1)
+    return StepGrid(design.model, design.courses, rows, longest)

@@ -11,12 +11,12 @@ from typing import Any, NamedTuple, Self
 
 import sympy
 
-from fitting.arrays import Bools, Floats
+from fitting.arrays import Bools, Floats, Ints
 from fitting.models import Model
 from fitting.problem.design import Design
 from fitting.problem.parameters.quantities import Values
 from fitting.solve import Plan, System
-from fitting.solve.legs import Legs
+from fitting.solve.splitting import SplitSteps, StepGrid
 
 # The solver's relative tolerance: while searching, for samples and intervals, and for a best fit's digits.
 ROUGH, NORMAL, FINE = 1e-5, 1e-7, 1e-10
@@ -87,8 +87,16 @@ class RandomProcess(Process):
         """
 
     @abstractmethod
-    def steps(self, plan: Plan, values: Values) -> Legs:
-        """The random steps between each of a plan's times and the next, as the particle filter takes them."""
+    def step_length(self, fineness: int) -> float:
+        """The longest mean step of the particle filter. Doubling `fineness` halves it."""
+
+    @abstractmethod
+    def step_grid(self, times: Floats, fineness: int) -> StepGrid:
+        """Where the random steps lie that lead through `times` [experiment, time]."""
+
+    @abstractmethod
+    def steps(self, grid: StepGrid, values: Values, batch: int) -> tuple[SplitSteps, Ints]:
+        """Those steps for a batch of values, as kernels take them; and the row of each of the times."""
 
     @abstractmethod
     def solver_options(self, plan: Plan, rtol: float) -> dict[str, Any]:

@@ -26,9 +26,9 @@ from fitting.problem.parameters.quantities import Values
 from fitting.problem.processes.interface import ROUGH, RandomProcess
 from fitting.problem.processes.moment_equations import covariance_pairs
 from fitting.solve import Plan, to_sympy
-from fitting.solve.forcing import cargo_names
-from fitting.solve.legs import states_of
+from fitting.solve.forcing import jump_parameter_names
 from fitting.solve.solver import Jumps, solver_of
+from fitting.solve.split_step_kernel import states_of
 
 # Each count wipes out most of the solver's error before it, so the tolerance can be this much looser than for
 # one curve, up to the second number.
@@ -70,7 +70,7 @@ class GaussianFilter:
         of_noise = dict.fromkeys(name for one in observed for name in one.names.values())
         self.parameters = [*model.parameters, *process.noise_parameters(model), *of_noise]
         self._symbols = (
-            *map(sympy.Symbol, [*self.parameters, *cargo_names(model), *self.inputs]),
+            *map(sympy.Symbol, [*self.parameters, *jump_parameter_names(model), *self.inputs]),
             *COUNT_COLUMNS,
         )
 
@@ -88,7 +88,7 @@ class GaussianFilter:
         counts = self.count_columns(np.atleast_2d(self._observation.layout.y if y is None else y))
         batch, experiments = max(batch_size(values), len(counts)), len(design.experiments)
         own = {name: design.across_experiments(values, name) for name in self.parameters}
-        stops, codes, places = plan.itinerary(own, batch)
+        stops, codes, places = plan.stops_and_places(own, batch)
         if len(stops) < len(counts) * experiments:  # each data set needs codes of its own
             repeats = (len(counts), 1)
             stops, codes, places = np.tile(stops, repeats), np.tile(codes, repeats), np.tile(places, repeats)
@@ -96,7 +96,7 @@ class GaussianFilter:
             codes = codes.copy()
         sets = np.arange(len(stops) // experiments)[:, None]
         courses = sets * experiments + experiment
-        first_code = len(plan.cargo) + sets % len(counts) * len(row)
+        first_code = len(plan.jump_parameters) + sets % len(counts) * len(row)
         codes[courses, places[courses, row]] = first_code + np.arange(len(row))
 
         options = self._process.solver_options(plan, rtol)
@@ -105,18 +105,11 @@ class GaussianFilter:
         solution = solver_of(system).solve_rows(
             self._first_rows(plan, values, own, batch),
             stops,
-            jumps=Jumps(codes, self._cargo(plan, counts, experiment, row)),
+            jumps=Jumps(codes, self._jump_parameters(plan, counts, experiment, row)),
             rtol=min(_TOLERANCE_FACTOR * options["rtol"], loosest),
             max_steps=options["max_steps"] + _STEPS_AT_A_COUNT * schedule.counts.shape[1],
         )
         lanes = np.arange(batch)[:, None] * experiments + experiment
-        self.medians = (
-            lambda: np.take_along_axis(  # TEMPORARY
-                solution.states[: len(design.model.states)],
-                np.tile(places, (batch * experiments // len(places), 1))[None],
-                2,
-            )
-        )
         return Filtered(*solution.notes[:, lanes, places[lanes % len(places), row]])
 
     def _first_rows(self, plan: Plan, values: Values, own: Values, batch: int) -> Floats:
@@ -131,17 +124,17 @@ class GaussianFilter:
         columns = [*medians, *covariances, table.reshape(lanes, -1)[:, states:], no_count]
         return np.ascontiguousarray(np.column_stack(columns))
 
-    def _cargo(self, plan: Plan, counts: Floats, experiment: Ints, row: Ints) -> Floats:
+    def _jump_parameters(self, plan: Plan, counts: Floats, experiment: Ints, row: Ints) -> Floats:
         """The last parameters' values at each jump: the plan's events and corners, and then every count."""
-        jumps, width = plan.cargo.shape
+        jumps, width = plan.jump_parameters.shape
         first_of_count = width + len(self.inputs)
-        cargo = np.full((jumps + counts[..., 0].size, first_of_count + len(COUNT_COLUMNS)), np.nan)
-        cargo[:jumps, :width] = plan.cargo
-        cargo[:jumps, first_of_count:] = 0
-        cargo[jumps:, first_of_count:] = counts.reshape(-1, len(COUNT_COLUMNS))
+        jump_parameters = np.full((jumps + counts[..., 0].size, first_of_count + len(COUNT_COLUMNS)), np.nan)
+        jump_parameters[:jumps, :width] = plan.jump_parameters
+        jump_parameters[:jumps, first_of_count:] = 0
+        jump_parameters[jumps:, first_of_count:] = counts.reshape(-1, len(COUNT_COLUMNS))
         for column, name in enumerate(self.inputs, start=width):
-            cargo[jumps:, column] = np.tile(plan.known[name][experiment, row], len(counts))
-        return cargo
+            jump_parameters[jumps:, column] = np.tile(plan.known[name][experiment, row], len(counts))
+        return jump_parameters
 
     def residuals(self, filtered: Filtered, values: Values, y: Floats | None = None) -> tuple[Floats, Floats]:
         """z and a remainder, both [batch, observation], with -log p(count | earlier) = z**2 / 2 + remainder.

@@ -16,7 +16,7 @@ from fitting.problem.design import Design
 from fitting.problem.parameters.free import Free
 from fitting.problem.parameters.quantities import Values
 from fitting.solve import Plan
-from fitting.solve.legs import logs_of
+from fitting.solve.split_step_kernel import logs_of
 
 
 class _Integrated(NamedTuple):

@@ -1,35 +1,44 @@
-"""The likelihood under process noise. Its terms are the Gaussian filter's, and particles make them exact."""
+"""The likelihood of a state-space model: counts that scatter about a random path.
+
+`log_density` is the Gaussian filter's approximation, which is smooth and quick, and so drives the search. The
+particle filter estimates the true likelihood, but for the error of its time steps.
+"""
 
 import copy
 import math
-from collections.abc import Iterator
 from typing import Self
 
 import numpy as np
 from scipy import special
 
 from fitting.arrays import Floats
-from fitting.errors import RunError
 from fitting.problem.data_layout import Track
-from fitting.problem.design import batch_size
-from fitting.problem.likelihoods.interface import AccurateNll, Likelihood, Misfit
+from fitting.problem.likelihoods.interface import AccurateNll, Likelihood, Misfit, Resolution
 from fitting.problem.likelihoods.state_space.gaussian_filter import GaussianFilter
 from fitting.problem.likelihoods.state_space.initial_states import InitialStates
-from fitting.problem.likelihoods.state_space.paths import Paths
-from fitting.problem.likelihoods.state_space.schedule import Schedule, rows_for
+from fitting.problem.likelihoods.state_space.particle_filter import (
+    FOR_A_GUIDE,
+    TO_CONVERGENCE,
+    ParticleFilter,
+)
+from fitting.problem.likelihoods.state_space.schedule import Schedule
 from fitting.problem.noise.errors import median_score_of_tail
 from fitting.problem.observation_model import ObservationModel
 from fitting.problem.parameters.blocks import gathered, members
 from fitting.problem.parameters.quantities import Values
 from fitting.problem.processes.interface import NORMAL, Accuracy, Prediction, RandomProcess
-from fitting.solve.legs import subdivided
+from fitting.solve.lanes import WIDTH
 
 _LEAST_SIGMA = 1e-5  # of the data's range: it keeps a filter well conditioned where a sigma is 0
-_LEGS_A_PERIOD, _LATER_ROWS = 16, 200
-_CUTTING_ERROR = 0.04  # over the root of the number of counts; about the error of the variances
-_MOST_HALVINGS = 3
-_CELLS = 800_000  # rows x lanes x states squared, held at once
-_REPLICATES, _PRECISION = 16, 0.05  # of the exact nll
+_PRECISION = 0.05  # the standard error that is sought for a reported nll: far below any that decides a test
+_STEP_PRECISION = 0.03  # likewise, for the error of the time steps
+_HOPELESS_ERROR = 30  # the next number of particles would not bring it near 1
+_FINEST = 32  # the fineness beyond which the steps are halved only once more
+_FEWEST_RUNS = 16  # enough for a standard error that is good to a fifth
+_PARTICLES_FOR_AN_NLL = (64, 512, 4096)  # are tried in turn
+# Bands and forecasts are read to a few per cent, which these meet where the filter's weights are even enough
+# for a posterior.
+_FINENESS_OF_PATHS, _PARTICLES_FOR_A_PATH = 4, 16
 
 
 class StateSpace(Likelihood):
@@ -40,7 +49,11 @@ class StateSpace(Likelihood):
         self._counts_of_block = members(observation.blocks, observation.blocks.max() + 1)
         self._initial = InitialStates(process.design)
         self._gaussian = GaussianFilter(process, observation, self._initial)
-        self._schedule = self._scheduled([np.empty(0)] * len(self._data.spans))
+        self._particles = ParticleFilter(process, observation, self._initial, self._gaussian)
+        self._schedule = Schedule.of(self._design, self._data.tracks)
+        self._experiments_of_block = members(
+            observation.blocks[self._schedule.counts[:, 0]], len(self._counts_of_block)
+        )
         self._least_sigmas = {
             name: _LEAST_SIGMA * (1 if one.family.support == "positive" else one.series.values.std() or 1)
             for one in observation.observed
@@ -56,11 +69,8 @@ class StateSpace(Likelihood):
         other = copy.copy(self)
         other._process = self._process.with_accuracy(accuracy)
         other._gaussian = GaussianFilter(other._process, self._observation, self._initial)
+        other._particles = ParticleFilter(other._process, self._observation, self._initial, other._gaussian)
         return other
-
-    def _scheduled(self, more: list[Floats]) -> Schedule:
-        times, counts = rows_for(self._data.tracks, more)
-        return Schedule(self._design.plan(times), counts)
 
     def _with_least_sigmas(self, values: Values) -> Values:
         return values | {name: np.hypot(values[name], least) for name, least in self._least_sigmas.items()}
@@ -121,104 +131,118 @@ class StateSpace(Likelihood):
     ) -> Floats:
         return self._observation.sample_counts(values, track, times, curve, rng)
 
-    def smoothed_states(self, values: Values, times: Floats) -> dict[str, Floats]:
-        return self.predict(values, times).states
-
-    def _paths(
-        self, values: Values, finer: int = 0, until: Floats | None = None, adapt: bool = True
-    ) -> Iterator[Paths]:
-        """For each part of the batch. Legs are halved `finer` times, and again while that matters."""
-        values, batch = self._with_least_sigmas(values), batch_size(values)
-        taus = [
-            np.median(self._design.across_experiments(values, name))
-            for name in self._design.model.noise_sources
-        ]
-        longest = min(self._data.period / _LEGS_A_PERIOD, 0.2 / max(np.nanmax([*taus, 1e-100]) ** 2, 1e-200))
-        longest = max(longest, self._data.duration / (2000 + 2 * len(self._data.y))) / 2**finer
-        known = [
-            np.append(own, span[0])
-            for own, span in zip(self._schedule.plan.times, self._data.spans, strict=True)
-        ]
-        later = [np.empty(0)] * len(known)
-        if until is not None:  # closely, or a path's lowest points would fall between its rows
-            later = [
-                np.linspace(own.max(), end, _LATER_ROWS * (end > own.max()))
-                for own, end in zip(known, until, strict=True)
-            ]
-        known = [np.append(*pair) for pair in zip(known, later, strict=True)]
-        first, halvings = 0, _MOST_HALVINGS * adapt
-        while first < batch:
-            schedule = self._scheduled([subdivided(np.unique(own), longest) for own in known])
-            size = min(
-                max(_CELLS // (schedule.counts.size * len(self._design.model.states) ** 2), 4), batch - first
-            )
-            part = {name: x[first : first + size] if np.size(x) > 1 else x for name, x in values.items()}
-            paths = Paths(
-                self._process, self._observation, self._initial, self._gaussian, schedule, part, size
-            )
-            errors = np.nan_to_num(np.abs(paths.cutting_error))
-            if halvings and not first and np.median(errors) > _CUTTING_ERROR * math.sqrt(len(self._data.y)):
-                longest, halvings = min(longest, np.diff(schedule.plan.times).max()) / 2, halvings - 1
-                continue
-            first += size
-            yield paths
+    def time_step(self, fineness: int) -> float:
+        return self._process.step_length(fineness)
 
     @np.errstate(all="ignore")
-    def unbiased_estimate(self, values: Values, particles: int, rng: np.random.Generator) -> Floats:
-        exact = [self._estimate(paths, particles, rng)[0] for paths in self._paths(values)]
-        return np.concatenate(exact)[:, None]
-
-    def _estimate(self, paths: Paths, particles: int, rng: np.random.Generator) -> tuple[Floats, str]:
-        """The log likelihood [batch], and where its particles had most trouble."""
-        swarm, times = paths.swarm(particles, rng), paths.schedule.plan.times
-        each = swarm.log_likelihood.reshape(-1, len(times))
-        lane = int(np.argmin(np.nan_to_num(each - np.median(each, axis=0), nan=-np.inf)))
-        name = self._data.experiments[lane % len(times)]
-        place = (
-            f"time {times[lane % len(times), swarm.worst_row[lane]]:.7g}"
-            + f" of experiment '{name}'" * bool(name)
+    def unbiased_estimate(self, values: Values, resolution: Resolution, rng: np.random.Generator) -> Floats:
+        particles = self._particles
+        parts = particles.parts(
+            self._with_least_sigmas(values), self._schedule, resolution.fineness, FOR_A_GUIDE
         )
-        return each.sum(axis=1) - paths.cutting_error, place
+        found = [particles.estimate(part, resolution.particles, rng).log_likelihood for part in parts]
+        return self._blocks_of_experiments(np.concatenate(found))
+
+    def _blocks_of_experiments(self, x: Floats) -> Floats:
+        """[batch, block] of [batch, experiment]."""
+        return gathered(x, self._experiments_of_block).sum(axis=2)
+
+    @np.errstate(all="ignore")
+    def time_step_error(self, values: Values, fineness: int) -> Floats:
+        """By Richardson's extrapolation of Laplace's approximation, which has no Monte Carlo error.
+
+        If the error goes as the square of the step, it is 4/3 of the change on halving that.
+        """
+        coarse, fine = (self._laplace(values, one) for one in (fineness, 2 * fineness))
+        return 4 / 3 * (coarse - fine)
+
+    def _laplace(self, values: Values, fineness: int) -> Floats:
+        parts = self._particles.parts(
+            self._with_least_sigmas(values), self._schedule, fineness, TO_CONVERGENCE
+        )
+        return np.concatenate([self._particles.laplace(part).sum(axis=1) for part in parts])
 
     @np.errstate(all="ignore")
     def accurate_nll(self, values: Values, rng: np.random.Generator) -> AccurateNll:
-        """From several swarms, which grow until they agree."""
-        copies = {name: np.full(_REPLICATES, np.ravel(x)[0]) for name, x in values.items()}
-        parts = list(self._paths(copies, finer=1))
-        for particles in (64, 512):
-            found = [self._estimate(paths, particles, rng) for paths in parts]
-            logs = np.nan_to_num(np.concatenate([one for one, _ in found]), nan=-np.inf)
-            # The mean of a few very uneven weights looks surer than it is.
-            error = np.std(logs, ddof=1) / math.sqrt(min(_REPLICATES, 1 / (special.softmax(logs) ** 2).sum()))
-            if error < _PRECISION:
-                break
-        if not np.isfinite(error):
-            raise RunError(
-                f"No particle fits the counts at {found[0][1]}. Check those counts, or let the sigmas and "
-                "taus be larger."
+        """The mean of independent runs of the particle filter, with more particles until they agree.
+
+        The steps are halved until that changes little, and the finer are used. If no particle fits the
+        counts, the nll and its error are infinite.
+        """
+        fineness = 2
+        while (
+            fineness < _FINEST
+            and _STEP_PRECISION < abs(self.time_step_error(values, fineness)[0]) < _HOPELESS_ERROR
+        ):
+            fineness *= 2
+        runs = max(WIDTH // len(self._data.spans), _FEWEST_RUNS)
+        copies = {name: np.full(runs, np.ravel(x)[0]) for name, x in self._with_least_sigmas(values).items()}
+        parts = list(self._particles.parts(copies, self._schedule, 2 * fineness, TO_CONVERGENCE))
+        for particles in _PARTICLES_FOR_AN_NLL:
+            estimates = [self._particles.estimate(part, particles, rng) for part in parts]
+            logs = np.nan_to_num(
+                np.concatenate([one.log_likelihood for one in estimates]), nan=-np.inf, neginf=-np.inf
             )
-        return AccurateNll(math.log(_REPLICATES) - float(special.logsumexp(logs)), float(error), found[0][1])
+            errors = _error_of_log_mean(logs)
+            error = float(np.sqrt((errors**2).sum()))
+            if not _PRECISION < error < _HOPELESS_ERROR:
+                break
+        hardest = self._place(np.concatenate([one.hardest_time for one in estimates]), int(errors.argmax()))
+        return AccurateNll(-float((special.logsumexp(logs, axis=0) - math.log(runs)).sum()), error, hardest)
+
+    def _place(self, hardest_times: Floats, experiment: int) -> str:
+        """In words: the time at which most runs [run, experiment] of one experiment had most trouble."""
+        times, runs = np.unique(hardest_times[:, experiment], return_counts=True)
+        name = self._data.experiments[experiment]
+        place = f"time {times[runs.argmax()]:.7g}"
+        return f"{place} of experiment '{name}'" if name else place
+
+    def smoothed_states(self, values: Values, times: Floats) -> dict[str, Floats]:
+        return self.predict(values, times).states
 
     @np.errstate(all="ignore")
     def predict(
         self, values: Values, times: Floats, rtol: float = NORMAL, rng: np.random.Generator | None = None
     ) -> Prediction:
-        parts = []
-        within = (
-            times[:, 0] < self._data.spans[:, 1]
-        ).any()  # otherwise the data's rows are only passed through
-        for paths in self._paths(values, finer=int(within), until=times[:, -1], adapt=False):
-            drawn = paths.swarm(8, rng, traced=True).path if rng else None
-            parts.append(paths.at(paths.smoothed() if drawn is None else drawn, times))
-        states = dict(zip(self._design.model.states, np.concatenate(parts, axis=1), strict=True))
-        series = self._design.series(values, times, states)
-        return Prediction(series, states, np.asarray(np.isfinite(list(states.values())).all(axis=(0, 2, 3))))
+        particles, names = self._particles, self._design.model.states
+        schedule, given = Schedule.of(self._design, self._data.tracks, times), self._with_least_sigmas(values)
+        if rng is None:
+            parts = particles.parts(given, schedule, _FINENESS_OF_PATHS, TO_CONVERGENCE)
+            paths = [particles.most_likely_paths(part) for part in parts]
+        else:
+            history = _PARTICLES_FOR_A_PATH * (len(names) + 1)
+            parts = particles.parts(given, schedule, _FINENESS_OF_PATHS, FOR_A_GUIDE, history)
+            paths = [particles.smoothed_paths(part, _PARTICLES_FOR_A_PATH, rng) for part in parts]
+        found = np.take_along_axis(np.concatenate(paths, axis=1), schedule.wanted[None, None], 3)
+        states = dict(zip(names, found, strict=True))
+        solved = np.asarray(np.isfinite(found).all(axis=(0, 2, 3)))
+        return Prediction(self._design.series(values, times, states), states, solved)
 
     @np.errstate(all="ignore")
     def simulate(self, values: Values, count: int, rng: np.random.Generator) -> Floats:
         """Fresh paths, from initial states such as the data suggest."""
-        batch, parts = batch_size(values), []
-        for paths in self._paths(values, finer=1, adapt=False):
-            parts.append(paths.counted(paths.legs.wander(paths.first_states(count // batch, rng)[0], rng)))
-        curves = [np.concatenate(own) for own in zip(*parts, strict=True)]
+        each = {name: np.broadcast_to(x, count) for name, x in self._with_least_sigmas(values).items()}
+        parts = self._particles.parts(each, self._schedule, _FINENESS_OF_PATHS, FOR_A_GUIDE)
+        paths = np.concatenate([self._particles.fresh_paths(part, rng) for part in parts], axis=1)
+        states = dict(zip(self._design.model.states, paths, strict=True))
+        series = self._design.series(values, self._schedule.plan.times, states)
+        experiment, row = self._schedule.places
+        curves = [
+            series[one.series.name][:, experiment[columns], row[columns]]
+            for one, columns in zip(self._observation.observed, self._observation.columns, strict=True)
+        ]
         return self._observation.simulate(curves, values, count, rng)
+
+
+def _error_of_log_mean(logs: Floats) -> Floats:
+    """[experiment]: the standard error of log(mean(exp(logs))) over the runs [run, experiment].
+
+    The mean of a few very uneven terms looks surer than it is, so the error is taken as the sd of the
+    logarithms over the root of their effective number. It is infinite where most runs lost all their
+    particles.
+    """
+    found = np.isfinite(logs)
+    spread = np.ma.masked_array(logs, ~found).std(axis=0, ddof=1).filled(np.inf)
+    effective = 1 / (special.softmax(logs, axis=0) ** 2).sum(axis=0)
+    errors = np.hypot(spread, np.sqrt(1 - found.mean(axis=0))) / np.sqrt(effective)
+    return np.where(found.sum(axis=0) > 1, errors, np.inf)
