@@ -40,6 +40,10 @@ _DISTINCT_NLL = 0.01  # optima whose nlls are closer than this are kept only onc
 # A fit has converged if a further descent, to a tolerance well below this gain in nll, gains less than it.
 _NEGLIGIBLE_GAIN, _CONVERGENCE_TOLERANCE = 0.01, 1e-5
 _UNSURE_NLL = 1.0  # a Monte Carlo error beyond which an nll cannot decide between models
+# An optimum of the Gaussian filter is false if the particles put its nll higher by this much, and so much
+# more for each count. At true optima of real series the gap is up to 0.01 a count.
+_FALSE_OPTIMUM_GAP, _APPROXIMATION_ERROR = 3.0, 0.02
+_NOISE_FLOORS = (0.1, 0.3)  # times each natural size, in turn: errors of about 3 % and 10 %
 _SET_ASIDE = (
     "Some starts reached a lower nll ({:.2f}) with a cycle faster than the observation times can show. "
     "They were set aside as artefacts of the sampling interval, and a posterior leaves them out too."
@@ -53,6 +57,8 @@ class BestFit(Record):
     warnings: list[Diagnostic]
     notes: list[str]
     anchor: list[float]  # the other coordinates are those of the problem `around` this point
+    noise_floor: float = 0.0  # and `with_noise_floor` of this
+    hardest: str = ""  # the place in the data where a particle filter had most trouble
     u: list[float]  # the best fit
     rivals: list[list[float]]  # optima that fit about as well, with visibly different curves
     ends: list[list[float]]  # the leading distinct optima of the search
@@ -64,16 +70,53 @@ class _SearchRecord(NamedTuple):
     """What the search found, which stays the same when a profile finds a better fit."""
 
     anchor: list[float]
+    noise_floor: float
     end_nlls: Floats
     aliased: list[float]
     experiments: int  # that the starts were tried on
 
 
 def fit(problem: Problem, seed: int, map_tasks: Map = map) -> BestFit:
-    """The best fit. Later steps take it together with `problem.around(anchor)`."""
+    """The best fit. Later steps take it together with `centred_problem(problem, best)`.
+
+    A Gaussian filter can have a false optimum where noises vanish: it then lets one count explain the next
+    in ways that no path could. The particle filter shows that, and the search is made again with floors
+    under the noises.
+    """
+    best = _fit_with_floor(problem, 0.0, seed, map_tasks)
+    for floor in _NOISE_FLOORS:
+        if not _is_false_optimum(best.summary):
+            break
+        if (np.array(best.anchor) < problem.with_noise_floor(floor).space.box[0]).any():
+            other = _fit_with_floor(problem, floor, seed, map_tasks)
+            if other.summary.nll < best.summary.nll - _FALSE_OPTIMUM_GAP:
+                best = other
+    if not math.isfinite(best.summary.nll):
+        raise RunError(
+            f"No particle fits the counts at {best.hardest}. Check those counts, or let the sigmas and taus "
+            "be larger."
+        )
+    return best
+
+
+def centred_problem(problem: Problem, best: BestFit) -> Problem:
+    """The problem whose coordinates the best fit is in."""
+    return problem.with_noise_floor(best.noise_floor).around(np.array(best.anchor))
+
+
+def _is_false_optimum(summary: LeastSquares) -> bool:
+    """The approximation's ordinary error grows with the number of counts."""
+    if math.isnan(summary.approximate_nll):
+        return False
+    allowed = _FALSE_OPTIMUM_GAP + _APPROXIMATION_ERROR * summary.observations
+    return summary.nll > summary.approximate_nll + allowed or summary.nll_se > _UNSURE_NLL
+
+
+def _fit_with_floor(problem: Problem, floor: float, seed: int, map_tasks: Map) -> BestFit:
+    problem = problem.with_noise_floor(floor)
     ends = search(problem, seed, map_tasks)
     anchor, problem, u = centre_on_best(problem, ends)
-    record = _SearchRecord(anchor.tolist(), ends.every, ends.aliased.tolist(), ends.experiments)
+    record = _SearchRecord(anchor.tolist(), floor, ends.every, ends.aliased.tolist(), ends.experiments)
     return _summarise(problem, _distinct_optima(problem, u), record, improved=False)
 
 
@@ -92,7 +135,9 @@ def _distinct_optima(problem: Problem, u: Floats) -> Floats:
 def adopt(problem: Problem, old: BestFit, better: Floats) -> BestFit:
     """Replace the best fit by the optimum near a better point."""
     ends = np.vstack([refine(problem, better[None]).u, old.u, old.ends])
-    record = _SearchRecord(old.anchor, np.array(old.end_nlls), old.aliased, old.summary.search.experiments)
+    record = _SearchRecord(
+        old.anchor, old.noise_floor, np.array(old.end_nlls), old.aliased, old.summary.search.experiments
+    )
     return _summarise(problem, ends, record, improved=True)
 
 
@@ -143,6 +188,8 @@ def _summarise(problem: Problem, ends: Floats, record: _SearchRecord, improved: 
         notes=[_SET_ASIDE.format(best_aliased)] if best_aliased < nll else [],
         aliased=record.aliased,
         anchor=record.anchor,
+        noise_floor=record.noise_floor,
+        hardest=accurate.hardest,
         u=optimum.u.tolist(),
         rivals=[u.tolist() for u in rivals],
         ends=ends.tolist(),
@@ -174,6 +221,18 @@ def accurate_nll(problem: Problem, values: Values) -> AccurateNll:
 
 def _warnings(problem: Problem, u: Floats, nll_error: float, hardest: str) -> list[Diagnostic]:
     found = []
+    if problem.noise_floor:
+        found.append(
+            Diagnostic(
+                code="noise_floor",
+                severity="warning",
+                message="The Gaussian filter is best where noises vanish, but the particle filter shows "
+                "that optimum to be false. So the best fit keeps each sigma and tau above "
+                f"{problem.noise_floor:g} times its natural size, and is only a rough guide.",
+                remedy="Quote the posterior, which has no such floor.",
+                numbers={"floor": problem.noise_floor},
+            )
+        )
     if is_aliased(problem, u[None])[0]:
         message = (
             "The fitted curve cycles faster than the observation times can show, so it may be an artefact of "

@@ -45,6 +45,7 @@ class Problem:
     accuracy: Accuracy = field(default_factory=Accuracy)
     # The tracks that the model matches as closely as can be told. The size of their errors is held.
     noiseless_tracks: tuple[str, ...] = ()
+    noise_floor: float = 0.0  # see `with_noise_floor`
 
     @cached_property
     def conditional(self) -> Likelihood:
@@ -128,6 +129,17 @@ class Problem:
         space.box = np.array([space.lower_ends(SMALL_NOISE), space.box[1]])
         return replace(self, space=space).with_accuracy(Accuracy(budget_factor=budget_factor))
 
+    def with_noise_floor(self, share: float) -> "Problem":
+        """With optimisers kept to sizes of noise above this share of their natural sizes. Priors are not."""
+        if not share:
+            return self
+        inverse = {track.size for track in self.data.tracks if track.power < 0}  # such as a dispersion
+        floored = [p.role == "noise" and p.logarithmic and p.name not in inverse for p in self.space.free]
+        space = copy.copy(self.space)
+        lows = np.where(floored, np.clip(np.log(share), *space.box), space.box[0])
+        space.box = np.array([lows, space.box[1]])
+        return replace(self, space=space, noise_floor=share)
+
     def most_accurate(self) -> "Problem":
         return self.with_accuracy(Accuracy(_TIGHTEST))
 
@@ -142,7 +154,7 @@ class Problem:
         vanished = set(self.space.names) - set(space.names)
         noiseless = [track.name for track in self.data.tracks if track.size in vanished]
         centred = replace(self, space=space, noiseless_tracks=(*self.noiseless_tracks, *noiseless))
-        return centred.with_accuracy(accuracy)
+        return centred.with_accuracy(accuracy).with_noise_floor(self.noise_floor)
 
 
 def total(z: Floats, remainder: Floats, failed: float = np.inf) -> Floats:

@@ -158,6 +158,16 @@ class Correction(Record):
     pareto_k: Number  # above 0.7, they cannot be trusted
 
 
+class ParticleFilterUse(Record):
+    """How finely a posterior's likelihood was estimated, and the errors of that as measured at its draws."""
+
+    particles: int
+    log_likelihood_sd: Number  # of one estimate; it slows the sampler, but adds no bias
+    time_step: float  # the longest mean step, in the data's unit of time
+    time_step_error: Number  # what those steps add to a typical draw's nll
+    time_step_error_sd: Number  # from draw to draw; only this part changes the posterior
+
+
 class Posterior(Record):
     converged: bool
     verdict: str  # "converged", or "not converged: " and why
@@ -177,4 +187,6 @@ class Posterior(Record):
     bands: Bands
     modes: list[Mode] = []  # heaviest first, if there are several
     conflict: Conflict | None = None
-    correction: Correction | None = None  # under process noise
+    # Under process noise. With no `correction`, the draws are those of pseudo-marginal MCMC.
+    particle_filter: ParticleFilterUse | None = None
+    correction: Correction | None = None

@@ -28,7 +28,7 @@ def fit(job: Job) -> None:
     job.key = key_of(_fit_inputs(job.builder), job.seed)
     compute = partial(least_squares.fit, job.problem, job.seed, job.map_tasks)
     if best := job.work.record("fit", "fit", job.key, least_squares.BestFit, compute):
-        job.best, job.problem = best, job.problem.around(np.array(best.anchor))
+        job.best, job.problem = best, least_squares.centred_problem(job.problem, best)
 
 
 def _fit_inputs(builder: ProblemBuilder) -> object:

@@ -6,6 +6,7 @@ from scipy import stats
 
 import fitting
 from fitting.errors import InputError, RunError
+from fitting.inference.least_squares import fit
 from fitting.models import parse_model
 from fitting.problem.experiment import Experiment
 from fitting.tables import Observations, Series, read_observations
@@ -156,7 +157,9 @@ def test_published_series(file, model, values, expected):
 def test_a_count_that_no_particle_fits_is_named_by_its_time():
     text = GOMPERTZ.replace("r*N*log(K/N)", "r*N") + '[[events]]\nat = 3\nset.N = "0"'
     with pytest.raises(RunError, match="No particle fits the counts at time 4"):
-        nlls(text, observations(TIMES, N=COUNTS), {"r": 0.2, "tau_N": 0.3}, noise="poisson")
+        held = {"r": 0.2, "tau_N": 0.3}
+        data = observations(TIMES, N=COUNTS)
+        fit(problem(parse_model(text, "own"), data, process_noise=True, parameters=held, noise="poisson"), 1)
 
 
 @pytest.mark.parametrize(

@@ -21,7 +21,7 @@ from fitting.errors import InputError, RunError
 from fitting.inference.checks.leave_future_out import leave_future_out
 from fitting.inference.checks.leave_one_out import leave_one_out
 from fitting.inference.least_squares import BestFit
-from fitting.inference.sampling.correction import HIGH_K
+from fitting.inference.sampling.pareto_smoothing import HIGH_K
 from fitting.inference.sampling.posterior import Sample
 from fitting.problem import DataLayout, HasLeaveOneOut, Problem
 from fitting.results.base import Number, Record

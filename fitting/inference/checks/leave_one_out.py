@@ -12,7 +12,7 @@ from scipy import special
 
 from fitting.arrays import Floats
 from fitting.errors import RunError
-from fitting.inference.sampling.correction import smoothed_weights
+from fitting.inference.sampling.pareto_smoothing import smoothed_weights
 from fitting.inference.sampling.predictive import some_draws
 from fitting.problem import HasLeaveOneOut, Problem, require
 

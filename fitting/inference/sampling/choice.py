@@ -6,10 +6,10 @@ from functools import partial
 import numpy as np
 
 from fitting.arrays import Floats
-from fitting.inference.sampling.correction import SURPLUS, CorrectedSampler
 from fitting.inference.sampling.ensemble import EnsembleSampler
 from fitting.inference.sampling.first_proposals import first_proposals
 from fitting.inference.sampling.mode_weights import weigh_modes
+from fitting.inference.sampling.pseudo_marginal import PseudoMarginalSampler
 from fitting.inference.sampling.sampler import Sampler
 from fitting.inference.tasks import Map
 from fitting.problem import HasUnbiasedEstimate, Problem
@@ -42,8 +42,9 @@ def choose_sampler(
         exact: If false, a likelihood whose `log_density` is an approximation is taken as it is.
     """
     if exact and isinstance(problem.conditional, HasUnbiasedEstimate):
-        approximate = ensemble_sampler(problem, fits, seed, SURPLUS * ess, max_steps, map_tasks)
-        return CorrectedSampler(problem, approximate, ess)
+        return PseudoMarginalSampler(
+            problem, ensemble_sampler(problem, fits, seed, ess, max_steps, map_tasks)
+        )
     return ensemble_sampler(problem, fits, seed, ess, max_steps, map_tasks)
 
 

@@ -71,6 +71,7 @@ def sample(
         conflict=find_conflict(problem, np.array(best.u), few),
         modes=_describe_modes(problem, chains, named),
         correction=chains.correction,
+        particle_filter=chains.particle_filter,
         seconds=time.perf_counter() - began,
         bands=bands(problem, few, problem.data.grid(_BAND_TIMES), generator(seed, "bands")),
     )

@@ -9,7 +9,7 @@ import numpy as np
 from fitting.arrays import Floats, Ints
 from fitting.inference.sampling.convergence import Convergence
 from fitting.results.diagnostics import Diagnostic
-from fitting.results.fits import Correction
+from fitting.results.fits import Correction, ParticleFilterUse
 
 LEAST_MODE_SHARE = 0.01  # a lighter mode has too few draws to describe, and is neither reported nor tested
 
@@ -36,6 +36,7 @@ class Chains:
     acceptance: float  # the share of proposals that were accepted
     failed_solves: float  # the share at which the density could not be computed
     correction: Correction | None = None  # if draws from an approximation were reweighted
+    particle_filter: ParticleFilterUse | None = None  # if the likelihood was estimated
 
     @property
     def converged(self) -> bool:
