@@ -40,6 +40,8 @@ class Quantities:
         return {**self.tied, **{name: self.reported[name] for name in self.limits if name in self.reported}}
 
     def _given(self, theta: Floats) -> Values:
+        if not self.free:  # the values must still show the size of the batch
+            return {name: np.full(len(theta), x, float) for name, x in self.fixed.items()}
         return {**self.fixed, **dict(zip(self._free_by_name, theta.T, strict=True))}
 
     def checked(self, theta: Floats) -> Values:
