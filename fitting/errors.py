@@ -15,6 +15,8 @@ class RunError(RuntimeError):
 class FitWarning(UserWarning):
     """Something about a result that its user should know, such as a chain that did not converge."""
 
+    diagnostic: object = None  # from `predict`: its record, since `run.diagnostics` cannot hold it
+
 
 def did_you_mean(name: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known name, or lists them when none is near."""

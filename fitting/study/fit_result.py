@@ -17,6 +17,7 @@ from fitting.errors import FitWarning, InputError, RunError
 from fitting.inference.search.polish import lmfit_result
 from fitting.inference.tasks import generator
 from fitting.problem import Problem, SamplesCounts, Values, padded, require
+from fitting.results.diagnostics import Diagnostic
 from fitting.results.run import Fit
 
 _DRAWS = 1000  # for a prediction; 50 of them lie beyond each of its outer quantiles
@@ -103,8 +104,13 @@ class FitResult:
         if not solved.any():
             raise RunError("predict: the model cannot be solved that far. Ask for earlier times.")
         if not solved.all():
-            warnings.warn(
-                f"{(~solved).sum()} draws could not be solved, and were left out.", FitWarning, stacklevel=2
+            failed = int((~solved).sum())
+            message = f"{failed} draws could not be solved, and were left out."
+            _warn(
+                Diagnostic(
+                    code="failed_solves", severity="detail", message=message, numbers={"draws": failed}
+                ),
+                2,
             )
         values = {name: x[solved] if np.size(x) > 1 else x for name, x in values.items()}
         parts = []
@@ -132,10 +138,18 @@ class FitResult:
         if not self._record.posterior:
             return values
         if not self._record.posterior.converged:
-            warnings.warn("The posterior has not converged, so do not quote this.", FitWarning, stacklevel=3)
+            message = "The posterior has not converged, so do not quote this."
+            _warn(Diagnostic(code="not_converged", severity="error", message=message), 3)
         for name, x in self._draws().items():
             values[name] = x.ravel()[np.linspace(0, x.size - 1, min(_DRAWS, x.size)).astype(int)]
         return values
+
+
+def _warn(record: Diagnostic, stacklevel: int) -> None:
+    """`stacklevel` is as the caller would give it to `warnings.warn`."""
+    warning = FitWarning(record.text)
+    warning.diagnostic = record
+    warnings.warn(warning, stacklevel=stacklevel + 1)
 
 
 def _checked(times: ArrayLike, problem: Problem) -> Floats:
@@ -149,5 +163,6 @@ def _checked(times: ArrayLike, problem: Problem) -> Floats:
             f"predict: give finite times from {data.spans[:, 0].min():.10g}, when the initial values hold."
         )
     if asked.max() > np.maximum(data.known_until, data.spans[:, 1]).min():
-        warnings.warn("Past its last value, each input is assumed to stay at it.", FitWarning, stacklevel=3)
+        message = "Past its last value, each input is assumed to stay at it."
+        _warn(Diagnostic(code="inputs_assumed", severity="caution", message=message), 3)
     return asked
