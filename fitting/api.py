@@ -46,8 +46,8 @@ def _given(arguments: Mapping[str, Any], *others: str) -> dict[str, Any]:
 
 def read_data(
     data: Data,
-    *,
     model: Models = "limit",
+    *,
     noise: str | dict[str, str] = "lognormal",
     time: Column = None,
     prey: Column = None,
@@ -64,6 +64,7 @@ def read_data(
     """Read the series and inputs that the models need, with the keywords of `fit`.
 
     Negative values are read only under normal `noise`. Several experiments come as a dict, by name.
+    The `account` of each says what became of every count in the files.
     """
     options = _given(locals(), "noise")
     from fitting.study.implicit_study import define_study, read_study_data
@@ -133,7 +134,7 @@ def fit(
         seed: Of every random choice; 1 by default.
         steps: Of fit, sample, profile, bootstrap, compare, forecast, dynamics and report; or "all".
         scheduler, workers: A Dask scheduler's address, or how many cores to use.
-        options: Any other key of a study's [data] or [fits.NAME] table, such as `sheet` or `ess`.
+        options: Any other key of a study's [data] or [fits.NAME] table, such as `since`, `until` or `ess`.
     """
     options = _given(locals())
     from fitting.study.run import start as begin

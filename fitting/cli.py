@@ -158,25 +158,31 @@ def run(
 @app.command()
 @o.with_reading_options
 def data(
-    file: Annotated[Path, Argument(metavar="FILE")],
+    files: Annotated[list[Path], Argument(metavar="FILE...", help="Several need --joint.")],
     model: o.Models = None,
     noise: o.Noises = None,
     joint: o.Joint = False,
     by: o.By = None,
+    account: Annotated[bool, Option("--account", help="Print what became of every count instead.")] = False,
     **reading: Any,
 ) -> None:
     """Show how a file is read, as CSV. Notes go to standard error."""
     from fitting.study.implicit_study import read_study_data
-    from fitting.tables import observations_csv
+    from fitting.tables import account_csv, observations_csv
 
-    found = read_study_data(_definition([file], model, noise, joint or bool(by), by, reading, {}))
+    if len(files) > 1 and not joint:
+        raise InputError("Several files are read together only with --joint. Add it, or give one file.")
+    found = read_study_data(_definition(files, model, noise, joint or bool(by), by, reading, {}))
     lines: list[str] = []
     for observations in found:
         lines += observations.notes
         lines += [f"Warning: {text}" for text in observations.warnings]
-    for line in dict.fromkeys(lines):
+    whole = found[0].account
+    assert whole
+    for line in dict.fromkeys([*lines, whole.summary.sentence]):
         say(line, error=True)
-    say(observations_csv(*found).replace("\r\n", "\n").rstrip("\n"))
+    text = account_csv(whole) if account else observations_csv(*found)
+    say(text.replace("\r\n", "\n").rstrip("\n"))
 
 
 @app.command()

@@ -26,6 +26,7 @@ class Series:
     censored: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
     sd: Floats | None = None  # of each count, if the file gives it
     listed: tuple[float, ...] = ()  # the sorted times of its rows, the empty ones too
+    openings: tuple[float, ...] = ()  # those of them at which the window of a change() is known to open
     header_unit: str = ""  # as the file gives it, whatever the options `scale` and `unit` make of it
     # Where each count stands in its file, for the account.
     addresses: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
@@ -50,7 +51,8 @@ class Series:
 
     def retimed(self, convert: Callable[[float], float]) -> "Series":
         times = np.array(list(map(convert, self.times)))
-        return replace(self, times=times, listed=tuple(map(convert, self.listed)))
+        listed = tuple(map(convert, self.listed))
+        return replace(self, times=times, listed=listed, openings=tuple(map(convert, self.openings)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +71,7 @@ class Observations:
     levels: dict[str, str] = field(default_factory=dict)  # its value in each column that was asked for
     held: dict[str, float] = field(default_factory=dict)  # values that the study sets for it
     origin: datetime | None = None  # the date of time 0, if times are days since one
+    cut_from: float | None = None  # the time of its first row, if the time window begins after it
     account: Account | None = None  # of the files that it and its fellow experiments were read from
     left_out: tuple[tuple[Ints, Reason], ...] = ()  # the addresses that each call of `set_aside` took
 
@@ -114,5 +117,6 @@ class Observations:
             series=tuple(one.retimed(convert) for one in self.series),
             inputs=tuple(one.retimed(convert) for one in self.inputs),
             start=None if self.start is None else convert(self.start),
+            cut_from=None if self.cut_from is None else convert(self.cut_from),
             empty_times=tuple(map(convert, self.empty_times)),
         )

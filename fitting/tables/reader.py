@@ -10,7 +10,7 @@ from fitting.errors import InputError
 from fitting.tables.accounting import Explanation, with_account
 from fitting.tables.experiments import review
 from fitting.tables.experiments.labels import add_levels, experiment_names
-from fitting.tables.experiments.series import add_input, split_series, with_series
+from fitting.tables.experiments.series import add_cuts, add_input, split_series, with_series
 from fitting.tables.explaining import Trace, explain
 from fitting.tables.files.inventory import take_inventory
 from fitting.tables.files.source import Source, load_grid
@@ -186,6 +186,7 @@ class DataFile:
         experiments = {group: with_series(common, group_names[group], own) for group, own in found.items()}
         for values, row_times in zip(inputs, times.of_inputs, strict=True):
             add_input(experiments, table, values, row_times)
+        add_cuts(experiments, table, times)
         add_levels(experiments, table, reserved.levels)
         trace = Trace(whole, table, selections, counted, in_window, inputs, remarks)
         return list(experiments.values()), explain(self._inventory, trace, options)

@@ -11,7 +11,7 @@ from fitting.report.experiments.statements import sharing
 from fitting.report.finding import Rank
 from fitting.report.findings import findings, warnings_of
 from fitting.report.names import dated, titles
-from fitting.report.text import digits_for, plain, shortened, with_titles
+from fitting.report.text import digits_for, plain, printable, shortened, with_titles
 from fitting.results.fits import Estimate
 from fitting.results.run import Results
 
@@ -104,10 +104,16 @@ def summarise(results: Results, out: Path, verbose: bool) -> str:
         return "\n".join([*_everything(results), f"Wrote {', '.join(str(out / name) for name in files)}"])
     main = main_fit(results)
     lines = _fit_lines(results, main, _MOST_ROWS) if main else []
+    lines += _account_lines(results)
     lines += _warning_lines(results, room=_SCREEN_LINES - len(lines))
     lines.append(_wrapped(plain(with_titles(next_step(results), titles(results))), "Next: "))
     written = f"{out / 'report.html'} and report.pdf" if reported else out / "results.json"
     return "\n".join([*lines, f"Wrote {written}. --verbose prints more."])
+
+
+def _account_lines(results: Results) -> list[str]:
+    account = results.data.account
+    return [_wrapped(printable(account.sentence), "Data: ")] if account else []
 
 
 def _warning_lines(results: Results, room: int) -> list[str]:
@@ -125,7 +131,7 @@ def _everything(results: Results) -> list[str]:
     notes = dict.fromkeys(
         [*shortened(results.data.notes), *(note for fit in results.fits.values() for note in fit.notes)]
     )
-    lines = [_wrapped(note, "") for note in notes] + [""]
+    lines = [_wrapped(note, "") for note in notes] + _account_lines(results) + [""]
     for name in results.fits:
         lines += _fit_lines(results, name)
     lines += [_wrapped(found.text, "Warning: " if found.warning else "- ") for found in findings(results)]
@@ -146,6 +152,7 @@ def summarise_batch(runs: Mapping[str, Results | str], out: Path) -> str:
             for key, f in run.fits.items()
         )
         lines.append(f"{name}: {', '.join(scores)}")
+        lines += [f"  {line}" for line in _account_lines(run)]
         lines += [_wrapped(found.text, "  Warning: ") for found in warnings_of(run)]
     return "\n".join(
         [*lines, "", f"Wrote {out / 'summary.html'}, {out / 'summary.csv'} and a folder for each run"]

@@ -5,9 +5,13 @@ import io
 
 import numpy as np
 import pytest
+from typer.testing import CliRunner
 
 import fitting
+from fitting.cli import app
+from fitting.report.data.section import section
 from fitting.tables import ExperimentSpec, account_csv, as_fitted
+from fitting.terminal.summary import summarise
 
 
 def reasons(observations):
@@ -174,3 +178,22 @@ def test_counts_used_and_set_aside_are_the_counts_in_the_file(read_joint, seed):
         for time, value in zip(series.times, series.values, strict=True)
     }
     assert fitted == {number: fate for number, fate in fates.items() if fate}
+
+
+def test_the_commands_and_the_report_show_the_account(tmp_path):
+    model = tmp_path / "m.toml"
+    model.write_text('[equations]\nN = "r*N"\n')
+    file = tmp_path / "a.csv"
+    file.write_text("day,N\n0,10\n1,21\n2,39\n3,82\n4,158\n5,3\n")
+    sentence = "5 counts were used and 1 set aside: 1 outside the time window."
+    assert repr(fitting.read_data(file, model, until=4).account) == sentence
+
+    shown = CliRunner().invoke(app, ["data", str(file), "--model", str(model), "--to", "4", "--account"])
+    assert shown.stdout.splitlines()[-1] == "a.csv,7,2,3,set aside,,,,outside the time window"
+    assert sentence in shown.stderr
+
+    results = fitting.fit(file, model, until=4, steps="fit").results
+    assert f"Data: {sentence}" in summarise(results, tmp_path, verbose=False)
+    paragraph, appendix = section(results, {}).blocks
+    assert sentence in paragraph.text
+    assert appendix.blocks[-1].rows == [["a.csv", "line 7", "outside the time window", 1]]

@@ -7,10 +7,11 @@ from fitting.report.data.figures import draw_inputs
 from fitting.report.document import AppendixPart, Block, Cell, Figure, Paragraph, Section, Table
 from fitting.report.names import duration, series_axis, time_axis
 from fitting.report.samples import Draws
-from fitting.report.text import code, count, known, listing, moment, number, sentence, shortened
+from fitting.report.text import code, count, known, listing, moment, number, printable, sentence, shortened
 from fitting.results.run import Data, Results, SeriesData
 
 MOST_LISTED_TIMES = 40  # a longer table is left to the data file
+MOST_LISTED_REASONS = 12  # and one of what was set aside, to account.csv
 
 
 def subtitle(results: Results) -> str:
@@ -27,6 +28,8 @@ def subtitle(results: Results) -> str:
 def section(results: Results, _: Draws) -> Section:
     data = results.data
     text = " ".join([f"The data come from {code(data.file)}.", *map(sentence, shortened(data.notes))])
+    if data.account:
+        text += f" {printable(data.account.sentence)} The run folder's {code('account.csv')} lists each."
     modelled = dict.fromkeys(name for fit in results.fits.values() for name in fit.model.observe)
     unseen = [name for name in modelled if name not in data.series]
     if unseen:
@@ -42,7 +45,10 @@ def section(results: Results, _: Draws) -> Section:
     header = ["Series", "Role", "Observations", "First", "Last", "Lowest", "Highest", "Zeros"]
     blocks: list[Block] = [
         Paragraph(text),
-        AppendixPart(appendices.PRIORS, [Table("series", "The observed series.", header, rows, "ll")]),
+        AppendixPart(
+            appendices.PRIORS,
+            [Table("series", "The observed series.", header, rows, "ll"), *_set_aside(data)],
+        ),
     ]
     inputs: dict[str, list[SeriesData]] = {}
     for name, one in [
@@ -66,6 +72,21 @@ def section(results: Results, _: Draws) -> Section:
             Figure("inputs", sentence(caption), partial(draw_inputs, varying, stepped, time_axis(data)))
         )
     return Section("Data", blocks)
+
+
+def _set_aside(data: Data) -> list[Block]:
+    """A row for each file and reason, those that could be data first."""
+    if not data.account or not data.account.set_aside:
+        return []
+    groups = sorted(data.account.set_aside, key=lambda group: (not group.could_be_data, -group.counts))
+    rows: list[list[Cell]] = [
+        [printable(group.file), group.lines, printable(group.reason), group.counts]
+        for group in groups[:MOST_LISTED_REASONS]
+    ]
+    caption = "The numbers in the files that were set aside."
+    if len(groups) > len(rows):
+        caption += f" {code('account.csv')} has {count(len(groups) - len(rows), 'further reason')}."
+    return [Table("set-aside", caption, ["File", "Where", "Which", "Numbers"], rows, "lll")]
 
 
 def observations_table(data: Data) -> list[Block]:

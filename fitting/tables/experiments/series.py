@@ -13,7 +13,7 @@ from fitting.tables.observations import Observations, Series
 from fitting.tables.options import ReadOptions
 from fitting.tables.remarks import Remarks
 from fitting.tables.roles.groups import check_one_experiment, indices_by_group
-from fitting.tables.times.reading import Timed
+from fitting.tables.times.reading import Timed, Times
 from fitting.tables.values.counts import Counts
 
 
@@ -37,10 +37,10 @@ def split_series(
     found = {}
     for group, indices in indices_by_group(table, selection.rows).items():
         keys = [id(selection.rows[index]) for index in indices]
-        listed = {
-            known[key] for known in (timed.times, timed.openings) if known for key in keys if key in known
-        }
-        found[group] = _in_order(every, parts.get(group, []), tuple(sorted(listed)))
+        openings = {timed.openings[key] for key in keys if key in timed.openings}
+        listed = openings.union(timed.times[key] for key in keys if key in timed.times)
+        own = _in_order(every, parts.get(group, []), tuple(sorted(listed)))
+        found[group] = replace(own, openings=tuple(sorted(openings)))
     return found
 
 
@@ -49,6 +49,19 @@ def with_series(common: Observations, name: str, series: list[Series]) -> Observ
     empty = {t for one in series for t in one.listed} - {t for one in series for t in one.times.tolist()}
     counted = tuple(one for one in series if len(one.times))
     return replace(common, name=name, series=counted, empty_times=tuple(sorted(empty)))
+
+
+def add_cuts(experiments: dict[Group, Observations], table: DataTable, times: Times) -> None:
+    """Tell each experiment where its rows began, if the time window left out the first."""
+    if not times.before_window:
+        return
+    for row in table.rows:
+        group = table.group_of(row)
+        time = times.before_window.get(id(row))
+        if time is not None and group in experiments:
+            earliest = experiments[group].cut_from
+            if earliest is None or time < earliest:
+                experiments[group] = replace(experiments[group], cut_from=time)
 
 
 def _series(

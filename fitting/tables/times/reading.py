@@ -42,6 +42,7 @@ class Times:
     unit: str
     start: float | None
     origin: datetime | None
+    before_window: dict[int, float]  # the times of the rows that come before the time window
 
 
 class TimeReader:
@@ -61,10 +62,12 @@ class TimeReader:
         axis = self._axis(of_series, list(notations.values()))
         window = time_window(axis, self.options)
         timed = []
+        before_window: dict[int, float] = {}
         for counts, times in zip(series, of_series, strict=True):
             selection = counts.selection
             own = Timed(counts, {key: axis.number(time) for key, time in times.items()}, {})
             if window:
+                before_window |= {key: time for key, time in own.times.items() if time < window.first}
                 own = self._within(own, window, selection.name in changes)
             if selection.name in changes:
                 notation = notations[selection.time_columns]
@@ -86,7 +89,7 @@ class TimeReader:
             {key: axis.number(time) for key, time in times.items()} for times in every[len(series) :]
         ]
         origin = min(axis.dates) if axis.dates and axis.unit == "day" else None
-        return Times(timed, of_inputs, axis.unit, self._start(axis, timed), origin)
+        return Times(timed, of_inputs, axis.unit, self._start(axis, timed), origin, before_window)
 
     def _times_of_rows(
         self, every: Sequence[Counts], notations: dict[tuple[int, ...], Notation]
