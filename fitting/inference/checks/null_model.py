@@ -97,4 +97,13 @@ def hardly_better_than_flat(problem: Problem, gain: float, explained: dict[str, 
     tracks = data.fullest()
     times = np.union1d(all_times(tracks), data.spans[tracks[0].experiment, :1])
     penalty = extra_parameters * np.log(len(data.y)) + 2 * np.log(len(times) / 2) + space.blocks.local.size
-    return bool(2 * gain < penalty or np.mean(np.nan_to_num(list(explained.values()))) < _LEAST_EXPLAINED)
+    if 2 * gain < penalty:
+        return True
+    # Whole counts that average less than 1 are nearly all chance, which no curve can explain.
+    sparse = {
+        name
+        for name, own in data.by_series().items()
+        if own[0].whole and np.hstack([track.values for track in own]).mean() < 1
+    }
+    shares = [share for name, share in explained.items() if name not in sparse]
+    return bool(shares and np.mean(np.nan_to_num(shares)) < _LEAST_EXPLAINED)

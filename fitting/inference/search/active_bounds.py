@@ -11,7 +11,6 @@ from fitting.arrays import Floats
 from fitting.problem import FINE, SHARED, Problem, Values
 
 _NO_CHANGE = 1e-4  # in nll; a move of about 0.01 standard errors costs this much
-_NO_WORSE = 1e-6  # in nll; a coordinate is moved to its end only if that costs no more than a solver's error
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,8 +42,7 @@ def find_active_bounds(problem: Problem, u: Floats) -> BoundedOptimum:
                 end = space.box[1, i]
             else:
                 continue
-            if min(at_lower, at_upper) <= here + _NO_WORSE:
-                u[i] = end
+            u[i] = end  # so that a value which is said to be on a bound is there
     return BoundedOptimum(u, side)
 
 

@@ -61,7 +61,7 @@ class CycleStarts:
         # The first window holds three times, and more counts than it has parameters to determine.
         third_time = np.union1d(times, data.spans[tracks[0].experiment, :1])[:3][-1]
         enough_counts = times[min(len(space) // len(data.spans) + 2, len(times) - 1)]
-        shortest = float(max(enough_counts, third_time) - times[0])
+        shortest = float(max(enough_counts, third_time) - data.spans[tracks[0].experiment, 0])
         horizon = max(data.period * _FIRST_WINDOWS[variant % len(_FIRST_WINDOWS)], shortest)
         surrogates = [self._window(horizon).objective(_FIRST_WINDOW_ITERATIONS)]
         while horizon < data.duration:

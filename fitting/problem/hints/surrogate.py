@@ -47,7 +47,7 @@ class WindowMisfit:
     def _misfit_of(self, data: DataLayout, track: Track, rows: slice) -> _TrackMisfit:
         every = np.concatenate([one.values for one in data.tracks if one.series == track.series])
         whole, most_negative = replace(track, values=every), min(every.min(), 0)
-        shift = _SHIFT * typical(whole) - 2 * most_negative
+        shift = _SHIFT * (typical(whole) or 1) - 2 * most_negative
         if track.logarithmic:
             shift = min(_SHIFT_FOR_LOG_NOISE * typical(whole) if every.all() else shift, least(whole))
         return _TrackMisfit(
