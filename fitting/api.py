@@ -77,7 +77,15 @@ def _definition(data: Any, model: Models, options: Mapping[str, Any]) -> StudyDe
     from fitting.problem.spec import FitSpec
     from fitting.study.implicit_study import define_study
 
-    known = [*FitSpec.model_fields, *ReadOptions.model_fields, "files", "prey", "predator", "title"]
+    known = [
+        *FitSpec.model_fields,
+        *ReadOptions.model_fields,
+        "files",
+        "own_clocks",
+        "prey",
+        "predator",
+        "title",
+    ]
     for key in options:
         if key not in known:
             raise InputError(f"options: {key}: unknown option. {did_you_mean(key, known)}")
@@ -122,7 +130,7 @@ def fit(
         time, prey, predator, columns: Which columns hold what, by name or position. By default, found.
         where: Keep only the rows that have these values.
         scale: A factor on the counts.
-        start: When the initial values hold. By default, at the first count.
+        start: When the initial values hold. By default, at the first row.
         experiments: The columns that split the rows into experiments, or a study's [experiments] tables.
         inputs, sd: The column of each input, and of each series' known sd.
         noise: lognormal (the default), normal, student_t, poisson or negative_binomial; or one a series.

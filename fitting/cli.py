@@ -54,6 +54,7 @@ def fit(
     process_noise: o.ProcessNoise = False,
     thresholds: o.Thresholds = None,
     horizon: o.Horizon = None,
+    change_over: o.ChangeOver = None,
     settings: o.Settings = None,
     joint: o.Joint = False,
     per: o.Per = None,
@@ -86,6 +87,7 @@ def fit(
         "parameters": entries,
         "process_noise": process_noise,
         "horizon": horizon,
+        "change_over": o.pairs("--change-over", change_over),
     }
     keys["threshold"] = {
         name: o.number(f"--threshold {name}", x) for name, x in o.pairs("--threshold", thresholds).items()

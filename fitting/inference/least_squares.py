@@ -167,7 +167,7 @@ def _summarise(problem: Problem, ends: Floats, record: _SearchRecord, improved: 
         approximate_nll=nll if isinstance(problem.conditional, HasUnbiasedEstimate) else math.nan,
         parameters=parameters,
         observations=len(problem.data.y),
-        free_parameters=int((~problem.space.latent).sum()),
+        free_parameters=int(problem.space.counted.sum()),
         converged=_converged(problem, optimum.u),
         correlations=correlations,
         flat_nll=flat_nll,

@@ -136,10 +136,11 @@ def _inputs(
 
 def _check_event_times(model: Model, place: str) -> None:
     for number, event in enumerate(model.events, 1):
-        moving = [name for time in event.times for name in time.names if name not in model.parameters]
+        allowed = [*model.parameters, *model.inputs]
+        moving = [name for time in event.times for name in time.names if name not in allowed]
         if moving:
             raise InputError(
-                f"{place}: event {number}: its time uses '{moving[0]}'. Use numbers and parameters only."
+                f"{place}: event {number}: its time uses '{moving[0]}'. Use numbers, parameters and inputs."
             )
 
 

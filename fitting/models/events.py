@@ -12,8 +12,16 @@ from fitting.schema import Schema
 
 # Each table is compiled and each time stops the solver, so both are limited.
 MAX_EVENTS = 50  # tables
-MAX_TIMES = 5000  # at which events happen in one solve
+MAX_TIMES = 5000  # at which events happen in one experiment
 _TIMES_SHOWN = 8  # about as many as fit on a line of the report
+
+
+def _names(given: Any) -> Any:
+    """One name or several. An experiment may be named by a number."""
+    names = given if isinstance(given, list) else [given]
+    if not names:
+        raise ValueError("name at least one experiment, or remove the key.")
+    return [str(name) if type(name) in (int, float) else name for name in names]
 
 
 class EventEntry(Schema):
@@ -22,6 +30,8 @@ class EventEntry(Schema):
     first: FiniteFloat | str | None = Field(None, alias="from")
     until: FiniteFloat | str | None = None
     set: dict[str, FiniteFloat | str] = Field(min_length=1)
+    only: Annotated[list[str], BeforeValidator(_names)] = []
+    exempt: Annotated[list[str], BeforeValidator(_names)] = Field([], alias="except")
 
     @model_validator(mode="after")
     def _one_timing(self) -> Any:
@@ -30,6 +40,12 @@ class EventEntry(Schema):
         if self.at and (self.first, self.until) != (None, None):
             raise ValueError("from and until go with every, not with at. Remove them.")
         return self
+
+    @property
+    def where(self) -> str:
+        """The experiments that it is limited to, in words that can follow `when`."""
+        limits = {"in": self.only, "except in": self.exempt}
+        return "".join(f" ({words} {', '.join(names)})" for words, names in limits.items() if names)
 
     @property
     def when(self) -> str:
@@ -67,6 +83,7 @@ def read_events(
         until: dict[str, Any] = (
             {} if entry.until is None else {"until": read(str(entry.until), f"{key}: until")}
         )
-        written = (entry.when, tuple((state, str(body)) for state, body in entry.set.items()))
-        events.append(Event(changes, at, entry.every or 0.0, written=written, **until))
+        written = (entry.when + entry.where, tuple((state, str(body)) for state, body in entry.set.items()))
+        limits: dict[str, Any] = {"only": tuple(entry.only), "exempt": tuple(entry.exempt)}
+        events.append(Event(changes, at, entry.every or 0.0, written=written, **until, **limits))
     return events

@@ -48,12 +48,17 @@ class Event:
     at: tuple[Expression, ...] = ()  # or, if it repeats, when it first happens, unless that is after one gap
     every: float = 0.0
     until: Expression = field(default_factory=lambda: constant(math.inf))
+    only: tuple[str, ...] = ()  # the experiments that it is limited to, if any
+    exempt: tuple[str, ...] = ()  # those in which it does not happen
     # Its times in words, and its changes as typed.
     written: tuple[str, tuple[tuple[str, str], ...]] = field(default=("", ()), compare=False)
 
     @property
     def times(self) -> tuple[Expression, ...]:
         return (*self.at, self.until)
+
+    def happens_in(self, experiment: str) -> bool:
+        return experiment not in self.exempt and (experiment in self.only or not self.only)
 
     def rewritten(self, rewrite: Callable[[Expression], Expression]) -> "Event":
         changes = tuple((state, rewrite(body)) for state, body in self.changes)
@@ -124,6 +129,11 @@ class Model:
         timing = [Expression("-", (symbol(TIME), x)) for one in self.events for x in one.times if x.names]
         jumps = [body for event in self.events for _, body in event.changes]
         return [*self.equations.values(), *self.observe.values(), *self.initial.values(), *jumps, *timing]
+
+    @property
+    def event_time_names(self) -> set[str]:
+        """The parameters and inputs that say when events happen."""
+        return {name for event in self.events for time in event.times for name in time.names}
 
     @property
     def initial_parameters(self) -> list[str]:

@@ -8,11 +8,13 @@ import numpy as np
 
 from fitting.errors import InputError
 from fitting.models import Model
+from fitting.models.zeros import Reduced
 from fitting.problem.design import Design
-from fitting.problem.experiment import Experiment, prepare
+from fitting.problem.experiment import Experiment
 from fitting.problem.hints.aliases import aliased
 from fitting.problem.hints.records import SearchHints
 from fitting.problem.hints.starts import CycleStarts
+from fitting.problem.initial_values import common_initial_values, started_together
 from fitting.problem.likelihoods.deterministic import WithAutoregressiveErrors, WithIndependentErrors
 from fitting.problem.likelihoods.interface import Likelihood
 from fitting.problem.likelihoods.pooled import Pooled
@@ -21,10 +23,12 @@ from fitting.problem.likelihoods.state_space.suitability import check_suitable
 from fitting.problem.observation_model import ObservationModel
 from fitting.problem.observed import Observed, observe
 from fitting.problem.parameters.copies import own_entries
+from fitting.problem.parameters.effects import reduced_in
 from fitting.problem.parameters.layout import Layout
 from fitting.problem.parameters.roles import Specs, specialise
 from fitting.problem.parameters.space import Space
 from fitting.problem.periodogram import time_scale
+from fitting.problem.preparation import prepare
 from fitting.problem.problem import Problem
 from fitting.problem.processes.choice import choose_process
 from fitting.problem.processes.interface import Process, RandomProcess
@@ -64,10 +68,13 @@ class ProblemBuilder:
         self.source = model  # before any entry has changed it
         self.given = [Experiment(data)] if isinstance(data, Observations) else list(data)
         self.spec = spec
-        self._place = place
+        self.place = place
 
-        entries, of_copies, experiments = own_entries(spec.parameters, self.given)
-        self.model, entries, experiments = self._prepared(entries, experiments, whole)
+        entries, of_copies, experiments = own_entries(spec.parameters, self.given, whole)
+        model, entries = self._specialised(entries, experiments)
+        self.model, experiments, self.idle = prepare(
+            model, experiments, spec, entries | of_copies, place, whole
+        )
         self.observed = observe(self.model, experiments, spec, place)
         process = process or choose_process(self.model, spec)
 
@@ -76,41 +83,45 @@ class ProblemBuilder:
         self.copies = layout.copies
         series = [one.series.name for one in self.observed]
         check_suitable(self.model, spec, series, self.one_population(experiments), place)
-        self.experiments = self._started(experiments, layout)
+        self.own_starts = [one.start for one in experiments]
+        self.experiments = self._started(experiments) if whole else experiments
 
         fitted = [_as_fitted(one, index, self.observed) for index, one in enumerate(self.experiments)]
         period = _period(fitted)
         space, self.state_sizes, blocks = layout.space(fitted, of_copies, period, whole, trial)
+        self.acting = layout.acting
         self._check_enough_counts(space)
         names = {name: self.copies.names(name) for name in self.copies.owners}
         self.design = Design(self.model, fitted, names, space, period)
-        self.problem = self._problem(process, ObservationModel(self.design, self.observed, blocks))
+        self.process = process(self.design)
+        self.problem = self._problem(ObservationModel(self.design, self.observed, blocks))
 
-    def _prepared(
-        self, entries: Specs, experiments: list[Experiment], whole: bool
-    ) -> tuple[Model, dict[str, ParameterSpec], list[Experiment]]:
-        """The model as the entries and the data change it, the other entries, and the experiments."""
+    def _specialised(
+        self, entries: Specs, experiments: list[Experiment]
+    ) -> tuple[Model, dict[str, ParameterSpec]]:
+        """The model as some entries change it, and the other entries."""
         model = self.source
         for state in model.states:
             from_a_formula = f"{state}0" not in model.parameters and f"{state}0" not in entries
             if from_a_formula and any(f"{state}0" in one.held for one in experiments):
                 raise InputError(
-                    f"{self._place}: an experiment sets {state}0, but {state} starts from a formula. "
+                    f"{self.place}: an experiment sets {state}0, but {state} starts from a formula. "
                     "Set its parts."
                 )
         columns = dict.fromkeys(series.name for one in experiments for series in one.data.inputs)
-        model, entries = specialise(model, entries, columns, f"{self._place}.parameters")
-        model, experiments = prepare(model, experiments, self._place, whole)
-        return model, entries, experiments
+        return specialise(model, entries, columns, f"{self.place}.parameters")
 
-    def _started(self, experiments: list[Experiment], layout: Layout) -> list[Experiment]:
-        """Values that are held belong to a time of the user's choosing, which an empty first row marks."""
-        experiments = [
-            e.starting_by(*e.data.empty_times[:1]) if layout.holds_a_start(e) else e for e in experiments
-        ]
+    def _started(self, experiments: list[Experiment]) -> list[Experiment]:
+        """A fitted initial value that experiments have in common holds at one time."""
         if self.one_population(experiments):
-            return [one.starting_by(*(other.start for other in experiments)) for one in experiments]
-        return experiments
+            return started_together(experiments, [list(range(len(experiments)))])
+        common = common_initial_values(self.model, experiments, self.copies)
+        return started_together(experiments, [group for (_, value), group in common.items() if value.names])
+
+    def reduced(self, experiment: int) -> Reduced:
+        """The model as it is in one experiment, by its index."""
+        fixed = self.design.space.quantities.fixed
+        return reduced_in(self.model, self.experiments[experiment], experiment, self.copies, fixed)
 
     def one_population(self, experiments: Sequence[Experiment]) -> bool:
         """Do they share their initial values and count different series, as species in separate files do?"""
@@ -119,23 +130,22 @@ class ProblemBuilder:
 
     def _check_enough_counts(self, space: Space) -> None:
         counts = sum(len(one.series.times) for one in self.observed)
-        unknowns = int((~space.latent).sum())
+        unknowns = int(space.counted.sum())
         if counts <= unknowns:
             raise InputError(
-                f"{self._place}: too few points: {counts} observations cannot determine {unknowns} free "
+                f"{self.place}: too few points: {counts} observations cannot determine {unknowns} free "
                 f"parameters of {self.source.name}. Add data, choose a simpler model or fix some parameters."
             )
 
-    def _problem(self, process_type: type[Process], observation: ObservationModel) -> Problem:
-        process = process_type(self.design)
-        part = partial(_part, self.source, self.spec, self._place, process_type)
+    def _problem(self, observation: ObservationModel) -> Problem:
+        part = partial(_part, self.source, self.spec, self.place, type(self.process))
         pilot = self._pilot_experiments()
         return Problem(
             self.source.name,
             self.design.space,
-            _likelihood(process, observation),
+            _likelihood(self.process, observation),
             observation.layout,
-            _hints(process, observation),
+            _hints(self.process, observation),
             self.spec,
             until=partial(_until, part, self.experiments),
             pilot=partial(part, pilot) if pilot else None,
@@ -173,7 +183,8 @@ def _hints(process: Process, observation: ObservationModel) -> SearchHints:
     model = process.design.model
     data = observation.layout
     formulas = (*model.expressions, *process.design.space.quantities.tied.values())
-    events_move = any(time.names for event in model.events for time in event.times)
+    varying = set(process.design.space.quantities.varying)
+    events_move = any(varying.intersection(process.design.copies[name]) for name in model.event_time_names)
     starts = CycleStarts(process, data, observation.blocks)
     hints = SearchHints(
         starts.for_one_curve,
@@ -187,9 +198,11 @@ def _hints(process: Process, observation: ObservationModel) -> SearchHints:
 
 def _as_fitted(experiment: Experiment, index: int, observed: Sequence[Observed]) -> Experiment:
     """With a stand-in for each censored count."""
-    series = [one.series.rows(np.r_[one.parts[index]]) for one in observed if index in one.parts]
-    listed = {one.name: one.listed for one in experiment.data.series}
-    own = tuple(replace(one, listed=listed[one.name]) for one in series)
+    own = tuple(
+        replace(experiment.series(one.series.name), values=one.series.values[one.parts[index]])
+        for one in observed
+        if index in one.parts
+    )
     return replace(experiment, data=replace(experiment.data, series=own))
 
 

@@ -8,11 +8,11 @@ from fitting.models import Parameter
 from fitting.problem.builder import ProblemBuilder
 from fitting.problem.notes import notes
 from fitting.problem.observed import Observed
-from fitting.problem.parameters.copies import copy_name
 from fitting.problem.parameters.scales import Quantity
 from fitting.problem.parameters.space import Space
 from fitting.problem.problem import Problem
-from fitting.problem.set_up_checks import check_set_up
+from fitting.problem.set_up.checks import check_set_up
+from fitting.problem.spec import copy_name
 from fitting.results.fits import ModelInfo, NoiseInfo, ParameterInfo
 from fitting.results.run import Fit
 
@@ -109,6 +109,7 @@ def _parameters(builder: ProblemBuilder, space: Space) -> Iterator[tuple[str, Pa
                     "role": "integrated" if own in quantities.integrated else "free",
                     "prior": f"-{own.prior}" if own.prior_sign < 0 else str(own.prior),
                     "default_prior": bool(own.default_prior),
+                    "acts": own.acts or own in quantities.integrated,
                     "point_in_time": bool(own.time_parameter),
                 }
                 if own.wraps and low is not None and high is not None:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 from fitting.problem.builder import ProblemBuilder
+from fitting.problem.experiment import Experiment
 from fitting.problem.likelihoods.interface import HasUnbiasedEstimate
 from fitting.problem.observed import Observed, joined
 from fitting.problem.problem import Problem
@@ -26,15 +27,20 @@ def notes(builder: ProblemBuilder, problem: Problem) -> Iterator[str]:
             "particle filter."
         )
     for name in model.observe:
-        absent = [one.name for one in experiments if name in one.absent]
+        absent = [one.name for one in (*experiments, *builder.idle) if name in one.absent]
         if absent:
             yield (
                 f"The {name} series is 0 throughout {experiment_names(absent)}, so it is absent: it starts "
                 "at 0, and those zeros are not data."
             )
-    left_out = [one.name for one in builder.given if one.name not in {e.name for e in experiments}]
-    if left_out:
-        yield f"With no counts to fit, {experiment_names(left_out)} took no part."
+    if builder.idle:
+        yield f"With no counts to fit, {experiment_names(one.name for one in builder.idle)} took no part."
+    inert = [p.name for p in space.free if not p.acts and not p.pool]
+    if inert:
+        yield (
+            f"No count depends on {listed(inert, _MOST_NAMED)}. Tests and AICc count only the parameters "
+            "that act on the data."
+        )
     tracks = [track.series for track in problem.data.tracks if track.name in problem.noiseless_tracks]
     exact = [one.series.label or one.series.name for one in builder.observed if one.series.name in tracks]
     if exact:
@@ -68,6 +74,12 @@ def experiment_names(experiments: Iterable[str]) -> str:
     return listed(map(quoted, experiments), _MOST_NAMED)
 
 
+def in_experiments(experiments: Iterable[Experiment]) -> str:
+    """Such as " in 'a' and 'b'". It is empty for a study's only experiment, which has no name."""
+    names = [one.name for one in experiments if one.name]
+    return f" in {experiment_names(names)}" if names else ""
+
+
 def _censoring(builder: ProblemBuilder, one: Observed) -> Iterator[str]:
     given = joined([s for e in builder.experiments for s in e.data.series if s.name == one.series.name])
     limits = one.limits
@@ -85,8 +97,16 @@ def _censoring(builder: ProblemBuilder, one: Observed) -> Iterator[str]:
 
 def _starts(builder: ProblemBuilder) -> Iterator[str]:
     model, experiments = builder.model, builder.experiments
-    early = [one for one in experiments if one.data.start is None and one.start < one.data.times[0]]
-    changes = [name for name, body in model.observe.items() if body.changes]
+    early = [one for one in experiments if one.data.start is None and one.first_row < one.data.times[0]]
+    over = builder.spec.change_over
+    changes = [
+        name for name, body in model.observe.items() if body.changes and over.get(name, "row") == "row"
+    ]
+    for name, length in over.items():
+        if length == "count":
+            yield f"Each count of {name} is a change since its count before."
+        elif length != "row":
+            yield f"Each count of {name} is the change over the {length:.7g} units of time up to it."
     if changes:
         yield (
             f"Each count of {listed(changes)} is a change since the row before, and the first since one "
@@ -97,7 +117,7 @@ def _starts(builder: ProblemBuilder) -> Iterator[str]:
             "The experiments count different species of one population, whose initial values hold at "
             f"{experiments[0].start:.7g}."
         )
-    elif early:
+    elif early and not over:
         who = (
             f"Each of {experiment_names(one.name for one in early)} begins"
             if experiments[1:]

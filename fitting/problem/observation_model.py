@@ -15,8 +15,8 @@ from fitting.problem.design import Design
 from fitting.problem.noise import Settings
 from fitting.problem.noise.errors import AutoregressiveErrors, IndependentErrors
 from fitting.problem.observed import Observed
-from fitting.problem.parameters.copies import copy_name
 from fitting.problem.parameters.quantities import Values
+from fitting.problem.spec import copy_name
 
 Curves = list[Floats]  # for each series, the curve at its counts: [batch, observation]
 

@@ -62,6 +62,8 @@ def observe(model: Model, experiments: Sequence[Experiment], spec: FitSpec, plac
         for series in experiment.data.series:
             by_name.setdefault(series.name, {})[index] = series
     found = [_observed(name, parts, spec, place) for name, parts in by_name.items()]
+    if not any(one.series.values.any() for one in found):
+        raise InputError(f"{place}: every value is 0, so there is nothing to fit. Check the columns.")
     if len({one.family.support for one in found if one.names.get("sigma") == "sigma"}) > 1:
         raise InputError(f"{place}.shared_sigma: normal and log-scale errors cannot have one size. Drop it.")
     return found
@@ -108,8 +110,11 @@ def _check(parts: list[Series], noise: NoiseFamily, ar1: bool, place: str) -> No
     label = series.label or series.name
     if ar1 and noise.normal_scale is None:
         raise InputError(f"{place}.ar1: it goes with normal or lognormal noise, not {family}. Drop one.")
-    if not series.values.any():
-        raise InputError(f"{place}: every value of '{label}' is 0. Leave it out with --{series.name} none.")
+    if not series.values.any() and noise.support != "whole":
+        raise InputError(
+            f"{place}: every value of '{label}' is 0, which gives {family} errors no size. Use --noise "
+            f"{series.name}=poisson, or leave it out with --column {series.name}=none."
+        )
     if noise.support != "real" and series.values.min() < 0:
         raise InputError(
             f"{place}.noise: {family} noise has no values below 0, but '{label}' has "

@@ -1,5 +1,7 @@
 """What a user asks of one fit: a [fits.NAME] table of a study file."""
 
+import math
+from contextlib import suppress
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, FiniteFloat, field_validator, model_validator
@@ -9,6 +11,10 @@ from fitting.problem.noise import noise_families
 from fitting.schema import Schema
 
 _ESS_WITH_PROCESS_NOISE = 1000  # half the usual, since each draw costs a particle filter
+
+
+def copy_name(name: str, owner: str) -> str:
+    return f"{name}[{owner}]" if owner else name
 
 
 class ParameterSpec(Schema):
@@ -63,6 +69,8 @@ class FitSpec(Effort):
     threshold: dict[str, Annotated[FiniteFloat, Field(gt=0)]] = {}
     horizon: FiniteFloat | None = Field(None, gt=0)  # within this time after the data
     detection_limit: FiniteFloat | None = Field(None, gt=0)
+    # Of a series with a change(): the time that each count covers, or whether it is since a row or a count.
+    change_over: dict[str, Annotated[FiniteFloat, Field(gt=0)] | Literal["row", "count"]] = {}
     parameters: dict[str, ParameterSpec] = {}
 
     @field_validator("noise")
@@ -72,6 +80,20 @@ class FitSpec(Effort):
             if name not in noise_families():
                 raise ValueError(f"there is no noise '{name}'. {did_you_mean(name, noise_families())}")
         return noise
+
+    @field_validator("change_over", mode="before")
+    @classmethod
+    def _known_windows(cls, table: Any) -> Any:
+        if not isinstance(table, dict):
+            return table
+        windows = {}
+        for name, over in table.items():
+            with suppress(TypeError, ValueError):
+                over = float(over)
+            if over not in ("row", "count") and not (isinstance(over, float) and 0 < over < math.inf):
+                raise ValueError(f'{name}: give a length of time above 0, or "row", or "count".')
+            windows[name] = over
+        return windows
 
     @field_validator("process_noise", mode="before")
     @classmethod

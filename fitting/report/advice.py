@@ -19,10 +19,12 @@ def next_step(results: Results) -> str:
     records = diagnose(results)
     codes = {record.code for record in records if record.fit == name}
     reading_in_doubt = any(record.severity == "set_up" and not record.fit for record in records)
+    set_up_in_doubt = any(record.severity == "set_up" and record.fit == name for record in records)
     undetermined = symbols(_undetermined(fit)[:_MOST_NAMED], "or")
     twin = noisy_twin(results, name)
     cases = [
         ("step_failed" in codes, "Mend the cause of the failed step, and run the same command to resume."),
+        (set_up_in_doubt, "Settle the doubt about the set-up first, since it may cause all the rest."),
         (reading_in_doubt, f"Check with {code('lynxfit data')} that the file was read as you meant."),
         ("process_noise_needed" in codes and not twin, f"Repeat the command with {code('--process-noise')}."),
         ("flat_line" in codes, f"Check the columns, then try another {code('--model')}."),

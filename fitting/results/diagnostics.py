@@ -4,13 +4,13 @@ from typing import Any, Literal, Self, get_args
 
 from fitting.results.base import Number, Record
 
-# From the most serious down:
+# In the order in which they are reported:
+#   set_up    the data or the model may not be what the user meant, which can cause any of the others
 #   error     a step failed, or its numbers must not be quoted
-#   set_up    the data or the model may not be what the user meant
 #   warning   the numbers stand, but mislead if this is not known
 #   caution   a check that the fit did not pass
 #   detail    it concerns one method's result only
-Severity = Literal["error", "set_up", "warning", "caution", "detail"]
+Severity = Literal["set_up", "error", "warning", "caution", "detail"]
 SEVERITIES: tuple[Severity, ...] = get_args(Severity)
 
 

@@ -45,6 +45,7 @@ class ParameterInfo(Record):
     period: float | None = None  # of a phase, whose range is then one period about its best value
     copy_of: str = ""  # if it is one experiment's or level's own, as N0[control] is of N0
     owner: str = ""
+    acts: bool = True  # False for a free one on which no count can depend, so that its value is arbitrary
 
 
 class Estimate(Record):

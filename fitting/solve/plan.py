@@ -17,7 +17,16 @@ from fitting.models.expression import symbol
 from fitting.solve.driver import NO_JUMP
 from fitting.solve.forcing import CORNER_TIME, Forcing, corner_table, forced_system, jump_parameter_names
 from fitting.solve.solver import Jumps, Solver, solver_of
-from fitting.solve.stops import event_times, merged, side_by_side, switch_time, switches, within_courses
+from fitting.solve.stops import (
+    SAME_TIME,
+    check_repeats,
+    event_times,
+    merged,
+    side_by_side,
+    switch_time,
+    switches,
+    within_courses,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,9 +37,19 @@ class Course:
     inputs: Mapping[str, Forcing] = field(default_factory=dict)
     # For each series with a change(), the times of its rows.
     rows: Mapping[str, Floats] = field(default_factory=dict)
+    window_lengths: Mapping[str, float] = field(default_factory=dict)  # of those whose rows do not give them
+    skipped_events: frozenset[int] = frozenset()
+    # From the start to the last row. It says which times differ only by rounding, so that the solution at
+    # one time does not depend on which others are asked for. By default, it is the span of those times.
+    span: float | None = None
+
+    def usual_window(self, series: str) -> float:
+        return self.window_lengths.get(series) or usual_gap(self.rows[series])
 
     def window_opens(self, series: str, times: Floats) -> Floats:
         """At the row before. For the first row, and for a time that is no row's, one usual gap earlier."""
+        if series in self.window_lengths:
+            return np.maximum(times - self.window_lengths[series], self.start)
         rows = self.rows.get(series, np.unique(times))
         index = np.minimum(rows.searchsorted(times), len(rows) - 1)
         opens = np.where((rows[index] == times) & (index > 0), rows[index - 1], times - usual_gap(rows))
@@ -82,7 +101,14 @@ class Plan:
         self._first_jump_parameters = np.empty((len(courses), 0))
         if jump_parameter_names(model):
             self._first_jump_parameters = self._add_corners(courses)
-        self._events_move = any(time.names for event in model.events for time in event.times)
+        spans = [one.span or last - one.start for one, last in zip(courses, times[:, -1], strict=True)]
+        self._tolerance = SAME_TIME * np.array(spans)
+        self._skipped = np.array(
+            [[i in one.skipped_events for one in courses] for i in range(len(model.events))]
+        )
+        for event in model.events:
+            check_repeats(event, max(spans))
+        self._events_move = bool(model.event_time_names)
         if model.events and not self._events_move:
             self._add(*self._events({}))
 
@@ -135,10 +161,14 @@ class Plan:
 
     def _events(self, values: Mapping[str, Any]) -> tuple[Floats, Ints]:
         """The times and codes of every event, both [..., course, occurrence]."""
-        each = [event_times(one, values, self._asked[:, 0], self._asked[:, -1]) for one in self.model.events]
+        known = {**values, **self._at_start}
+        each = []
+        for event, skipped in zip(self.model.events, self._skipped, strict=True):
+            own = event_times(event, known, self._asked[:, 0], self._asked[:, -1], self._tolerance)
+            each.append(np.where(skipped[:, None], np.inf, own))
         times = side_by_side(each, np.broadcast_shapes(*(one.shape[:-1] for one in each)))
         codes = np.repeat(np.arange(len(each)), [one.shape[-1] for one in each])
-        return within_courses(times, codes, self._asked)
+        return within_courses(times, codes, self._asked, self._tolerance)
 
     def _stops_for(self, values: Mapping[str, Any], batch: int) -> tuple[Floats, Ints, Ints | None]:
         """The stops [row, stop] with those that depend on the values, and their codes.

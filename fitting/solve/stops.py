@@ -13,6 +13,9 @@ from fitting.models.events import MAX_TIMES
 from fitting.solve.driver import NO_JUMP
 
 SAME_TIME = 1e-6  # of the span: an event this near a count is at that count's time
+# A solve may go this many times as far as the limit on events allows an experiment to. The search for a
+# cycle looks six periods ahead, and a period may be 2 pi times the data's span.
+_MOST_SPANS = 40
 
 
 @lru_cache(maxsize=64)
@@ -41,30 +44,39 @@ def switch_time(argument: Expression, values: Mapping[str, Any], first: Floats, 
     return np.clip(first + np.clip(share, 0, 1) * (last - first), first, last)
 
 
-def event_times(event: Event, values: Mapping[str, Any], first: Floats, last: Floats) -> Floats:
-    """[..., course, occurrence]; infinite for one that is past `until`. `first` and `last` are [course]."""
+def check_repeats(event: Event, span: float) -> None:
+    """`span` is the length of an experiment, or of a simulation."""
+    if event.every and span / event.every > MAX_TIMES:
+        raise InputError(
+            f"An event {event.written[0]} would happen {span / event.every:.3g} times, past the limit of "
+            f"{MAX_TIMES}. Check its unit of time, or write it as a rate in the equations."
+        )
+
+
+def event_times(
+    event: Event, values: Mapping[str, Any], first: Floats, last: Floats, tolerance: Floats
+) -> Floats:
+    """[..., course, occurrence]; infinite for one that is past `until`. The last three are [course]."""
     given = [time.evaluate(values) + 0 * first for time in event.at]
     if not event.every:
         return np.stack(np.broadcast_arrays(*given), axis=-1)
     count = (last - first).max() / event.every
-    if count > MAX_TIMES:
+    if count > _MOST_SPANS * MAX_TIMES:
         raise InputError(
-            f"An event {event.written[0]} would happen {count:.3g} times, past the limit of {MAX_TIMES}. "
-            "Check its unit of time, or write it as a rate in the equations."
+            f"An event {event.written[0]} would happen {count:.3g} times by {last.max():.7g}, past the limit "
+            f"of {_MOST_SPANS * MAX_TIMES} in one solve. Ask for earlier times."
         )
     origin = given[0] if given else first + event.every
-    slack = SAME_TIME * (last - first)
-    passed = np.maximum(np.ceil((first - slack - origin) / event.every), 0)
+    passed = np.maximum(np.ceil((first - tolerance - origin) / event.every), 0)
     times = origin[..., None] + event.every * (passed[..., None] + np.arange(int(count) + 2))
-    return np.where(times > (event.until.evaluate(values) + slack)[..., None], np.inf, times)
+    return np.where(times > (event.until.evaluate(values) + tolerance)[..., None], np.inf, times)
 
 
-def within_courses(times: Floats, codes: Ints, asked: Floats) -> tuple[Floats, Ints]:
+def within_courses(times: Floats, codes: Ints, asked: Floats, tolerance: Floats) -> tuple[Floats, Ints]:
     """Jumps [..., course, jump] moved onto the `asked` times that they all but equal, or off if outside."""
     times = times.copy()
-    for course, known in enumerate(asked):
+    for course, (known, slack) in enumerate(zip(asked, tolerance, strict=True)):
         own = times[..., course, :]
-        slack = SAME_TIME * (known[-1] - known[0])
         nearest = known[np.minimum(known.searchsorted(own - slack), len(known) - 1)]
         np.copyto(own, nearest, where=np.abs(nearest - own) <= slack)
     inside = (times >= asked[:, :1]) & (times < asked[:, -1:])

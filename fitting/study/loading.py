@@ -1,7 +1,7 @@
 """From a study file, or the same settings given otherwise, to problems that are ready to run."""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -15,6 +15,7 @@ from fitting.models.parser import NAME
 from fitting.paths import user_path
 from fitting.problem.builder import ProblemBuilder
 from fitting.problem.experiment import Experiment
+from fitting.problem.set_up.checks import refuse_unclear
 from fitting.schema import parse_toml, read_text, validate
 from fitting.study.confinement import unshared
 from fitting.study.folder import PRIVATE
@@ -77,7 +78,8 @@ class Study:
         read = self.data[0].account
         assert read
         return as_fitted(
-            read, {name: [one.data for one in fit.experiments] for name, fit in self.fits.items()}
+            read,
+            {name: [one.data for one in (*fit.experiments, *fit.idle)] for name, fit in self.fits.items()},
         )
 
     @property
@@ -90,7 +92,7 @@ class Study:
 
     @property
     def data_sha256(self) -> str:
-        return hashlib.sha256(b"".join(self.contents.values())).hexdigest()
+        return checksum(self.contents.values())
 
     def files(self) -> dict[str, bytes]:
         """The study as run and all that it reads, laid out so that the folder can run it again."""
@@ -135,6 +137,11 @@ class Study:
         own = [name for name in self.models if name not in catalogue_names()]
         stems = file_names([self.models[name].name for name in own])
         return {name: f"models/{stem}.toml" for name, stem in zip(own, stems, strict=True)}
+
+
+def checksum(contents: Iterable[bytes]) -> str:
+    """Of a study's data files."""
+    return hashlib.sha256(b"".join(contents)).hexdigest()
 
 
 def bundled_studies() -> list[str]:
@@ -203,24 +210,31 @@ def request_of(spec: StudySpec, models: dict[str, Model], sources: Sources) -> R
     return Request(series, signed, list(dict.fromkeys(inputs)), list(levels), changes=changes)
 
 
+def build_fit(
+    definition: StudyDefinition, name: str, models: dict[str, Model], data: list[Observations]
+) -> ProblemBuilder:
+    fit = definition.spec.fits[name]
+    model = models[fit.model]
+    # What an experiment sets for another fit's model is no concern of this one's.
+    of_any = {key for one in models.values() for key in (*one.parameters, *one.inputs)}
+    others = of_any - {*model.parameters, *model.inputs, *fit.parameters}
+    # A problem is sent to every worker, which has no use for the account.
+    experiments = [
+        Experiment(replace(one, account=None), {k: x for k, x in one.held.items() if k not in others})
+        for one in data
+    ]
+    place = f"{definition.path or definition.sources().names[0]}: fits.{name}"
+    return ProblemBuilder(model, experiments, fit, place)
+
+
 def load(definition: StudyDefinition) -> Study:
     """Everything that can be wrong with the input is found here, before any work is done."""
     spec, sources = definition.spec, definition.sources()
     models = load_models(definition, sources.has_column)
     data = sources.read(request_of(spec, models, sources))
-    own = [{*model.parameters, *model.inputs} for model in models.values()]
-    fits = {}
-    for name, fit in spec.fits.items():
-        model = models[fit.model]
-        others = set().union(*own) - {*model.parameters, *model.inputs, *fit.parameters}
-        # A problem is sent to every worker, which has no use for the account.
-        experiments = [
-            Experiment(replace(one, account=None), {k: x for k, x in one.held.items() if k not in others})
-            for one in data
-        ]
-        fits[name] = ProblemBuilder(
-            model, experiments, fit, f"{definition.path or sources.names[0]}: fits.{name}"
-        )
+    fits = {name: build_fit(definition, name, models, data) for name in spec.fits}
+    for builder in fits.values():
+        refuse_unclear(builder, definition.lenient)
     spec.check(fits, definition.place)
     return Study(
         spec, definition.path, data, {name: sources.content(name) for name in sources.names}, models, fits

@@ -22,7 +22,9 @@ def _risks(job: Job) -> None:
     u = job.sample.draws if job.sample else np.tile(job.best.u, (1000, 1))
     compute = job.elsewhere(risks, job.problem, u, spec.threshold, spec.horizon, job.seed)
     key = key_of(job.sample_key, spec.threshold, spec.horizon)
-    job.found["risks"] = job.work.record("dynamics", "risks", key, list[Risk], compute) or []
+    # Risks that the user has asked for are given whichever steps run.
+    step = "fit" if spec.threshold or spec.horizon else "dynamics"
+    job.found["risks"] = job.work.record(step, "risks", key, list[Risk], compute) or []
 
 
 def _test(job: Job) -> None:

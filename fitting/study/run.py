@@ -114,7 +114,7 @@ def reopen(folder: Path) -> Run:
         fits[name] = FitResult(
             record,
             results.seed,
-            partial(refitted, folder, name, record),
+            partial(refitted, folder, name, record, results.data),
             partial(_stored_draws, folder, file),
             partial(_stored_file, folder, file),
         )

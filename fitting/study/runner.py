@@ -5,6 +5,7 @@ from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from fitting.inference.checks.compare import compare
 from fitting.paper.records import StudyResults
@@ -12,7 +13,9 @@ from fitting.paper.steps import Fitted, check_paper
 from fitting.problem import HasLeaveOneOut
 from fitting.problem.observed import joined
 from fitting.problem.periodogram import main_period
-from fitting.results.run import Data, ExperimentData, Overlay, SeriesData
+from fitting.problem.set_up.options import without_effect
+from fitting.problem.spec import FitSpec
+from fitting.results.run import Data, ExperimentData, Fit, Overlay, SeriesData
 from fitting.study import outputs
 from fitting.study.executor import Executor
 from fitting.study.figure_cache import FigureCache
@@ -26,6 +29,7 @@ from fitting.study.work import Progress, Work
 from fitting.tables import Series, account_csv
 from fitting.topics import TOPICS, all_steps, with_needs
 
+_STEP_OF_OPTION = {"ess": "sample", "max_steps": "sample", "refits": "bootstrap"}
 _LIBRARIES = ("lynxfit", *NUMERICAL, "matplotlib", "typst")
 
 
@@ -119,6 +123,7 @@ def _gather(
         name: outcome.record.model_copy(
             update=spec.fits[name].model_dump(include={"title", "about"})
             | {"independent_twin": _independent_twin(study, name)}
+            | _with_idle_effort(study, name, outcome.record, steps)
         )
         for name, outcome in outcomes.items()
     }
@@ -149,6 +154,26 @@ def _gather(
         errors=work.errors,
         **paper,
     )
+
+
+def _with_idle_effort(study: Study, name: str, record: Fit, steps: list[str]) -> dict[str, Any]:
+    """The fit's warnings, with one for each option of a step that did not run.
+
+    A study file gets none, since it holds the options of all its steps, however few are run at a time.
+    """
+    spec = study.spec.fits[name]
+    defaults = FitSpec.model_validate({"process_noise": spec.process_noise})
+    idle = [
+        without_effect(option, f" without the {step} step", "Add that step.").model_copy(
+            update={"severity": "detail"}
+        )
+        for option, step in _STEP_OF_OPTION.items()
+        if not study.path and step not in steps and getattr(spec, option) != getattr(defaults, option)
+    ]
+    return {
+        "diagnostics": [*record.diagnostics, *idle],
+        "warnings": [*record.warnings, *(one.text for one in idle)],
+    }
 
 
 def _independent_twin(study: Study, name: str) -> str | None:

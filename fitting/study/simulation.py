@@ -11,6 +11,7 @@ import numpy as np
 from fitting.arrays import Floats
 from fitting.errors import InputError, RunError
 from fitting.models import Model, Parameter, apply_settings, load_model, require_values
+from fitting.models.resets import check_no_reset
 from fitting.solve import Forcing, Status, solve_model
 from fitting.solve.random_path import random_path
 from fitting.tables import DataFile, ReadOptions, Request
@@ -51,6 +52,7 @@ def simulate(
         taus = {}
     model, values = apply_settings(replace(model, parameters=model.parameters | taus), settings)
     inputs = {key: _input(model, key, file, columns.get(key, key), (start, until)) for key in model.inputs}
+    check_no_reset(model, model.observe, model.name)
     require_values(model, values, model.parameters)
     times = np.linspace(start, until, points)
     solved = solve_model(model, values, times, inputs, rtol=_RTOL, max_steps=_MAX_STEPS)
@@ -86,6 +88,8 @@ def _input(model: Model, name: str, file: DataFile | None, column: str, span: tu
     stepped = model.inputs[name].between == "step"
     if (np.diff(times) == 0).any():
         raise InputError(f"--data: the input {name} has several values at one time. Keep one.")
+    if np.ptp(values) and name in model.event_time_names:
+        raise InputError(f"--data: {name} is the time of an event, but it has several values. Keep one.")
     if np.ptp(values) and (times[0] > span[0] or (times[-1] < span[1] and not stepped)):
         raise InputError(
             f"--data: the input {name} is known from {times[0]:g} to {times[-1]:g}, but needed from "

@@ -46,6 +46,7 @@ def _fit_inputs(builder: ProblemBuilder) -> object:
             one.name,
             one.start,
             one.held,
+            one.window_lengths,
             one.data.levels,
             list(map(_fingerprint, (*one.data.series, *one.data.inputs))),
         )

@@ -2,6 +2,7 @@
 
 import math
 import operator
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -31,7 +32,8 @@ def variation(job: Job) -> None:
         if not (entry.per or entry.spread):
             continue
         pairs = zip(copies.owners[name], copies.names(name), strict=True)
-        own = {owner: key for owner, key in pairs if owner and key in job.problem.space.quantities.varying}
+        fitted = job.builder.acting.intersection(job.problem.space.quantities.varying)
+        own = {owner: key for owner, key in pairs if owner and key in fitted}
         if len(own) < 2:
             continue
         record = Variation(per=copies.per[name], spread=entry.spread or "", copies=own)
@@ -55,19 +57,25 @@ def _gain(job: Job, name: str) -> float:
 
 
 def _with_one_value(builder: ProblemBuilder, name: str) -> Problem:
-    """The entries of the parameter's copies go, but for the numbers that single experiments hold."""
+    """The fit with one value in place of the fitted copies.
+
+    The test needs it to be a special case of the whole fit. So it has the same counts and starts, and the
+    copies that were held stay so.
+    """
     entries = builder.spec.parameters
-    experiments = {one.name for one in builder.given}
-    kept = {}
-    for key, entry in entries.items():
-        stem, owner = split_name(key)
-        is_spread = entries[name].spread and key == f"{name}_sd"
-        if (stem != name and not is_spread) or (owner in experiments and entry.value is not None):
-            kept[key] = entry
+    spread = f"{name}_sd" if entries[name].spread else None
+    kept = {key: entry for key, entry in entries.items() if split_name(key)[0] != name and key != spread}
     kept[name] = entries[name].model_copy(update={"per": "study", "spread": None})
     starts = builder.spec.starts or _STARTS_FOR_A_TEST
     spec = builder.spec.model_copy(update={"parameters": kept, "starts": starts})
-    return ProblemBuilder(builder.source, builder.given, spec).problem
+    quantities = builder.problem.space.quantities
+    integrated = {p.name for p in quantities.integrated}
+    fixed = {key: value for key, value in quantities.fixed.items() if key not in integrated}
+    experiments = [
+        replace(one, held={**one.held, name: fixed[key]}) if key in fixed else one
+        for one, key in zip(builder.experiments, builder.copies.names(name), strict=True)
+    ]
+    return ProblemBuilder(builder.source, experiments, spec, builder.place, whole=False).problem
 
 
 def _p_value(job: Job, record: Variation, gain: float) -> float:
@@ -83,7 +91,7 @@ def _p_value(job: Job, record: Variation, gain: float) -> float:
     freed = len(record.copies) - 1
     if not space.noise_only.any() or any(track.whole for track in data.tracks):
         return float(special.chdtrc(freed, 2 * gain))
-    left = max(len(data.y) - int((~space.noise_only & ~space.latent).sum()), 1)
+    left = max(len(data.y) - int((space.counted & ~space.noise_only).sum()), 1)
     excess = math.expm1(min(2 * gain / len(data.y), _LARGEST_EXPONENT))
     return float(special.fdtrc(freed, left, excess * left / freed))
 

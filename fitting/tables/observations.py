@@ -26,7 +26,7 @@ class Series:
     censored: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
     sd: Floats | None = None  # of each count, if the file gives it
     listed: tuple[float, ...] = ()  # the sorted times of its rows, the empty ones too
-    openings: tuple[float, ...] = ()  # those of them at which the window of a change() is known to open
+    openings: tuple[float, ...] = ()  # those of them that are no row's, but open the window of a change
     header_unit: str = ""  # as the file gives it, whatever the options `scale` and `unit` make of it
     # Where each count stands in its file, for the account.
     addresses: Ints = field(default_factory=lambda: np.zeros(0, np.int64))

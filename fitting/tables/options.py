@@ -62,6 +62,7 @@ class DataSpec(ReadOptions):
 
     file: str | None = None
     files: dict[str, str] = {}  # series or input -> a file of its own
+    own_clocks: bool = False  # each experiment is timed from its own start
 
 
 class ExperimentSpec(DataSpec):

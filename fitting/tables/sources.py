@@ -12,6 +12,7 @@ from fitting.paths import user_path
 from fitting.results.diagnostics import Diagnostic
 from fitting.tables.accounting import Explanation, with_account
 from fitting.tables.agreement import OptionEffects, Reading, check_units, check_window, on_one_axis
+from fitting.tables.experiments.clocks import on_own_clock
 from fitting.tables.limits import EXPERIMENTS
 from fitting.tables.observations import Observations
 from fitting.tables.options import DataSpec, ExperimentSpec, Request
@@ -127,7 +128,21 @@ class Sources:
             self._joined(name if len(found) > 1 else "", readings, tables.get(name))
             for name, readings in found.items()
         ]
+        experiments = [
+            self._timed(one, tables.get(name)) for name, one in zip(found, experiments, strict=True)
+        ]
         return with_account(self._explanations, experiments)
+
+    def _timed(self, experiment: Observations, table: ExperimentSpec | None) -> Observations:
+        spec = table.over(self._data) if table else self._data
+        if not spec.own_clocks:
+            return experiment
+        if self._data.start is not None:
+            raise InputError(
+                f"{self._place}: --own-clocks ([data] own_clocks) times each experiment from its own start, "
+                "but --start gives them all one. Drop one, or give each [experiments] table its start."
+            )
+        return on_own_clock(experiment)
 
     def _table_readings(
         self, name: str, table: ExperimentSpec, known: dict[str, list[Reading]], request: Request

@@ -33,6 +33,10 @@ Thresholds = Annotated[
     _text("With process noise: give the chance of falling below this.", "SERIES=X", "--threshold"),
 ]
 Horizon = Annotated[float | None, _text("Within this time after the data. Default: as long as they.", "T")]
+ChangeOver = Annotated[
+    list[str] | None,
+    _text("What each count of a change() covers: a length of time, row or count.", "SERIES=WHAT"),
+]
 Noises = Annotated[
     list[str] | None,
     _text(
@@ -83,6 +87,7 @@ _READING = {
     "time_marks": Annotated[str | None, _text("Which end of a change()'s window its time is.", "start|end")],
     "case": Annotated[str | None, _text("Whether letter case tells labels apart.", "keep|ignore")],
     "sd_of": Annotated[str | None, _text("What the --sd column is the sd of.", "counts|logarithms")],
+    "own_clocks": Annotated[bool, Option("--own-clocks", help="Time each experiment from its own start.")],
     "pool": Annotated[bool, Option("--pool", help="Treat several experiments as replicate counts.")],
 }
 
@@ -93,7 +98,10 @@ def with_reading_options(command: Any) -> Any:
     own = list(signature.parameters.values())[:-1]
     added = [
         inspect.Parameter(
-            name, inspect.Parameter.KEYWORD_ONLY, default=False if name == "pool" else None, annotation=kind
+            name,
+            inspect.Parameter.KEYWORD_ONLY,
+            default=False if name in ("pool", "own_clocks") else None,
+            annotation=kind,
         )
         for name, kind in _READING.items()
     ]
@@ -102,12 +110,14 @@ def with_reading_options(command: Any) -> Any:
 
 
 def pairs(flag: str, entries: list[str] | None) -> dict[str, str]:
-    found = {}
+    found: dict[str, str] = {}
     for entry in entries or []:
         name, equals, value = entry.partition("=")
         if not equals or not name.strip():
             raise InputError(f"{flag}: '{entry}' has no name and value. Write {flag} NAME=VALUE.")
-        found[name.strip()] = value.strip()
+        name, value = name.strip(), value.strip()
+        if found.setdefault(name, value) != value:
+            raise InputError(f"{flag}: {name} is given twice, as '{found[name]}' and as '{value}'. Keep one.")
     return found
 
 
@@ -135,7 +145,11 @@ def reading(given: dict[str, Any]) -> dict[str, Any]:
 def noise(given: list[str] | None, series: Callable[[], Iterable[str]]) -> str | dict[str, str]:
     """One for all, or one for each. A bare name then serves the series that are not named."""
     bare = [name for name in given or [] if "=" not in name]
-    shared = bare[-1] if bare else "lognormal"
+    if len(set(bare)) > 1:
+        raise InputError(
+            f"--noise: a series has one noise, not {' and '.join(bare)}. Write --noise SERIES=NAME."
+        )
+    shared = bare[0] if bare else "lognormal"
     own = pairs("--noise", [name for name in given or [] if "=" in name])
     if not own:
         return shared

@@ -83,12 +83,12 @@ def test_a_new_rule_shows_in_every_output(monkeypatch):
     assert "The data are few in both fits." in run._repr_html_()
 
 
-def test_python_gets_a_plain_record_for_each_fit_with_the_gravest_first():
+def test_python_gets_a_plain_record_for_each_fit_with_failures_and_the_set_up_first():
     records = Run(troubled(), {}, None).diagnostics
     assert [(one.severity, one.code, one.fit) for one in records[:3]] == [
         ("error", "step_failed", "two"),
-        ("error", "not_converged", "one"),
         ("set_up", "data_warning", ""),
+        ("error", "not_converged", "one"),
     ]
     bounds = [one for one in records if one.code == "on_bound"]
     assert [(one.fit, one.names) for one in bounds] == [("one", ["r"]), ("two", ["r"])]

@@ -13,6 +13,9 @@ STORED = Path(__file__).parent / "format-1"
 # Release d11a905 wrote these two, from simulated logistic growth. Their chains are short, to keep them small.
 JOINT = STORED.with_name("format-1-joint")  # three flasks, with K pooled
 PROCESS_NOISE = STORED.with_name("format-1-process-noise")
+# It wrote this too, by other rules: starts and the date of time 0 followed the first counts, and zeros
+# overruled a shared initial value.
+BLANK_ROWS = STORED.with_name("format-1-blank-rows")
 
 every_folder = pytest.mark.parametrize("source", [STORED, JOINT, PROCESS_NOISE], ids=lambda path: path.name)
 pytestmark = pytest.mark.filterwarnings("ignore::fitting.FitWarning")
@@ -81,6 +84,16 @@ def test_a_stored_study_and_model_still_run(source):
             1e-3 + 4 * fit.least_squares.nll_se
         )  # under process noise, the nll is a Monte Carlo estimate
         assert now.fits[name].least_squares.nll == pytest.approx(fit.least_squares.nll, abs=tolerance)
+
+
+def test_a_fit_that_was_made_by_other_rules_gives_its_stored_curves():
+    _, fit, stored = sampled_fit(BLANK_ROWS)
+    best = stored["least_squares"]
+    assert fit.lmfit.params["r"].value == pytest.approx(best["parameters"]["r"]["value"])
+    for experiment, curves in best["curves"]["experiments"].items():
+        predicted = fit.predict(curves["times"][::20]).query(f"experiment == '{experiment}'")
+        for series, curve in curves["series"].items():
+            assert predicted.q50[predicted.series == series].tolist() == pytest.approx(curve[::20], rel=1e-5)
 
 
 def test_a_newer_format_is_refused_plainly(tmp_path):

@@ -33,14 +33,14 @@ def own(tmp_path):
     return make
 
 
-def test_held_values_hold_at_an_empty_first_row_or_at_the_given_start():
+def test_initial_values_hold_at_an_empty_first_row_or_at_the_given_start():
     table = frame(simulated("lotka_volterra", LOTKA, np.arange(21.0), 0.05))
     table.loc[:1, ["prey", "predator"]] = np.nan
     held = {"parameters": {"N0": 34, "P0": 6}, "steps": "fit", "starts": 32}
     (implied,) = fitting.fit(table, "lotka_volterra", **held).results.fits.values()
     (given,) = fitting.fit(table[2:], "lotka_volterra", start=0, **held).results.fits.values()
     (free,) = fitting.fit(table, "lotka_volterra", steps="fit", starts=32).results.fits.values()
-    assert (implied.start, given.start, free.start) == (0, 0, 2)
+    assert (implied.start, given.start, free.start) == (0, 0, 0)
     assert "initial values hold then" in implied.notes[0] and not given.notes
     assert implied.least_squares.nll == pytest.approx(given.least_squares.nll, abs=1e-4)
     assert given.least_squares.parameters["delta"].value == pytest.approx(0.024, rel=0.05)

@@ -78,7 +78,7 @@ def _information_root(problem: Problem, u: Floats, noise_size_is_fitted: bool) -
         curve_rows[:count] *= np.sqrt(weights)[:, None]
     if noise_size_is_fitted and not all(track.whole for track in data.tracks):
         # The best variance is too small by the factor (n - p) / n, for p parameters of the curve.
-        curve_rows *= math.sqrt(1 - (len(u) - len(noise) - space.latent.sum()) / count)
+        curve_rows *= math.sqrt(1 - (space.counted & ~space.noise_only).sum() / count)
     noise_rows = np.zeros((len(noise), len(u)))
     if len(noise):
         eigenvalues, eigenvectors = np.linalg.eigh(noise_hessian(problem, u))

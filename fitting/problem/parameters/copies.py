@@ -10,13 +10,9 @@ from fitting.models.expression import symbol
 from fitting.problem.experiment import Experiment
 from fitting.problem.parameters.free import Pool
 from fitting.problem.parameters.roles import Roles, Specs
-from fitting.problem.spec import ParameterSpec
+from fitting.problem.spec import ParameterSpec, copy_name
 
 _FEWEST_POOLED = 3  # two copies have no more to tell than a median and an sd would take from them
-
-
-def copy_name(name: str, owner: str) -> str:
-    return f"{name}[{owner}]" if owner else name
 
 
 def split_name(name: str) -> tuple[str, str]:
@@ -44,7 +40,7 @@ class Copies:
         self.latent: dict[str, tuple[str, str]] = {}
         self.roles = Roles({}, {}, {}, {}, {})
         # For each experiment, its copy of each quantity in terms of what is free or fixed.
-        self._forms: list[dict[str, Expression]] = [{} for _ in experiments]
+        self.forms: list[dict[str, Expression]] = [{} for _ in experiments]
         for name in [*roles.free, *roles.fixed]:
             self._add(name, roles, entries.get(name) or ParameterSpec(), name in initial)
         for name, formula in roles.tied.items():
@@ -55,6 +51,9 @@ class Copies:
     def names(self, name: str) -> list[str]:
         """For each experiment."""
         return [copy_name(name, owner) for owner in self.owners[name]]
+
+    def name(self, name: str, experiment: int) -> str:
+        return copy_name(name, self.owners[name][experiment])
 
     def users(self, name: str, owner: str) -> frozenset[int]:
         return frozenset(index for index, one in enumerate(self.owners[name]) if one == owner)
@@ -78,12 +77,26 @@ class Copies:
                 )
         return [one.data.levels[per] for one in self._experiments]
 
+    def _owners(self, name: str, labels: Sequence[str]) -> list[str]:
+        """An experiment that holds its own value owns it. A level may have the same name, as 1 often is."""
+        pairs = list(zip(labels, self._experiments, strict=True))
+        levels = {label for label, one in pairs if name not in one.held}
+        owners = []
+        for label, one in pairs:
+            if name not in one.held:
+                owners.append(label)
+            elif one.name in levels:
+                owners.append(f"experiment {one.name}")
+            else:
+                owners.append(one.name)
+        return owners
+
     def _add(self, name: str, roles: Roles, entry: ParameterSpec, is_initial: bool) -> None:
         per = entry.per or ("experiment" if entry.spread or is_initial else "study")
         labels = self._labels(name, per if name in roles.free or entry.spread else "study")
         pairs = list(zip(labels, self._experiments, strict=True))
         self.per[name] = per
-        self.owners[name] = [one.name if name in one.held else label for label, one in pairs]
+        self.owners[name] = self._owners(name, labels)
         used = dict.fromkeys(label for label, one in pairs if name not in one.held)
         if entry.spread:
             pooled, keys = self._pool(name, roles, entry, list(used)), [name]
@@ -94,7 +107,7 @@ class Copies:
                 self.roles.free[key] = roles.free[name]
             else:
                 self.roles.fixed[key] = roles.fixed[name]
-        for forms, key, one in zip(self._forms, self.names(name), self._experiments, strict=True):
+        for forms, key, one in zip(self.forms, self.names(name), self._experiments, strict=True):
             if name in one.held:
                 self.roles.fixed[key] = one.held[name]
             forms[name] = pooled.get(key) or symbol(key)
@@ -139,7 +152,7 @@ class Copies:
         limits: tuple[float, float] | None,
     ) -> None:
         """Its copies are named as those of one of its parts, if they divide the experiments alike."""
-        forms = [formula.substitute(own) for own in self._forms]
+        forms = [formula.substitute(own) for own in self.forms]
         alike = (
             self.owners[part] for part in formula.names if len(set(self.owners[part])) == len(set(forms))
         )
@@ -147,29 +160,35 @@ class Copies:
             labels = [""] * len(forms)
         else:
             labels = next(alike, [one.name for one in self._experiments])
-        self.owners[name] = [
-            e.name if name in e.held else x for x, e in zip(labels, self._experiments, strict=True)
-        ]
-        for key, form, one in zip(self.names(name), forms, self._experiments, strict=True):
+        self.owners[name] = self._owners(name, labels)
+        for key, form, one, own in zip(self.names(name), forms, self._experiments, self.forms, strict=True):
             if name in one.held:
                 self.roles.fixed[key] = one.held[name]
+                own[name] = symbol(key)
                 continue
+            own[name] = form
             copies[key] = form
             if limits:
                 self.roles.limits[key] = limits
 
 
 def own_entries(
-    entries: Specs, experiments: Sequence[Experiment]
+    entries: Specs, experiments: Sequence[Experiment], whole_study: bool
 ) -> tuple[dict[str, ParameterSpec], dict[str, ParameterSpec], list[Experiment]]:
-    """The entries for whole parameters, and for single copies. A number for one experiment is held by it."""
+    """The entries for whole parameters, and for single copies. A number for one experiment is held by it.
+
+    A name in brackets is first of all a level, if the parameter has a copy for each, as the results name it.
+    In a part of a study, which may lack that level, the experiments hold their numbers already.
+    """
     whole, single = {}, {}
     by_name = {one.name: one for one in experiments}
     for key, entry in entries.items():
         name, owner = split_name(key)
+        column = entries[name].per if name in entries else None
+        is_level = any(one.data.levels.get(column or "") == owner for one in experiments)
         if not owner:
             whole[key] = entry
-        elif entry.value is not None and owner in by_name:
+        elif whole_study and entry.value is not None and owner in by_name and not is_level:
             by_name[owner] = replace(by_name[owner], held={**by_name[owner].held, name: entry.value})
         else:
             single[copy_name(name, owner)] = entry

@@ -68,6 +68,7 @@ class Free:
     origin: float = 0.0  # the value at which a coordinate that is not logarithmic is 0
     wraps: bool = False  # it is a phase, and free to go all the way round
     data_range: float = 0.0  # as in Scale
+    acts: bool = True  # it can have an effect on the counts, and so is a degree of freedom
     noise_only: bool = False  # it sets how the counts scatter, and has no effect on what is predicted
 
     @property

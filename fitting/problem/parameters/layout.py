@@ -12,6 +12,7 @@ from fitting.problem.experiment import Experiment
 from fitting.problem.observed import Observed
 from fitting.problem.parameters.blocks import choose_blocks
 from fitting.problem.parameters.copies import Copies, check_single, split_name
+from fitting.problem.parameters.effects import acting_copies
 from fitting.problem.parameters.free import Free, Role, Scale, known_size, make_free
 from fitting.problem.parameters.priors import Prior
 from fitting.problem.parameters.roles import Specs, assign_roles, checked_range
@@ -75,6 +76,7 @@ class Layout:
         self._roles = assign_roles(model, self.quantities, self._entries, self._place)
         initial = [name for name, quantity in self.quantities.items() if quantity.kind == "initial"]
         self.copies = Copies(self._roles, self._entries, initial, experiments, self._place)
+        self.acting: set[str] = set()  # the copies that can affect the counts, once `space` has been made
         for key in spreads:
             self._add_spread_quantity(key.removesuffix("_sd"))
 
@@ -132,11 +134,6 @@ class Layout:
             replace(one, held={k: x for k, x in one.held.items() if k not in alike}) for one in experiments
         ]
 
-    def holds_a_start(self, experiment: Experiment) -> bool:
-        held = {name for name, value in experiment.held.items() if value or not experiment.absent}
-        starts = (one.substitute(self._roles.replacements) for one in self._model.initial.values())
-        return any(set(start.names) <= {*held, *self._model.inputs} for start in starts)
-
     def space(
         self, experiments: Sequence[Experiment], single: Specs, period: float, whole: bool, trial: bool
     ) -> tuple[Space, dict[str, float], list[int]]:
@@ -157,7 +154,13 @@ class Layout:
 
         users = [found.users[p.name] for p in found.free]
         of_parameter, of_experiment = choose_blocks(users, latent, len(experiments))
-        free = [replace(p, block=block) for p, block in zip(found.free, of_parameter, strict=True)]
+        self.acting = acting_copies(
+            self._model, experiments, self._observed, self._process_parameters, self.copies, found.fixed
+        )
+        free = [
+            replace(p, block=block, acts=p.name in self.acting)
+            for p, block in zip(found.free, of_parameter, strict=True)
+        ]
         space = Space(free, found.fixed, roles.tied, roles.reported, roles.limits, integrated)
         last = space.blocks.count - 1  # those after it have nothing of their own
         state_sizes = {state: scales.of(state).size for state in model.states}

@@ -20,7 +20,7 @@ from fitting.problem.parameters.free import NARROW, WIDE, Scale
 from fitting.problem.parameters.priors import Prior
 from fitting.problem.periodogram import least, typical
 from fitting.problem.processes.interface import ProcessParameter
-from fitting.solve import to_sympy, usual_gap
+from fitting.solve import to_sympy
 from fitting.tables import Observations, Series
 
 _COUNTING_WORDS = {"": "", "animals": "", "individuals": "", "thousands": "10³ ", "millions": "10⁶ "}
@@ -28,6 +28,7 @@ _MOST_SIMPLIFIED = 150  # terms; SymPy can take very long to factor more
 _NEAR_THE_START = 0.05  # of the data's span: a count this early says what the initial value is
 _TRIAL_EXPONENT = 2.0  # one more than the usual 1, so that the change in a logarithm is its slope
 _SAME_DIMENSION = 1e-3  # exponents this close differ only by the pull of overruled rules
+_UNSEEN = 0.1  # the size of a series whose whole counts are all 0: mostly too small to be seen
 _LEAST_POWER = 0.01  # a size that follows an exponent less than this is taken not to
 
 
@@ -85,9 +86,9 @@ class Scales:
         self._experiments = experiments
         self._time_parameters = find_time_parameters(model.expressions, model.states)
         time = period / (2 * math.pi)
-        levels = {one.name: typical(one) for one in series}
+        levels = {one.name: typical(one) or _UNSEEN for one in series}
         # A change over one gap is a part of what accumulates in the time scale.
-        gaps = {name: usual_gap(rows) for one in experiments for name, rows in one.rows(model).items()}
+        gaps = {name: one.course(model).usual_window(name) for one in experiments for name in one.rows(model)}
         levels |= {name: levels[name] * time / min(gap, period) for name, gap in gaps.items()}
 
         def magnitudes(**powers: float) -> Magnitudes:

@@ -41,6 +41,8 @@ class Space:
         self.prior = JointPrior(free, self.blocks)
         self.logarithmic = np.array([p.logarithmic for p in free], bool)
         self.latent = np.array([p.role == "latent" for p in free], bool)
+        # The degrees of freedom: pooled copies are integrated out, and some copies have no effect.
+        self.counted = np.array([p.acts for p in free], bool) & ~self.latent
         self.of_noise = np.array([p.role == "noise" for p in free], bool)
         self.noise_only = np.array([p.noise_only for p in free], bool)
         self.bounds = coordinate_ranges(free, [(p.low, p.high) for p in free])  # [2, free]; may be infinite

@@ -115,7 +115,10 @@ def on_bound(results: Results, name: str) -> Iterator[Diagnostic]:
 
 
 def flat_parameters(results: Results, name: str) -> Iterator[Diagnostic]:
-    parameters = with_status(results.fits[name], "flat")
+    fit = results.fits[name]
+    # A copy on which no count depends is flat by the design, and is not quoted.
+    unquoted = {key for key, info in fit.parameters.items() if info.copy_of and not info.acts}
+    parameters = [key for key in with_status(fit, "flat") if key not in unquoted]
     if parameters:
         yield Diagnostic.headed(
             "flat_parameters",

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Iterable
 
-from fitting.report.diagnostics import best_fit, posterior, prediction, process_noise, stored
+from fitting.report.diagnostics import best_fit, given_errors, posterior, prediction, process_noise, stored
 from fitting.report.names import titles
 from fitting.report.text import plain, with_titles
 from fitting.results.diagnostics import SEVERITIES, Diagnostic
 from fitting.results.run import Results
 
+_FAILURES = ("nothing_fitted", "step_failed")  # these come before even a doubt about the set-up
 # A rule reads stored results only, so it also applies to a folder that was written before it was.
 STUDY_RULES: list[Callable[[Results], Iterable[Diagnostic]]] = [
     stored.nothing_fitted,
@@ -24,6 +25,7 @@ FIT_RULES: list[Callable[[Results, str], Iterable[Diagnostic]]] = [
     best_fit.flat_line,
     posterior.prior_conflict,
     stored.raised_by_the_fit,
+    given_errors.beyond_given_sds,
     best_fit.censored_zeros,
     posterior.several_modes,
     best_fit.rival_optima,
@@ -44,7 +46,7 @@ FIT_RULES: list[Callable[[Results, str], Iterable[Diagnostic]]] = [
 
 
 def diagnose(results: Results) -> list[Diagnostic]:
-    """Every diagnostic of a run, the most serious first, and otherwise in the order of the rules.
+    """Every diagnostic of a run, by their severities, and otherwise in the order of the rules.
 
     Their texts may hold the typographic marks of `fitting.report.text`, which `in_plain_text` removes.
     """
@@ -52,7 +54,7 @@ def diagnose(results: Results) -> list[Diagnostic]:
     for fit_rule in FIT_RULES:
         for name in results.fits:
             found += [record.model_copy(update={"fit": name}) for record in fit_rule(results, name)]
-    return sorted(found, key=lambda record: SEVERITIES.index(record.severity))
+    return sorted(found, key=lambda record: (record.code not in _FAILURES, SEVERITIES.index(record.severity)))
 
 
 def in_plain_text(results: Results, record: Diagnostic) -> Diagnostic:

@@ -1,7 +1,7 @@
 """Diagnostics as the warnings that every output shows. One that several fits share is given once."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from fitting.report.appendices import FITS, IN_FULL
 from fitting.report.estimates.statements import main_fit
@@ -12,8 +12,8 @@ from fitting.results.diagnostics import Diagnostic, Severity
 from fitting.results.run import Results
 
 _RANKS: dict[Severity, Rank] = {
-    "error": Rank.FIRST,
     "set_up": Rank.HIGH,
+    "error": Rank.FIRST,
     "warning": Rank.HIGH,
     "caution": Rank.NORMAL,
     "detail": Rank.LOW,
@@ -62,14 +62,20 @@ _FIRST_PAGE = {
 def as_warnings(results: Results, records: Sequence[Diagnostic]) -> list[Finding]:
     """One warning for each headline, or for each text where there is no headline.
 
-    The records must come with the most serious first, as `diagnose` gives them.
+    The records must come in the order of their severities, as `diagnose` gives them.
     """
     groups: dict[tuple[str, bool], list[Diagnostic]] = {}
     for record in records:
         groups.setdefault((record.headline or record.text, bool(record.fit)), []).append(record)
-    return [
-        _headed(results, group) if group[0].headline else _whole(results, group) for group in groups.values()
-    ]
+    has_error = any(record.severity == "error" for record in records)
+    warnings = []
+    for group in groups.values():
+        warning = _headed(results, group) if group[0].headline else _whole(results, group)
+        # A doubt about the set-up goes ahead of the errors that it may have caused.
+        if group[0].severity == "set_up" and has_error:
+            warning = replace(warning, rank=Rank.FIRST)
+        warnings.append(warning)
+    return warnings
 
 
 def _whole(results: Results, group: Sequence[Diagnostic]) -> Finding:

@@ -60,14 +60,17 @@ def unlisted_copies(fit: Fit) -> set[str]:
 
 
 def free_names(fit: Fit, noise: bool = True) -> list[str]:
-    """The model's parameters first, then initial states, then the noise's."""
+    """The model's parameters first, then initial states, then the noise's.
+
+    A copy on which no count depends is left out, since its value means nothing.
+    """
     kinds = ("model", "initial", "noise") if noise else ("model", "initial")
     many = unlisted_copies(fit)
     return [
         n
         for kind in kinds
         for n, p in fit.parameters.items()
-        if p.role == "free" and p.kind == kind and n not in many
+        if p.role == "free" and p.kind == kind and n not in many and (p.acts or not p.copy_of)
     ]
 
 

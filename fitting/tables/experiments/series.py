@@ -37,8 +37,9 @@ def split_series(
     found = {}
     for group, indices in indices_by_group(table, selection.rows).items():
         keys = [id(selection.rows[index]) for index in indices]
-        openings = {timed.openings[key] for key in keys if key in timed.openings}
-        listed = openings.union(timed.times[key] for key in keys if key in timed.times)
+        rows = {timed.times[key] for key in keys if key in timed.times}
+        openings = {timed.openings[key] for key in keys if key in timed.openings} - rows
+        listed = rows | openings
         own = _in_order(every, parts.get(group, []), tuple(sorted(listed)))
         found[group] = replace(own, openings=tuple(sorted(openings)))
     return found
