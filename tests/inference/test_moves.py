@@ -90,6 +90,17 @@ def test_each_move_keeps_the_known_density(move, density):
     assert moved > 0.9
 
 
+def test_a_walker_that_starts_with_an_estimate_of_zero_recovers():
+    density = DENSITIES["noisy blocks"]
+    rng = np.random.default_rng(1)
+    proposal = density.initial_proposal(rng).proposal
+    target = Target(density, proposal, rng)
+    state = target.state_of(Walkers(density.draw(16, rng), np.tile([0, -np.inf], (16, 1))))
+    state.random_state = np.random.RandomState(0).get_state()
+    sampler = BatchSampler(*state.coords.shape, target, moves=MOVES[BlockMove](proposal), vectorize=True)
+    assert np.isfinite(sampler.run_mcmc(state, 1, skip_initial_state_check=True).log_prob).all()
+
+
 def test_the_test_catches_an_independence_move_with_no_hastings_ratio(monkeypatch):
     monkeypatch.setattr(MixtureProposal, "shared_log_density", lambda _, states: np.zeros(len(states)))
     assert after_moving(IndependenceMove, DENSITIES["blocks"])[0] < LEAST_P

@@ -80,7 +80,7 @@ class Target:
         failed = np.isnan(log_target)
         self.evaluations += len(states)
         self.failures += int(failed.sum())
-        return np.where(failed, -np.inf, log_target), parts
+        return np.where(failed, -np.inf, log_target), np.where(np.isnan(parts), -np.inf, parts)
 
     def state_of(self, walkers: Walkers) -> emcee.State:
         """Express the walkers in this proposal's coordinates. Their densities stay as they are."""
@@ -89,7 +89,7 @@ class Target:
             return emcee.State(states, *self(states))
         _, log_factor = self.proposal.log_factor(states)
         log_target = walkers.log_densities.sum(axis=1) + log_factor
-        return emcee.State(states, np.where(np.isnan(log_target), -np.inf, log_target), walkers.log_densities)
+        return emcee.State(states, log_target, walkers.log_densities)
 
 
 class BatchSampler(emcee.EnsembleSampler):

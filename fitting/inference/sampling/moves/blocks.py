@@ -40,10 +40,14 @@ class BlockMove(emcee.moves.Move):
             coords[rows, scores] = proposed
             block_of_score, _ = np.nonzero(mode.blocks.used)  # the same in every mode
         _, parts = model.compute_log_prob_fn(coords)
+        impossible = np.isneginf(state.log_prob)  # a given start may have a density, or an estimate, of 0
         with np.errstate(invalid="ignore"):
             gains = parts - state.blobs
             accepted = accepts(gains + log_proposal_ratio, model.random)
             state.log_prob += np.where(accepted, gains, 0).sum(axis=1)
         np.copyto(state.coords[:, scores], coords[:, scores], where=accepted[:, block_of_score])
         np.copyto(state.blobs, parts, where=accepted)
+        if impossible.any():
+            _, log_factor = self.proposal.log_factor(state.coords[impossible])
+            state.log_prob[impossible] = state.blobs[impossible].sum(axis=1) + log_factor
         return state, moved
