@@ -97,7 +97,8 @@ def _race(model: str, path: Path, series: Any, known: float | None, seeds: range
         [seed, f"{nll:.3f}", number(first) if nll < goal else "not reached", number(one.seconds)]
         for seed, nll, first, one in zip(seeds, nlls, firsts, ours, strict=True)
     ]
-    ratio, capped = None, False
+    ratio = None
+    capped = False
     try:
         theirs = _peer(model, path, series, goal, seeds, cap)
         cells = [
@@ -118,11 +119,11 @@ def _race(model: str, path: Path, series: Any, known: float | None, seeds: range
     table(
         [f"`{model}`, nll under {goal:.3f}: seed", *header], [a + b for a, b in zip(rows, cells, strict=True)]
     )
-    what = (
-        f"`{model}` best fit against pyPESTO"
-        + " (a lower bound)" * capped
-        + ", not on Veilleux's series" * (not known)
-    )
+    what = f"`{model}` best fit against pyPESTO"
+    if capped:
+        what += " (a lower bound)"
+    if not known:
+        what += ", not on Veilleux's series"
     return at_least(what, ratio, 20, all(nll < goal for nll in nlls))
 
 

@@ -17,7 +17,7 @@ from fitting.inference.least_squares import fit
 from fitting.inference.sampling.posterior import sample
 from fitting.inference.search.aliases import is_aliased
 from fitting.models import load_model, parse_model
-from fitting.problem import Problem
+from fitting.problem import ROUGH, Problem
 from fitting.problem.builder import ProblemBuilder
 from fitting.problem.spec import FitSpec
 from fitting.tables import ReadOptions, read_observations
@@ -49,6 +49,8 @@ SERIES = {
     "Blasius C8": ("blasius_C8.csv", {}),
 }
 SHARES = (0.05, 0.5, 0.95)
+_TEMPERATURES = 14  # even for the longest series, neighbouring powers differ by a factor of under 2
+_LOG_GAMMA_RANGE = (-4, 0)  # from short steps along a ridge, to the whole gap between two modes
 
 
 def problem_of(folder: Path, name: str) -> Problem:
@@ -62,43 +64,51 @@ def problem_of(folder: Path, name: str) -> Problem:
 
 
 def temper(problem: Problem, cold: np.ndarray, steps: int, rng: np.random.Generator) -> np.ndarray:
-    """Draws [draw, free] from the later half of the chains at the posterior's own temperature."""
-    space, (walkers, size) = problem.space, cold.shape
-    powers = np.geomspace(1, 1 / len(problem.data.y), 14)[:, None]
+    """Draws [draw, free] from the later half of the chains at the posterior's own temperature.
+
+    Each temperature has an ensemble, which samples prior * likelihood**power by differential evolution. After
+    each step, neighbouring temperatures may swap walkers. See Geyer (1991), "Markov chain Monte Carlo maximum
+    likelihood". `cold` [walker, free] starts the two coldest.
+    """
+    space = problem.space
+    walkers, size = cold.shape
+    # At the hottest, all the data weigh as much as one observation.
+    powers = np.geomspace(1, 1 / len(problem.data.y), _TEMPERATURES)[:, None]
     u = space.prior.quantiles(rng.random((len(powers) * walkers, size))).reshape(-1, walkers, size)
     u[:2] = cold
 
-    def parts(points: np.ndarray) -> np.ndarray:
+    def log_prior_and_likelihood(points: np.ndarray) -> np.ndarray:
         flat = points.reshape(-1, size)
-        return np.array([space.prior.log_density(flat)[:, 0], -problem.nll(flat, 1e-5)]).reshape(
-            2, len(powers), -1
-        )
+        parts = np.array([space.prior.log_density(flat)[:, 0], -problem.nll(flat, ROUGH)])
+        return parts.reshape(2, len(powers), -1)
 
-    logs, kept, halves = parts(u), [], np.split(np.arange(walkers), 2)
+    logs = log_prior_and_likelihood(u)
+    halves = np.split(np.arange(walkers), 2)
+    kept = []
     with np.errstate(invalid="ignore"):
         for step in range(steps):
             for moving, others in (halves, halves[::-1]):
-                stride = np.exp(rng.uniform(-4, 0, (len(powers), len(moving), 1)))
-                trial = u[:, moving] + stride * (
-                    u[:, rng.permutation(others)] - u[:, rng.permutation(others)]
-                )
-                gain = (new := parts(trial)) - logs[:, :, moving]
+                gamma = np.exp(rng.uniform(*_LOG_GAMMA_RANGE, (len(powers), len(moving), 1)))
+                trial = u[:, moving] + gamma * (u[:, rng.permutation(others)] - u[:, rng.permutation(others)])
+                trial_logs = log_prior_and_likelihood(trial)
+                gain = trial_logs - logs[:, :, moving]
                 taken = gain[0] + powers * gain[1] > np.log(rng.random(gain.shape[1:]))
                 u[:, moving] = np.where(taken[..., None], trial, u[:, moving])
-                logs[:, :, moving] = np.where(taken, new, logs[:, :, moving])
+                logs[:, :, moving] = np.where(taken, trial_logs, logs[:, :, moving])
             for i in range(step % 2, len(powers) - 1, 2):
-                swap = (powers[i] - powers[i + 1]) * (logs[1, i + 1] - logs[1, i]) > np.log(
-                    rng.random(walkers)
-                )
+                log_ratio = (powers[i] - powers[i + 1]) * (logs[1, i + 1] - logs[1, i])
+                swap = log_ratio > np.log(rng.random(walkers))
                 u[i, swap], u[i + 1, swap] = u[i + 1, swap], u[i, swap]
                 logs[:, i, swap], logs[:, i + 1, swap] = logs[:, i + 1, swap], logs[:, i, swap]
-            kept += [u[0].copy()] * (2 * step >= steps)
+            if 2 * step >= steps:
+                kept.append(u[0].copy())
     return np.vstack(kept)
 
 
 def main(folder: Path, names: list[str]) -> None:
     for name in names or SERIES:
-        problem, rng = problem_of(folder, name), np.random.default_rng(0)
+        problem = problem_of(folder, name)
+        rng = np.random.default_rng(0)
         ours = sample(problem, fit(problem, 1), 1)
         draws = ours.draws.reshape(-1, len(problem.space))
         theirs = temper(problem, rng.permutation(draws)[:48], 4000, rng)[::7]  # each costs a solve below
