@@ -126,8 +126,8 @@ def test_the_reasons_for_no_convergence_come_from_the_shortfalls():
 def test_a_fit_issues_each_of_its_warnings():
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        run = fitting.fit(TABLE, "lotka_volterra", steps="fit", sheet="unused")
-    assert "sheet_ignored" in [one.code for one in run.diagnostics]
+        run = fitting.fit(TABLE, "lotka_volterra", steps="fit", prey="Lynx", predator="Hares")
+    assert "cycle_reversed" in [one.code for one in run.diagnostics]
     assert run.results.data.warnings == [one.text for one in run.results.data.diagnostics]
     assert [str(one.message) for one in caught if one.category is fitting.FitWarning] == run.warnings
 
