@@ -1,13 +1,17 @@
 """The account of a study's files: every count in them, and what became of it."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
+import numpy as np
+
+from fitting.arrays import Floats, Ints
 from fitting.results.account import AccountSummary, SetAside
 from fitting.results.diagnostics import Diagnostic
+from fitting.tables.addresses import column_of, file_of, line_of
 from fitting.tables.remarks import listed
 
 if TYPE_CHECKING:
@@ -39,29 +43,59 @@ class Entry(NamedTuple):
     reason: Reason | None = None
 
 
+class Uses(NamedTuple):
+    """The counts of one series in one experiment. They are kept as arrays, since there may be many."""
+
+    experiment: str
+    series: str
+    addresses: Ints
+    times: Floats
+
+
+class FileNumbers(NamedTuple):
+    name: str
+    first_column: int  # the file's own number for column 0 of its addresses
+    cells: dict[int, str]  # as the file writes them, by address
+
+    def entry(self, cell: int) -> Entry:
+        return Entry(cell, self.name, line_of(cell), self.first_column + column_of(cell), self.cells[cell])
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Account:
-    """An entry for each count, in the order of the files. One that serves twice has two.
+    """What became of each count.
 
     A count is any number, or limit such as <100, that is not a time, a label, an input or an sd.
     """
 
-    entries: tuple[Entry, ...]
+    files: Mapping[int, FileNumbers]  # by their numbers in the addresses
+    uses: Sequence[Uses]
+    set_aside: list[Entry]
 
-    @property
+    @cached_property
     def used(self) -> list[Entry]:
-        return [entry for entry in self.entries if entry.reason is None]
+        """A count that serves twice has two entries."""
+        return [
+            self.files[file_of(cell)].entry(cell)._replace(experiment=experiment, series=series, time=time)
+            for experiment, series, addresses, times in self.uses
+            for cell, time in zip(addresses.tolist(), times.tolist(), strict=True)
+        ]
 
     @property
-    def set_aside(self) -> list[Entry]:
-        return [entry for entry in self.entries if entry.reason is not None]
+    def entries(self) -> list[Entry]:
+        """Used and set aside alike, in the order of the files."""
+        return sorted([*self.used, *self.set_aside], key=lambda entry: entry.address)
+
+    @cached_property
+    def _distinct_used(self) -> int:
+        return len(np.unique(np.concatenate([np.zeros(0, np.int64), *(one.addresses for one in self.uses)])))
 
     @cached_property
     def _by_reason(self) -> dict[tuple[str, Reason], list[Entry]]:
         groups: dict[tuple[str, Reason], list[Entry]] = {}
-        for entry in self.entries:
-            if entry.reason is not None:
-                groups.setdefault((entry.file, entry.reason), []).append(entry)
+        for entry in self.set_aside:
+            assert entry.reason
+            groups.setdefault((entry.file, entry.reason), []).append(entry)
         return groups
 
     @cached_property
@@ -76,7 +110,7 @@ class Account:
             )
             for (file, reason), entries in self._by_reason.items()
         ]
-        return AccountSummary(used=len({entry.address for entry in self.used}), set_aside=groups)
+        return AccountSummary(used=self._distinct_used, set_aside=groups)
 
     @cached_property
     def diagnostics(self) -> list[Diagnostic]:
@@ -95,8 +129,8 @@ class Account:
                         numbers={"counts": len(entries), "line": entries[0].line},
                     )
                 )
-        used = self.used
-        if self.summary.used < len(used):
+        if self._distinct_used < sum(len(one.addresses) for one in self.uses):
+            used = self.used
             uses = Counter(entry.address for entry in used)
             repeated = [entry for entry in used if uses[entry.address] > 1]
             users = dict.fromkeys(f"{entry.experiment} {entry.series}".strip() for entry in repeated)

@@ -7,8 +7,9 @@ file's inventory is set aside. The stages only help to say why; where none can, 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from fitting.tables.account import Account, Entry, Reason
-from fitting.tables.addresses import column_of, line_of
+import numpy as np
+
+from fitting.tables.account import Account, FileNumbers, Reason, Uses
 from fitting.tables.files.inventory import Inventory
 from fitting.tables.observations import Observations
 
@@ -29,28 +30,24 @@ class Explanation:
 
 def draw_up(explanations: Sequence[Explanation], experiments: Iterable[Observations]) -> Account:
     """The account of all the files that the readings came from. Several may be of one file."""
-    uses: dict[int, list[tuple[str, str, float]]] = {}
-    for experiment in experiments:
-        for series in experiment.series:
-            for cell, time in zip(series.addresses.tolist(), series.times.tolist(), strict=True):
-                uses.setdefault(cell, []).append((experiment.name, series.name, time))
-    entries: list[Entry] = []
+    uses = [
+        Uses(experiment.name, series.name, series.addresses, series.times)
+        for experiment in experiments
+        for series in experiment.series
+    ]
+    used = {cell for one in uses for cell in one.addresses.tolist()}
+    files = {}
+    set_aside = []
     for inventory in dict.fromkeys(one.inventory for one in explanations):
         own = [one for one in explanations if one.inventory is inventory]
-        other_roles = set().union(*(one.other_roles for one in own))
-        first_column = inventory.grid.first_column
-        for cell, text in sorted(inventory.numbers.items()):
-            if cell in other_roles and cell not in uses:
-                continue
-            place = (cell, inventory.name, line_of(cell), first_column + column_of(cell), text)
-            if cell in uses:
-                entries += [Entry(*place, *use) for use in uses[cell]]
-            else:
-                reasons = [one.reasons[cell] for one in own if cell in one.reasons]
-                # What one reading was told to leave out, another need not warn of.
-                reason = min(reasons, key=lambda one: one.could_be_data, default=_UNEXPLAINED)
-                entries.append(Entry(*place, reason=reason))
-    return Account(tuple(entries))
+        file = FileNumbers(inventory.name, inventory.grid.first_column, inventory.numbers)
+        files[inventory.number] = file
+        for cell in sorted((inventory.numbers.keys() - used).difference(*(one.other_roles for one in own))):
+            reasons = [one.reasons[cell] for one in own if cell in one.reasons]
+            # What one reading was told to leave out, another need not warn of.
+            reason = min(reasons, key=lambda one: one.could_be_data, default=_UNEXPLAINED)
+            set_aside.append(file.entry(cell)._replace(reason=reason))
+    return Account(files, uses, set_aside)
 
 
 def with_account(explanations: Sequence[Explanation], experiments: list[Observations]) -> list[Observations]:
@@ -75,10 +72,14 @@ def as_fitted(account: Account, fits: Mapping[str, Sequence[Observations]]) -> A
                 taken.update(series.addresses.tolist())
             for addresses, reason in experiment.left_out:
                 reasons |= dict.fromkeys(addresses.tolist(), reason)
-    entries = (
-        entry
-        if entry.reason or entry.address in taken
-        else entry._replace(reason=reasons.get(entry.address, _NOT_FITTED))
-        for entry in account.entries
-    )
-    return Account(tuple(entries))
+    kept = []
+    left = []
+    for one in account.uses:
+        is_taken = np.array([cell in taken for cell in one.addresses.tolist()], bool)
+        kept.append(one._replace(addresses=one.addresses[is_taken], times=one.times[is_taken]))
+        left.append(one._replace(addresses=one.addresses[~is_taken], times=one.times[~is_taken]))
+    dropped = {
+        entry.address: entry._replace(reason=reasons.get(entry.address, _NOT_FITTED))
+        for entry in Account(account.files, left, []).used
+    }
+    return Account(account.files, kept, [*account.set_aside, *dropped.values()])

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from fitting.tables.addresses import address
+from fitting.tables.addresses import LINE_STEP, address
 from fitting.tables.files.grid import Grid
-from fitting.tables.recognition.cells import is_count
+from fitting.tables.recognition.cells import counts_among
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,12 +18,15 @@ class Inventory:
 
 
 def take_inventory(grid: Grid, name: str, number: int) -> Inventory:
-    numbers = {}
-    for row in (*grid.rows, *grid.commented_out):
-        start = address(number, row.line, 0)
-        for column, cell in enumerate(row.cells):
-            if cell and is_count(cell):
-                numbers[start + column] = cell
+    rows = [*grid.rows, *grid.commented_out]
+    counts = counts_among({cell for row in rows for cell in row.cells})
+    start = address(number, 0, 0)
+    numbers = {
+        place: cell
+        for row in rows
+        for place, cell in enumerate(row.cells, start + row.line * LINE_STEP)
+        if cell in counts
+    }
     for (line, column), formula in grid.empty_formulas.items():
         numbers[address(number, line, column)] = formula
     return Inventory(name, number, grid, numbers)

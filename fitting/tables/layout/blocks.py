@@ -24,7 +24,7 @@ class Block:
 
 def repeats_header(row: Row, header: Sequence[str]) -> bool:
     """Whether the row names the same time column, or else the same columns, in any order."""
-    if any(map(is_count, row.cells)):
+    if row.cells[-1].isdecimal() or any(map(is_count, row.cells)):
         return row.cells == header
     own, first = ({names.split_unit(c)[0].casefold() for c in cells if c} for cells in (row.cells, header))
     return len(own) > 1 and (own == first or any(map(names.is_time_name, own & first)))

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from fitting.errors import InputError, did_you_mean
-from fitting.tables.addresses import NO_ADDRESS, address
+from fitting.tables.addresses import LINE_STEP, NO_ADDRESS, address
 from fitting.tables.files.grid import Row
-from fitting.tables.recognition.cells import is_count, is_missing, is_text
+from fitting.tables.recognition.cells import MISSING, is_count, is_text
 from fitting.tables.recognition.names import same_name, split_unit
 from fitting.tables.remarks import listed, quoted
 
@@ -45,10 +45,11 @@ class DataTable:
     def addresses(self, rows: Iterable[Row], column: int) -> list[int]:
         """Where the rows' cells in that column stand in the file. Those that stand nowhere are left out."""
         start = address(self.file, 0, 0)
-        return [start + cell for cell in (row.address(column) for row in rows) if cell != NO_ADDRESS]
+        cells = [row.address(column) if row.moved_from else row.line * LINE_STEP + column for row in rows]
+        return [start + cell for cell in cells if cell != NO_ADDRESS]
 
     def group_of(self, row: Row) -> Group:
-        return tuple(row.cells[column] for column in self.groups)
+        return tuple([row.cells[column] for column in self.groups])
 
     def cells(self, column: int) -> list[str]:
         return [row.cells[column] for row in self.rows]
@@ -56,7 +57,7 @@ class DataTable:
     @cached_property
     def samples(self) -> list[list[str]]:
         """For each column, filled cells from its whole length, in order: enough to tell its kind."""
-        filled = ([c for c in self.cells(column) if c and not is_missing(c)] for column in self.columns)
+        filled = ([c for c in self.cells(column) if c.casefold() not in MISSING] for column in self.columns)
         return [cells[:: 1 + len(cells) // SAMPLE_ROWS] for cells in filled]
 
     def holds_numbers(self, column: int) -> bool:

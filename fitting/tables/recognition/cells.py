@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable
+from itertools import filterfalse
 
 from fitting.tables.recognition.months import month_number
 
@@ -31,8 +32,11 @@ def _number_pattern(decimal: str, group: str) -> re.Pattern[str]:
 
 
 _NUMBER = {".": _number_pattern(".", ","), ",": _number_pattern(",", r"\.")}
-# What most cells are, and Python reads as it stands. Trying it first saves most of the time of a reading.
-_PLAIN_NUMBER = re.compile(r"-?[0-9]{1,25}(?:\.[0-9]{1,25})?(?:[eE][+-]?[0-9]{1,3})?")
+# What most cells are. Trying it first saves most of the time of a reading.
+_PLAIN = r"-?[0-9]{{1,25}}(?:[{}][0-9]{{1,25}})?(?:[eE][+-]?[0-9]{{1,2}})?"
+_PLAIN_WITH = {mark: re.compile(_PLAIN.format(mark)) for mark in ".,"}
+_PLAIN_NUMBER = re.compile(_PLAIN.format(".,"))
+_ISO_DAY = re.compile(r"\d{4}-\d\d-\d\d")
 _TO_PYTHON = {".": str.maketrans("dD", "ee", ", '"), ",": str.maketrans("dD,", "ee.", ". '")}
 _TIME_LIKE = re.compile(
     r"(?:[a-z]{3,9},? )?(?:"
@@ -77,7 +81,7 @@ def tidy(cell: str) -> str:
 
 def parse_number(cell: str, decimal: str) -> float | None:
     """The cell's number under that decimal mark, or None if it is not one."""
-    if isinstance(cell, NumericCell) or (decimal == "." and _PLAIN_NUMBER.fullmatch(cell)):
+    if isinstance(cell, NumericCell) or (decimal == "." and _PLAIN_WITH["."].fullmatch(cell)):
         return float(cell)
     if len(cell) > LONGEST_VALUE:
         return None
@@ -119,7 +123,23 @@ def is_above_range(cell: str) -> bool:
 
 def is_count(cell: str) -> bool:
     """Whether the cell is a number, or says on which side of a limit one lies."""
+    if cell[:1].isdigit():
+        return is_number(cell)
     return is_number(cell) or split_bound(cell)[0] != 0 or is_below_detection(cell)
+
+
+def counts_among(cells: set[str]) -> set[str]:
+    """Those for which `is_count` holds."""
+    plain = set(filter(_PLAIN_NUMBER.fullmatch, cells))
+    return plain.union(filter(is_count, filterfalse(_ISO_DAY.fullmatch, cells - plain)))
+
+
+def plain_numbers(cells: Iterable[str], decimal: str) -> dict[str, float]:
+    """The number of each cell that is written in the commonest way. `parse_number` reads the others."""
+    if decimal == ".":
+        plain = list(filter(_PLAIN_WITH[decimal].fullmatch, cells))
+        return dict(zip(plain, map(float, plain), strict=True))
+    return {cell: float(cell.replace(",", ".")) for cell in filter(_PLAIN_WITH[decimal].fullmatch, cells)}
 
 
 def is_value(cell: str) -> bool:

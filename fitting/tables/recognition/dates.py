@@ -14,6 +14,7 @@ _CLOCK = re.compile(
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ", re.IGNORECASE)
 _FILLER = re.compile(r"(?<=\d)(st|nd|rd|th|er|[º°年月日])|\b(de|del|of|den|le|el)\b", re.IGNORECASE)
 _INTERVAL = re.compile(r"(\d{4}-\d\d-\d\d)/(\d{4}-\d\d-\d\d)")  # its first and last day, as in ISO 8601
+_ISO_DAY = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")
 _QUARTER = re.compile(r"(\d{4})[- ]?[qQ]([1-4])")
 _SAMPLE_CELLS = 50  # few, since each is parsed in three orders
 
@@ -26,6 +27,8 @@ def parse_date(text: str, order: str) -> datetime | None:
     if interval:
         text = interval[1]
     try:
+        if _ISO_DAY.fullmatch(text):
+            return datetime.fromisoformat(text)
         clock = _CLOCK.search(text)
         day = _parse_day(_WEEKDAY.sub("", text[: clock.start()] if clock else text), order)
         return day + _time_of_day(clock) if clock else day

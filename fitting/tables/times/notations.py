@@ -12,7 +12,7 @@ from typing import Any
 from fitting.tables.files.grid import Row
 from fitting.tables.layout.table import SAMPLE_ROWS
 from fitting.tables.recognition import names
-from fitting.tables.recognition.cells import is_missing, is_number
+from fitting.tables.recognition.cells import MISSING, is_number
 from fitting.tables.recognition.dates import end_of_period, holds_dates, parse_date
 from fitting.tables.recognition.durations import hours_in, is_time_of_day, split_word, unit_in
 from fitting.tables.recognition.months import month_number
@@ -80,7 +80,7 @@ def find_notation(
     # Rows that are filtered out still show which calendar the file keeps.
     timed = table.rows
     for part in time_columns:
-        timed = [row for row in timed if not is_missing(row.cells[part])]
+        timed = [row for row in timed if row.cells[part].casefold() not in MISSING]
     whole = [time_text(row, time_columns) for row in timed]
     if len(time_columns) > 1 and not holds_dates(table.samples[column]):
         return _in_parts(numbers, time_columns, whole, remarks)

@@ -61,11 +61,15 @@ class TimeReader:
         of_series = every[: len(series)]
         axis = self._axis(of_series, list(notations.values()))
         window = time_window(axis, self.options)
+        distinct = {id(times): times for times in every}
+        on_axis = {
+            key: {row: axis.number(time) for row, time in own.items()} for key, own in distinct.items()
+        }
         timed = []
         before_window: dict[int, float] = {}
         for counts, times in zip(series, of_series, strict=True):
             selection = counts.selection
-            own = Timed(counts, {key: axis.number(time) for key, time in times.items()}, {})
+            own = Timed(counts, on_axis[id(times)], {})
             if window:
                 before_window |= {key: time for key, time in own.times.items() if time < window.first}
                 own = self._within(own, window, selection.name in changes)
@@ -85,9 +89,7 @@ class TimeReader:
             self.remarks.ignored("time_marks", "no series is a change()")
         if self.options.dates and not any(notation.reads_order for notation in notations.values()):
             self.remarks.ignored("dates", "the times are not written as dates")
-        of_inputs = [
-            {key: axis.number(time) for key, time in times.items()} for times in every[len(series) :]
-        ]
+        of_inputs = [on_axis[id(times)] for times in every[len(series) :]]
         origin = min(axis.dates) if axis.dates and axis.unit == "day" else None
         return Times(timed, of_inputs, axis.unit, self._start(axis, timed), origin, before_window)
 
@@ -145,13 +147,15 @@ class TimeReader:
         rows: dict[tuple[int, ...], list[Row]] = {}
         for one in series:
             rows.setdefault(one.selection.time_columns, []).extend(one.rows)
-            for row in one.rows:
-                for column in one.selection.time_columns:
-                    if self.numbers.is_missing(row.cells[column]):
-                        raise InputError(
-                            f"{self.table.place(row, column)}: there is a count but no time. "
-                            "Fill in the time, or remove the row."
-                        )
+        for time_columns, own in rows.items():
+            for column in time_columns:
+                missing = set(filter(self.numbers.is_missing, {row.cells[column] for row in own}))
+                if missing:
+                    row = next(row for row in own if row.cells[column] in missing)
+                    raise InputError(
+                        f"{self.table.place(row, column)}: there is a count but no time. "
+                        "Fill in the time, or remove the row."
+                    )
         order = self.options.dates
         return {
             time_columns: find_notation(self.numbers, time_columns, own, order, self.remarks)

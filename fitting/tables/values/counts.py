@@ -17,6 +17,7 @@ from fitting.tables.recognition.cells import (
     is_below_detection,
     is_count,
     is_number,
+    plain_numbers,
     split_bound,
 )
 from fitting.tables.recognition.logarithms import Logarithm, logarithm_in
@@ -81,17 +82,26 @@ class CountReader:
         return logarithm_in(self.table.header[selection.column]) or logarithm_in(selection.label)
 
     def _counts(self, selection: Selection, log: Logarithm | None) -> Counts | None:
+        cells = [row.cells[selection.column] for row in selection.rows]
+        plain = plain_numbers(set(cells), self.numbers.decimal)
         rows = []
-        counts = []
-        for row in selection.rows:
-            count = self._count(row, selection.column)
-            if count is not None:
-                rows.append(row)
-                counts.append(count)
+        numbers = []
+        sides = []
+        for row, cell in zip(selection.rows, cells, strict=True):
+            number = plain.get(cell)
+            side = 0
+            if number is None or self.options.missing:
+                count = self._count(row, selection.column)
+                if count is None:
+                    continue
+                number, side = count
+            rows.append(row)
+            numbers.append(number)
+            sides.append(side)
         if not rows:
             return None
-        values = np.array([value for value, _ in counts])
-        censored = np.array([side for _, side in counts])
+        values = np.array(numbers)
+        censored = np.array(sides)
         self._check_codes(selection, rows, values, is_log=log is not None)
         label = selection.label
         header = self.table.header[selection.column]

@@ -14,8 +14,8 @@ from fitting.tables.recognition.names import is_familiar, same_name
 from fitting.tables.remarks import Remarks, quoted
 
 _MARK_NAMES = {".": "point", ",": "comma"}
-_SURE_POINT = re.compile(r"^-?(?:0\.\d+|\d+\.(?:\d\d?|\d{4,20}))$", re.MULTILINE)
-_SEVERAL_POINTS = re.compile(r"\.\d+[. ']")
+_SURE_MARK = re.compile(r"^-?(?:0[.,]\d+|\d+[.,](?:\d\d?|\d{4,20}))$", re.MULTILINE)
+_SEVERAL_MARKS = re.compile(r"[.,]\d+[., ']")
 _SOMETHING_COUNTED = re.compile(
     r"[\d<>≤≥+]|\b(trace|tr|few|many|lots|present|absent|zero|nil|extinct|confluent|lawn|neg|negative)\b",
     re.IGNORECASE,
@@ -88,18 +88,22 @@ def _marked_cells(table: DataTable, columns: Iterable[int]) -> dict[str, list[tu
     return found
 
 
-def _only_points(table: DataTable, columns: Sequence[int]) -> bool:
-    """A quick test for the usual file: no cell has a comma, and a point that cannot separate thousands."""
-    text = "\n".join(cell for column in columns for cell in table.cells(column) if type(cell) is str)
-    if "," in text or not text.isascii() or _SEVERAL_POINTS.search(text):
-        return False
-    return _SURE_POINT.search(text) is not None
+def _only_mark(table: DataTable, columns: Sequence[int]) -> str | None:
+    """A quick test for the usual file: it has just one mark, and once where no thousands could be meant."""
+    text = "\n".join([cell for column in columns for cell in table.cells(column) if type(cell) is str])
+    marks = [mark for mark in ".," if mark in text]
+    if len(marks) > 1 or not text.isascii() or _SEVERAL_MARKS.search(text):
+        return None
+    if not marks:
+        return "."
+    return marks[0] if _SURE_MARK.search(text) else None
 
 
 def _decimal_mark(table: DataTable, used: Sequence[int], remarks: Remarks) -> str:
     """The mark that the columns in use prove, or else the other columns, or else the separator suggests."""
-    if _only_points(table, used):
-        return "."
+    only = _only_mark(table, used)
+    if only:
+        return only
     found = _marked_cells(table, used)
     if found["."] or found[","] or not found["?"]:
         return "," if len(found[","]) > len(found["."]) else "."
