@@ -20,6 +20,7 @@ from fitting.tables.roles.selection import Selection
 from fitting.tables.roles.time_columns import is_row_counter, named_time_columns
 from fitting.tables.values.counts import Counts
 
+_MOST_SETTINGS = 2  # a column with no more numbers than this is a setting noted beside the data
 _FILTERED = Reason("in rows that --where leaves out")
 _OTHER_SPECIES = Reason("of other species")
 _MISSING = Reason("that --missing gives as no value")
@@ -119,6 +120,7 @@ def _spare_column_reasons(trace: Trace, spare: Sequence[int], options: ReadOptio
         if not chosen_by_user
         and column not in trace.remarks.passed_over
         and trace.filtered.holds_numbers(column)
+        and len(table.samples[column]) > _MOST_SETTINGS
         and not names.is_metadata(table.header[column])
         and not logarithm_in(table.header[column])
     ]

@@ -70,6 +70,11 @@ def test_naming_the_columns_settles_the_warning(read):
     assert (reasons(found), found.warnings) == ({"in the unused column 'crow'": 3}, ())
 
 
+def test_a_name_with_a_hash_may_stand_between_spaces(read_joint):
+    content = "day flask N\n" + "".join(f"{day} #{flask} 5 # seen\n" for flask in (1, 2) for day in range(3))
+    assert [one.name for one in read_joint(content, experiments=["flask"])] == ["#1", "#2"]
+
+
 @pytest.mark.parametrize("separator", [",", ";", "\t"])
 @pytest.mark.parametrize("labels", [["#1", "#2"], ["#1", "3"], ["#1", "ctrl"], ["%5", "//b", "c"]])
 def test_names_that_start_with_a_comments_mark_are_data(read_joint, labels, separator):

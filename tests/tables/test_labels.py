@@ -75,3 +75,8 @@ def test_one_replicates_input_for_all_is_a_warning(read_joint):
 
 def test_the_only_column_is_no_guess(read_joint):
     assert codes(read_joint("year;birds\n1960;14\n1961;25\n1962;18\n")) == []
+
+
+def test_a_label_in_the_last_column_is_filled_down_where_time_restarts(read_joint):
+    with pytest.raises(InputError, match="several experiments: column 'feed' has 2 values"):
+        read_joint("day,N,feed\n0,5,oats\n1,6,\n2,7,\n0,8,rye\n1,9,\n2,9,\n")

@@ -120,3 +120,10 @@ def test_flasks_named_like_wells_stay_rows(read_joint):
 def test_a_measurement_takes_the_time_to_its_left(read_joint):
     content = "Time,OD,Time,GFP\n" + "".join(line(step, 0.5, step + 0.5, 900) for step in range(3))
     assert read_joint(content, ["GFP"])[0].times.tolist() == [0.5, 1.5, 2.5]
+
+
+@pytest.mark.parametrize("header", ["Time,a1,a2,b1", "Time,A1 (wild),A2 (mutant),B1 (wild)", ",A1,A2,B1"])
+def test_other_ways_to_head_the_wells(read_joint, header):
+    content = header + "\n" + "".join(line(2 * step, 1, 2, 3) for step in range(3))
+    found = read_joint(content, ["B"], experiments=["well"])
+    assert [(one.name, one.times[-1]) for one in found] == [(well, 4) for well in header.split(",")[1:]]

@@ -34,6 +34,9 @@ def test_other_spellings_of_a_unit_are_the_same(tmp_path, unit):
     [
         ("time (h),N", "time (min),N", "the time units differ"),
         ("day,N (g)", "day,N (kg)", "the units differ"),
+        ("time,N\nh,g", "time,N\nmin,g", "the time units differ"),
+        ("hours,N", "minutes,N", "the time units differ"),
+        ("time,N", "time (min),N", "the time units differ"),
     ],
 )
 def test_stacked_tables_in_different_units_are_refused(read_joint, first, second, message):
@@ -41,6 +44,14 @@ def test_stacked_tables_in_different_units_are_refused(read_joint, first, second
     with pytest.raises(InputError, match=message):
         read_joint(content, experiments=["experiment"])
     assert read_joint(content, where={"experiment": "Jar B"})[0].series[0].values.tolist() == [5, 6, 7]
+
+
+@pytest.mark.parametrize("header", ["t_1 (h),N_1,t_2 (min),N_2", "day,N_1 (g),temp,N_2 (kg)"])
+def test_replicates_in_different_units_are_refused(read_joint, header):
+    content = f"{header}\n0,1,0,5\n1,2,60,6\n2,3,120,7\n"
+    with pytest.raises(InputError, match="the units differ between"):
+        read_joint(content, experiments=["replicate"])
+    assert read_joint(content, time=1, columns={"N": 2})[0].times.tolist() == [0, 1, 2]
 
 
 def test_a_column_of_units_must_agree(read_joint):

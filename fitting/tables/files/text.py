@@ -41,6 +41,7 @@ _LEAST_SEPARATOR_SHARE = 0.6
 _RARE_WIDTH_RATIO = 5
 _SPACED_CELL = re.compile(r'"[^"]*"|(?:[<>≤≥]=? )?\S+(?: [(\[][^()\[\]]*[)\]])?')
 _WIDELY_SPACED_CELL = re.compile(r"\S+(?: \S+)*")
+_TRAILING_COMMENT = re.compile(r" #(?!\d+(?:\s|$)).*")  # but #2 is a name
 _RULE = re.compile(r"[-=_+|: \t]*")
 _CLOSED_QUOTE_PADDING = re.compile(r'(?<=[^\s,;|"]") +(?=[,;|\t]|$)')
 
@@ -139,7 +140,7 @@ def _header_comments(lines: list[str], separator: str) -> list[Row]:
 
 def _split(line: str, separator: str) -> list[str]:
     if separator == " ":
-        return [tidy(cell.strip('"')) for cell in _SPACED_CELL.findall(line.partition(" #")[0])]
+        return [tidy(cell.strip('"')) for cell in _SPACED_CELL.findall(_TRAILING_COMMENT.sub("", line))]
     return [tidy(cell) for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])]
 
 

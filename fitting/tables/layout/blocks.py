@@ -27,7 +27,9 @@ def repeats_header(row: Row, header: Sequence[str]) -> bool:
     if row.cells[-1].isdecimal() or any(map(is_count, row.cells)):
         return row.cells == header
     own, first = ({names.split_unit(c)[0].casefold() for c in cells if c} for cells in (row.cells, header))
-    return len(own) > 1 and (own == first or any(map(names.is_time_name, own & first)))
+    # One may say "hours" where the other says "minutes".
+    differ_in_time = len(own) == len(first) and own & first and all(map(names.is_time_name, own ^ first))
+    return len(own) > 1 and bool(differ_in_time or any(map(names.is_time_name, own & first)))
 
 
 def split_blocks(grid: Grid, header: list[str], top: int, start: int) -> list[Block]:

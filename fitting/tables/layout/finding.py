@@ -8,6 +8,7 @@ from fitting.tables.layout.header import complete_header, find_header, value_col
 from fitting.tables.layout.plates import find_plate
 from fitting.tables.layout.sideways import time_row, transposed
 from fitting.tables.layout.table import DataTable
+from fitting.tables.recognition.cells import is_value
 from fitting.tables.remarks import Remarks
 
 
@@ -23,7 +24,10 @@ def find_table(grid: Grid, remarks: Remarks) -> DataTable:
     columns = value_columns(grid.rows)
     if not columns:
         problem = "no rows of numbers were found" if grid.rows else "there is no data"
-        raise InputError(f"{grid.source}: {problem}. A table needs a column of times and one of counts.")
+        fix = "A table needs a column of times and one of counts."
+        if any(any(map(is_value, row.cells)) for row in grid.commented_out):
+            fix += " If the lines that start with # or % are not comments, give --comments none."
+        raise InputError(f"{grid.source}: {problem}. {fix}")
     header, top, start = find_header(grid, columns)
     first, *later = split_blocks(grid, grid.rows[top].cells if top < start else header, top, start)
     first.header = header

@@ -20,9 +20,13 @@ _EARLIEST_YEAR = 1000  # a row "0,1,2" is data if a small time follows it, but n
 def complete_header(block: Block, first: Block, first_line: list[str]) -> None:
     """Give a later block its row of units, or the first block's names if it only repeats them."""
     is_repeat = block.header in ([], first_line)
+    repeated = block.header
     while block.header and block.rows and _could_be_units(block.rows[0]):
         block.header = _with_second_row(block.header, block.rows.pop(0).cells)
-    if is_repeat:
+    has_own_units = any(
+        name != bare and name not in first.header for name, bare in zip(block.header, repeated, strict=False)
+    )
+    if is_repeat and not has_own_units:
         block.header = first.header
 
 

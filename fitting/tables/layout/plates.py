@@ -46,12 +46,13 @@ def _title_above(rows: list[Row], top: int, after: int) -> list[str]:
 
 
 def _names_wells(row: Row) -> bool:
-    """Whether the row is a header with a named time and mostly wells. A layout grid has no time."""
+    """Whether the row is a header of mostly wells, after a time or an empty corner."""
     if len(row.cells) <= _FEWEST_WELLS or not any(map(is_well, row.cells[:_MOST_HEADING_ROWS])):
         return False
     wells = wells_among(row.cells)
     others = [cell for cell in filled_cells(row) if not is_well(cell)]
-    return len(wells) >= max(_FEWEST_WELLS, len(others)) and any(map(names.is_time_name, others))
+    has_time = any(map(names.is_time_name, others)) or (not others and wells[:1] == [1])
+    return has_time and len(wells) >= max(_FEWEST_WELLS, len(others))
 
 
 def _wells_as_columns(rows: list[Row]) -> list[Block]:
@@ -80,7 +81,7 @@ def _with_time_unit(header: list[str], below: list[str]) -> list[str]:
 
 def _readings_below(header: Row, rows: list[Row]) -> list[Row]:
     """The rows that have a time, and any with counts but no time that adjoin them, so as to be reported."""
-    time = next(column for column, name in enumerate(header.cells) if names.is_time_name(name))
+    time = next((column for column, name in enumerate(header.cells) if names.is_time_name(name)), 0)
     wells = wells_among(header.cells)
     body: list[Row] = []
     for row in rows:

@@ -51,12 +51,15 @@ def fill_merged_cells(
 
 
 def _is_label(table: DataTable, column: int, time_columns: Collection[int]) -> bool:
-    """Named as a site or a species is, or else text that stands ahead of the time or right after it."""
+    """Named as a site or a species is, or else text that precedes the time or changes as that restarts."""
     name = table.header[column]
     if names.is_group_name(name) or names.mentions(name, names.SPECIES_COLUMN):
         return True
-    is_leading = column <= max(time_columns, default=-1) + 1
-    return is_leading and not names.is_metadata(name) and table.holds_text(column)
+    if names.is_metadata(name) or not time_columns or not table.holds_text(column):
+        return False
+    time = max(time_columns)
+    tops = [row.cells[time] for row in table.rows if row.cells[column]]
+    return column <= time + 1 or (len(tops) > 1 and len(set(tops)) == 1)
 
 
 def _is_coarser(table: DataTable, column: int, time_columns: Collection[int]) -> bool:

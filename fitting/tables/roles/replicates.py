@@ -5,6 +5,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 from string import ascii_uppercase
 
+from fitting.errors import InputError
 from fitting.tables import limits
 from fitting.tables.layout.table import DataTable
 from fitting.tables.options import ReadOptions, Request
@@ -59,6 +60,8 @@ def stack_replicates(
         and (stem in series or not any(names.same_name(stem, x) for x in beside))
     ]
     is_asked = any(names.same_name(one, own) for one in asked for own in (name, *counts))
+    if not any(map(table.lookup, given)):
+        _check_one_unit(table, series, has_replicates=bool(counts))
     if not counts or not (is_asked or _are_series(table, counts, series)):
         return table
     # An input or an sd that is numbered as the counts are goes with them: temp_2 with N_2.
@@ -75,6 +78,26 @@ def stack_replicates(
                     names=[key],
                 )
     return _stacked(table, replicate_sets, name, remarks)
+
+
+def _check_one_unit(table: DataTable, series: Sequence[str], has_replicates: bool) -> None:
+    """Refuse 'N_1 (g)' beside 'N_2 (kg)', and replicates' times such as 't_1 (h)' and 't_2 (min)'."""
+    first: dict[str, tuple[str, str]] = {}
+    for header in table.header:
+        splits = _split(header)
+        if not splits:
+            continue
+        stem, label, _ = splits[0]
+        name, unit = names.split_unit(stem)
+        is_time = names.is_time_name(name)
+        if unit and (name in series or (is_time and has_replicates)):
+            other, other_label = first.setdefault(name, (header, label))
+            unit_of = names.time_unit_of if is_time else names.plain_unit_of
+            if label != other_label and unit_of(other) != unit_of(header):
+                raise InputError(
+                    f"{table.source}: the units differ between columns {quoted(other)} and {quoted(header)}. "
+                    "Write all in one unit, or choose one replicate with --column and --time."
+                )
 
 
 def _alone(members: dict[str, int]) -> list[list[int]]:
@@ -97,9 +120,10 @@ def _well_set(
     is_asked = any(names.same_name(one, own) for one in asked for own in ("well", _READING))
     if len(wells) < 2 or _names_a_member(table, {"": wells}, given, series):
         return {}
-    if table.lookup("well") or not letters.isdisjoint([*series, *asked]):  # A1 and A2 may be replicates of A
+    if table.lookup("well") or letters <= {*series, *asked}:  # A1 and A2 may be replicates of A
         return {}
-    if not is_asked and (not wanted or not table.is_plate or len(letters) == len(wanted) > 1):
+    is_plate = table.is_plate or len(letters) == len(wells) > len(wanted)
+    if not is_asked and (not wanted or not is_plate or len(letters) == len(wanted) > 1):
         return {}
     is_named = len(wanted) == 1 and _READING not in asked
     return {wanted[0] if is_named else _READING: wells}

@@ -3,6 +3,7 @@
 After this step, every label is compared exactly as it is written.
 """
 
+import unicodedata
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import replace
@@ -49,10 +50,10 @@ def unify_spellings(
 
 
 def _variants(cells: list[str]) -> list[list[str]]:
-    """Each set of spellings that differ only in case, the commonest first."""
+    """Each set of spellings that differ only in case, width or a final point, the commonest first."""
     sets: dict[str, list[str]] = {}
     for spelling, _ in sorted(Counter(cells).items(), key=lambda item: (-item[1], item[0])):
-        sets.setdefault(spelling.casefold(), []).append(spelling)
+        sets.setdefault(unicodedata.normalize("NFKC", spelling).casefold().rstrip("."), []).append(spelling)
     return [spellings for spellings in sets.values() if len(spellings) > 1]
 
 
@@ -91,7 +92,7 @@ def _tell(
 ) -> None:
     if slips:
         pairs = listed(f"{quoted(rare)} as {quoted(usual)}" for rare, usual in slips.items())
-        message = f"In {table.name(column)}, spellings that differ only in case were merged: {pairs}."
+        message = f"In {table.name(column)}, near spellings were merged as slips of typing: {pairs}."
         if options.case:
             remarks.notes.append(message)
         else:

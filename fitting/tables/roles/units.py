@@ -20,26 +20,24 @@ def check_stacked_units(table: DataTable, options: ReadOptions, wanted: Sequence
     given = [*options.columns.values(), *options.inputs.values()]
     needed = {column for name in given for column in table.lookup(name)}
     needed.update(*match_names(wanted, dict(enumerate(table.header))).values())
-    kinds: dict[str, list[int]] = {}
-    for column, header in enumerate(table.header):
-        if names.is_time_name(header) and names.time_unit_of(header):
-            kinds.setdefault("", []).append(column)
-        elif header and names.split_unit(header)[1]:
-            kinds.setdefault(names.split_unit(header)[0].casefold(), []).append(column)
-    for kind, columns in kinds.items():
-        is_time = not kind
-        if not is_time and needed.isdisjoint(columns):
-            continue
-        for first, second in combinations(columns, 2):
-            unit_of = names.time_unit_of if is_time else names.plain_unit_of
-            if unit_of(table.header[first]) != unit_of(table.header[second]) and _take_turns(
-                table, first, second
-            ):
-                raise InputError(
-                    f"{table.source}: the {'time units' if is_time else 'units'} differ: some rows have "
-                    f"{table.name(first)}, and others {table.name(second)}. Write all in one unit, or keep "
-                    "one table with --where."
-                )
+    times = [column for column, header in enumerate(table.header) if names.is_time_name(header)]
+    pairs = [*combinations(times, 2), *((one, other) for one in sorted(needed) for other in table.columns)]
+    for first, second in pairs:
+        headers = (table.header[first], table.header[second])
+        labels = [names.split_unit(header)[0].casefold() for header in headers]
+        if first in times and second in times:
+            units = list(map(names.time_unit_of, headers))
+            is_same_quantity = all(units) or labels[0] == labels[1]
+            what = "time units"
+        else:
+            units = list(map(names.plain_unit_of, headers))
+            is_same_quantity = labels[0] == labels[1]
+            what = "units"
+        if is_same_quantity and units[0] != units[1] and _take_turns(table, first, second):
+            raise InputError(
+                f"{table.source}: the {what} differ: some rows have {table.name(first)}, and others "
+                f"{table.name(second)}. Write all in one unit, or keep one table with --where."
+            )
 
 
 def _take_turns(table: DataTable, first: int, second: int) -> bool:
