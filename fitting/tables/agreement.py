@@ -74,7 +74,9 @@ def check_window(found: Mapping[str, list[Reading]], specs: Sequence[DataSpec], 
     for spec in specs:
         for key, end in (("since", spec.since), ("until", spec.until)):
             days = None if end is None else any_number(str(end))
-            if days is not None and days < 1000:  # a larger number is a year or a date
+            if (
+                days is not None and days < 1000 and not spec.own_clocks
+            ):  # a larger number is a year or a date
                 raise InputError(
                     f"{place}: --{key} ([data] {key}): the files begin on different dates, so day {end} "
                     "could be any of theirs. Give a date."

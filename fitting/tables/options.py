@@ -35,6 +35,7 @@ class ReadOptions(BaseModel):
     start: str | int | float | None = None  # when the initial values hold; a number, or as the file writes it
     since: str | int | float | None = None  # the time window's first time, written likewise
     until: str | int | float | None = None  # and its last
+    own_clocks: bool = False  # each experiment is timed from its own start
     time_marks: Literal["start", "end"] | None = None  # which end of a change()'s window its row's time is
     case: Literal["keep", "ignore"] | None = None  # whether labels that differ only in letter case differ
     sd_of: Literal["counts", "logarithms"] | None = None  # what the columns `sd` describe
@@ -62,7 +63,6 @@ class DataSpec(ReadOptions):
 
     file: str | None = None
     files: dict[str, str] = {}  # series or input -> a file of its own
-    own_clocks: bool = False  # each experiment is timed from its own start
 
 
 class ExperimentSpec(DataSpec):

@@ -1,5 +1,8 @@
 """The time window, and the windows of change(). Expected times come from the calendar."""
 
+import math
+import warnings
+
 import pandas as pd
 import pytest
 
@@ -123,3 +126,26 @@ def test_a_pandas_period_is_its_first_day(frequency, as_index):
         return found.times.tolist(), found.origin
 
     assert times(periods) == times(periods.to_timestamp())
+
+
+def test_a_window_on_each_experiments_own_clock(read_joint):
+    content = "run,day,N\n" + "".join(f"{run},{run + day},{day}\n" for run in (0, 40) for day in range(6))
+    found = read_joint(content, experiments=["run"], own_clocks=True, since=1, until=3)
+    assert [(one.times.tolist(), one.series[0].values.tolist()) for one in found] == [([1, 2, 3],) * 2] * 2
+
+
+def test_a_window_that_moves_repeating_events_is_a_warning(tmp_path):
+    # N doubles each day, and is halved just after days 2, 4 and 6.
+    counts = pd.DataFrame({"day": range(8), "N": [10, 20.1, 40, 39.8, 80, 80.5, 160, 159]})
+
+    def fitted(timing):
+        model = tmp_path / "m.toml"
+        model.write_text(f'[equations]\nN = "r*N"\n[[events]]\n{timing}\nset = {{ N = "N/2" }}\n')
+        with warnings.catch_warnings(action="ignore"):
+            run = fitting.fit(counts, model, since=1, steps="fit")
+        return run, [one.remedy for one in run.diagnostics if one.code == "repeats_moved_by_window"]
+
+    assert fitted("every = 2")[1] == ["To keep them, give it from = 2."]
+    run, remedies = fitted("every = 2\nfrom = 2")
+    assert remedies == []
+    assert run.fits["m"].estimates.loc["r", "value"] == pytest.approx(math.log(2), rel=0.01)

@@ -15,6 +15,7 @@ _WARNINGS = (
     events.events_before_the_start,
     events.events_without_effect,
     events.repeats_out_of_step,
+    events.repeats_moved_by_the_window,
     zeros.counts_at_a_curve_of_zero,
     zeros.zeros_kept_as_data,
     zeros.unobserved_series,

@@ -145,3 +145,24 @@ def repeats_out_of_step(builder: ProblemBuilder) -> Iterator[Diagnostic]:
                 f"If not, {OWN_CLOCKS}.",
                 numbers={"event": number},
             )
+
+
+def repeats_moved_by_the_window(builder: ProblemBuilder) -> Iterator[Diagnostic]:
+    """An event with no `from` repeats from the start, which --since moves unless --start holds it."""
+    for number, event in enumerate(builder.model.events, 1):
+        if not event.every or event.at:
+            continue
+        for one in builder.experiments:
+            cut_from = one.data.cut_from
+            if cut_from is None or one.data.start is not None or not event.happens_in(one.name):
+                continue
+            if abs(math.remainder(one.start - cut_from, event.every)) > one.tolerance:
+                yield Diagnostic(
+                    code="repeats_moved_by_window",
+                    severity="set_up",
+                    message=f"Event {number} repeats from the start, which the time window has moved from "
+                    f"{cut_from:.7g} to {one.start:.7g}{in_experiments([one])}. So its times have moved too.",
+                    remedy=f"To keep them, give it from = {cut_from + event.every:.10g}.",
+                    numbers={"event": number},
+                )
+                break

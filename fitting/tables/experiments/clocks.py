@@ -11,8 +11,13 @@ _NOTE = (
 
 
 def on_own_clock(experiment: Observations) -> Observations:
-    """Time 0 is the start that it was given, or else its first row, even one that has no count."""
+    """Time 0 is the start that it was given, or else its first row, even one that has no count.
+
+    That row may lie before the time window.
+    """
     zero = experiment.start
+    if zero is None:
+        zero = experiment.cut_from
     if zero is None:
         zero = float(min([experiment.times[0], *experiment.empty_times]))
     return replace(

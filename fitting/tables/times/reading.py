@@ -67,12 +67,16 @@ class TimeReader:
         }
         timed = []
         before_window: dict[int, float] = {}
+        zeros = self._zeros(series, [on_axis[id(times)] for times in of_series], axis) if window else {}
         for counts, times in zip(series, of_series, strict=True):
             selection = counts.selection
             own = Timed(counts, on_axis[id(times)], {})
             if window:
-                before_window |= {key: time for key, time in own.times.items() if time < window.first}
-                own = self._within(own, window, selection.name in changes)
+                clock = {key: time - zeros.get(key, 0.0) for key, time in own.times.items()}
+                early = {key: own.times[key] for key, time in clock.items() if time < window.first}
+                inside = {key for key, time in clock.items() if window.first <= time <= window.last}
+                before_window |= early
+                own = self._within(own, inside, early if selection.name in changes else {})
             if selection.name in changes:
                 notation = notations[selection.time_columns]
                 marks = self.options.time_marks
@@ -120,18 +124,32 @@ class TimeReader:
         ]
         return Axis(self.table.source, notations, dates, from_date, unit, *ends)
 
-    def _within(self, one: Timed, window: TimeWindow, is_change: bool) -> Timed:
-        """The rows in the window. A change is still counted from the row before it."""
-        times = {key: time for key, time in one.times.items() if time in window}
-        counts = one.counts.only([index for index, row in enumerate(one.counts.rows) if id(row) in times])
+    def _zeros(
+        self, series: Sequence[Counts], times: Sequence[dict[int, float]], axis: Axis
+    ) -> dict[int, float]:
+        """For each row, when its experiment's own clock starts. Nothing unless each has its own."""
+        if not self.options.own_clocks:
+            return {}
+        groups: dict[tuple[str, ...], dict[int, float]] = {}
+        for counts, known in zip(series, times, strict=True):
+            for row in (row for row in counts.selection.rows if id(row) in known):
+                groups.setdefault(self.table.group_of(row), {})[id(row)] = known[id(row)]
+        start = None if self.options.start is None else axis.locate("start", self.options.start).begins
+        zeros: dict[int, float] = {}
+        for own in groups.values():
+            zeros |= dict.fromkeys(own, min(own.values()) if start is None else start)
+        return zeros
+
+    def _within(self, one: Timed, inside: set[int], early: dict[int, float]) -> Timed:
+        """The rows `inside` the time window. A change is still counted from the last of those `early`."""
+        times = {key: time for key, time in one.times.items() if key in inside}
+        counts = one.counts.only([index for index, row in enumerate(one.counts.rows) if id(row) in inside])
+        rows = [row for row in counts.selection.rows if id(row) in early]
         openings = {}
-        if is_change:
-            earlier = [
-                row for row in counts.selection.rows if one.times.get(id(row), window.first) < window.first
-            ]
-            for part in indices_by_group(self.table, earlier).values():
-                latest = max((id(earlier[index]) for index in part), key=one.times.__getitem__)
-                openings[latest] = one.times[latest]
+        for part in indices_by_group(self.table, rows).values():
+            if part:
+                latest = max((id(rows[index]) for index in part), key=early.__getitem__)
+                openings[latest] = early[latest]
         return Timed(counts, times, openings)
 
     def _tell_of_window(self, window: TimeWindow, axis: Axis, timed: Sequence[Timed]) -> None:
