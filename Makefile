@@ -39,6 +39,7 @@ calibrate: $(VENV)/.installed
 	$(VENV)/bin/python -m benchmarks.calibration --sets 800 --posterior-only
 	$(VENV)/bin/python -m benchmarks.calibration sites --posterior-only
 	$(VENV)/bin/python -m benchmarks.calibration process_noise --sets 600 --posterior-only
+	$(VENV)/bin/python -m benchmarks.calibration long_and_rough --posterior-only
 	$(VENV)/bin/python -m benchmarks.alarms
 	$(VENV)/bin/python -m benchmarks.effective_size
 

@@ -15,7 +15,7 @@ from benchmarks.series import with_process_noise
 from fitting.arrays import Floats
 from fitting.inference.intervals.bootstrap import bootstrap
 from fitting.inference.intervals.profiles import profile
-from fitting.inference.least_squares import fit
+from fitting.inference.least_squares import centred_problem, fit
 from fitting.inference.sampling.posterior import sample
 from fitting.inference.tasks import Map, generator
 from fitting.models import Model, load_model, parse_model
@@ -98,13 +98,39 @@ def cycles_with_process_noise(rng: np.random.Generator) -> Case:
     return load_model("lotka_volterra"), Observations(series), spec, truth
 
 
-CASES = {"table": one_table, "sites": pooled_sites, "process_noise": cycles_with_process_noise}
+def long_and_rough(rng: np.random.Generator) -> Case:
+    """91 yearly counts of the limit model under process noise, with values like the hare and lynx's."""
+    rates = {"r": (1.06, 0.25), "K": (97, 0.25), "kappa": (0.035, 0.25)}
+    rates |= {"chi": (0.6, 0.4), "d": (1.2, 0.25), "c": (1.9, 0.3)}
+    noise = {
+        "tau_N": (0.36, 0.4),
+        "tau_P": (0.31, 0.3),
+        "sigma_prey": (0.85, 0.4),
+        "sigma_predator": (0.1, 0.7),
+    }
+    starts = {"N0": (30, 0.5), "P0": (25, 0.5)}
+    truth, start = _drawn(rates | noise, rng), list(_drawn(starts, rng).values())
+    table = with_process_noise(np.array(list(truth.values())), np.arange(91.0), rng, start)
+    series = tuple(
+        Series(name, table[:, 0], x) for name, x in zip(("prey", "predator"), table.T[1:], strict=True)
+    )
+    spec = {"parameters": _entries(rates | noise | starts), "process_noise": True, "ess": 300, "starts": 16}
+    return load_model("limit"), Observations(series), spec, truth
+
+
+CASES = {
+    "table": one_table,
+    "sites": pooled_sites,
+    "process_noise": cycles_with_process_noise,
+    "long_and_rough": long_and_rough,
+}
 
 
 def trial(case: str, seed: int, intervals: bool, number: int) -> Trial:
     model, data, spec, truth = CASES[case](generator(seed, "calibration", number))
     problem = ProblemBuilder(model, data, FitSpec.model_validate({"ess": 1000} | spec)).problem
     best = fit(problem, number)
+    problem = centred_problem(problem, best)
     posterior = sample(problem, best, number)
     draws = problem.space.named(posterior.draws)
     found = Trial(

@@ -53,18 +53,28 @@ def read(path: Path) -> Any:
 
 
 def with_process_noise(theta: Any, times: Any, rng: np.random.Generator, start: Any = (60, 40)) -> Any:
-    """Lotka-Volterra with process noise, by Heun's method in small steps.
+    """Lotka-Volterra or the limit model with process noise, by Heun's method in small steps.
 
-    `theta` is alpha, beta, gamma, delta, two taus and two sigmas.
+    `theta` is the model's four or six rates, two taus and two sigmas.
     """
-    (alpha, beta, gamma, delta), taus, logs = theta[:4], theta[4:6], [np.log(start)]
+    taus, sigmas, logs = theta[-4:-2], theta[-2:], [np.log(start)]
 
     def rates(x: Any) -> Any:
-        return np.array([alpha - beta * math.exp(x[1]), delta * math.exp(x[0]) - gamma]) - taus**2 / 2
+        return np.array(growth_rates(theta[:-4], *np.exp(x))) - taus**2 / 2
 
     for step in np.diff(times) / 25:
         x = logs[-1]
         for increment in rng.standard_normal((25, 2)) * taus * math.sqrt(step):
             x = x + increment + step * (rates(x) + rates(x + increment + step * rates(x))) / 2
         logs.append(x)
-    return np.column_stack([times, np.exp(logs + theta[6:] * rng.standard_normal((len(times), 2)))])
+    return np.column_stack([times, np.exp(logs + sigmas * rng.standard_normal((len(times), 2)))])
+
+
+def growth_rates(rates: Any, prey: Any, predator: Any) -> tuple[Any, Any]:
+    """Per head. `rates` are alpha, beta, gamma and delta, or the limit model's r, K, kappa, chi, d and c."""
+    if len(rates) == 4:
+        alpha, beta, gamma, delta = rates
+        return alpha - beta * predator, delta * prey - gamma
+    r, K, kappa, chi, d, c = rates
+    attacks = kappa / (1 + chi * kappa * prey)
+    return r * (1 - prey / K) - attacks * predator, c * attacks * prey - d

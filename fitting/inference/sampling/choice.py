@@ -1,6 +1,7 @@
 """Choose the sampler for a problem, and set it up."""
 
 import math
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -42,9 +43,10 @@ def choose_sampler(
         exact: If false, a likelihood whose `log_density` is an approximation is taken as it is.
     """
     if exact and isinstance(problem.conditional, HasUnbiasedEstimate):
-        return PseudoMarginalSampler(
-            problem, ensemble_sampler(problem, fits, seed, ess, max_steps, map_tasks)
-        )
+        approximate = ensemble_sampler(problem, fits, seed, ess, max_steps, map_tasks)
+        # Its proposals are trained by importance sampling, so it needs no more walkers for that.
+        walkers = max(_SMALL_ENSEMBLE, approximate.walkers - _LANES)
+        return PseudoMarginalSampler(problem, replace(approximate, walkers=walkers))
     return ensemble_sampler(problem, fits, seed, ess, max_steps, map_tasks)
 
 

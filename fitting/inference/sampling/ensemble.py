@@ -81,6 +81,8 @@ class Start:
     # [ensemble, draw, free], as in `Chains`. They train the first proposals, and give way to the ensembles'
     # own draws as those accumulate.
     training_draws: Floats
+    # If both are draws of the density itself, there is no warm-up, and this guess in steps plans the burn-in.
+    autocorrelation_time: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,12 +138,15 @@ class EnsembleSampler:
         return self.needed_ess / (ENSEMBLES * self.walkers)
 
     def _first_state(self) -> EnsembleState:
-        return EnsembleState(
+        state = EnsembleState(
             draws=np.empty((ENSEMBLES, 0, self.walkers, self.initial.proposal.size)),
             independence_rates=np.full(ENSEMBLES, ASSUMED_INDEPENDENCE_RATE),
             walkers=[Walkers(points) for points in self.start.points] if self.start else [],
             window_length=self._warm_up_length(0),
         )
+        if self.start and self.start.autocorrelation_time:
+            self._plan_burn_in(state, self.start.autocorrelation_time)
+        return state
 
     def _warm_up_length(self, refits: int) -> int:
         longest = min(_LONGEST_WINDOW, int(_WINDOW_SHARE * self.max_steps))

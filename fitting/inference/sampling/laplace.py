@@ -60,15 +60,22 @@ def distinct_modes(objective: PosteriorObjective, u: Floats, cost: Floats) -> li
     order = np.argsort(ends.cost, kind="stable")[: np.isfinite(ends.cost).sum()]
     if not len(order):
         return []
-    u = ends.u[order]
-    cost = ends.cost[order]
+    found = laplace_at(objective, ends.u[order], ends.cost[order])
+    heaviest = max(one.log_mass for one in found)
+    modes: list[LaplaceMode] = []
+    for one in found:
+        if one.log_mass > heaviest - NEGLIGIBLE_GAP and not any(mode.covers(one.u) for mode in modes):
+            modes.append(one)
+    return sorted(modes, key=lambda mode: -mode.log_mass)[:_MOST_MODES]
+
+
+def laplace_at(objective: PosteriorObjective, u: Floats, cost: Floats) -> list[LaplaceMode]:
+    """Return the approximation at each of the points [point, free], whose costs are known."""
+    if not len(u):
+        return []
     curvatures = _curvatures(objective, u)
     log_masses = -cost - 0.5 * np.linalg.slogdet(curvatures)[1]
-    modes: list[LaplaceMode] = []
-    for i in np.flatnonzero(log_masses > log_masses.max() - NEGLIGIBLE_GAP):
-        if not any(mode.covers(u[i]) for mode in modes):
-            modes.append(LaplaceMode(u[i], cost[i], log_masses[i], curvatures[i]))
-    return sorted(modes, key=lambda mode: -mode.log_mass)[:_MOST_MODES]
+    return list(map(LaplaceMode, u, cost, log_masses, curvatures))
 
 
 def heavy_modes(modes: list[LaplaceMode]) -> list[LaplaceMode]:

@@ -99,6 +99,23 @@ class MixtureProposal:
         """Return the log density [state] of `draw`, up to a constant."""
         return self.shared_log_density(states) - 0.5 * (states[:, self.score_columns] ** 2).sum(axis=1)
 
+    def point_log_density(self, u: Floats) -> Floats:
+        """Return the log density [point] with which `draw` gives the points u, whatever their labels.
+
+        Its constant is the same for all proposals of one problem.
+        """
+        logs = []
+        with np.errstate(all="ignore"):
+            for mode, weight in zip(self.modes, self.weights, strict=True):
+                if mode.blocks is None:
+                    logs.append(np.log(weight) + mode.shared_log_density(u))
+                    continue
+                transformed = mode.forward(u)
+                y, scores = np.hsplit(transformed, [self.shared_size])
+                of_transformed = mode.mixture.log_density(y) - 0.5 * (scores**2).sum(axis=1)
+                logs.append(np.log(weight) + of_transformed - mode.inverse(transformed)[1])
+        return np.logaddexp.reduce(np.where(np.isfinite(logs), logs, -np.inf), axis=0)
+
     def to_states(self, u: Floats, rng: np.random.Generator) -> Floats:
         """Draw each point's label from its responsibilities, which is a Gibbs step, and transform it."""
         logs = self.log_responsibilities(u)

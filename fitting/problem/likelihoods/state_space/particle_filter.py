@@ -34,8 +34,9 @@ class Smoothing(NamedTuple):
     tolerance: float  # of the reference path's logarithms
 
 
-# A guide need only be about as close as the particles spread. A path that is drawn must have converged.
-FOR_A_GUIDE, TO_CONVERGENCE = Smoothing(5, 0.3), Smoothing(30, 1e-3)
+# A guide need only be about as close as the particles spread; on the published series, sweeps after the
+# second no longer lower the variance. A path that is drawn must have converged.
+FOR_A_GUIDE, TO_CONVERGENCE = Smoothing(3, 0.3), Smoothing(30, 1e-3)
 
 
 class Estimate(NamedTuple):
