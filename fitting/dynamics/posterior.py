@@ -42,6 +42,7 @@ def fit_dynamics(
 ) -> FitDynamics:
     """`best` and `draws` hold every model parameter; `start` is the typical size of each state.
 
+    Where they also hold a state, by its own name, it starts from that value and not from the model's formula.
     The seed picks which draws are used when there are more than MAX_DRAWS.
     """
     check_autonomous(model)
@@ -80,8 +81,10 @@ def _thinned(values: Mapping[str, Any], seed: int) -> dict[str, Floats]:
 def _starts(model: Model, values: Mapping[str, Any], sizes: Floats, count: int) -> Floats:
     """The states at the first time. Where one is unknown, or is zero but will not stay so, a substitute."""
     x = np.tile(sizes, (count, 1))
-    for i, start in enumerate(model.initial.values()):
-        if set(start.names) <= set(values):
+    for i, (state, start) in enumerate(model.initial.items()):
+        if state in values:
+            x[:, i] = values[state]
+        elif set(start.names) <= set(values):
             x[:, i] = start.evaluate(values)
     return np.select([x > 0, x == 0], [x, _INOCULUM * sizes], sizes)
 

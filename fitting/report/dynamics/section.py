@@ -57,10 +57,7 @@ def _summary(results: Results, name: str) -> str:
         f"From its start, fit {called(name)} {best_outcome(results.data, dynamics)}.",
     ]
     if results.fits[name].noise.process_noise:
-        sentences[1:1] = [
-            "They are of the equations without their noise.",
-            "A state whose initial value is integrated out starts at its typical size.",
-        ]
+        sentences.insert(1, "They are of the equations without their noise.")
     conditions = results.fits[name].conditions
     if conditions:
         sentences.insert(
