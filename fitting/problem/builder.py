@@ -50,8 +50,6 @@ class ProblemBuilder:
         place: What an error begins with.
         whole: False for a part of a study that has been built, such as its first years. What only the whole
             can decide, such as which species are absent, is then known already.
-        trial: For the test of process noise. Unobserved initial values stay parameters, as they are in the
-            fit without it, so that the two likelihoods can be compared.
         process: In place of the one that the model and the options choose.
     """
 
@@ -62,7 +60,6 @@ class ProblemBuilder:
         spec: FitSpec,
         place: str = "fit",
         whole: bool = True,
-        trial: bool = False,
         process: type[Process] | None = None,
     ) -> None:
         self.source = model  # before any entry has changed it
@@ -88,7 +85,7 @@ class ProblemBuilder:
 
         fitted = [_as_fitted(one, index, self.observed) for index, one in enumerate(self.experiments)]
         period = _period(fitted)
-        space, self.state_sizes, blocks = layout.space(fitted, of_copies, period, whole, trial)
+        space, self.state_sizes, blocks = layout.space(fitted, of_copies, period, whole)
         self.acting = layout.acting
         self._check_enough_counts(space)
         names = {name: self.copies.names(name) for name in self.copies.owners}

@@ -82,9 +82,10 @@ class PriorCheck(Record):
 class ProcessNoiseCheck(Record):
     """Of a fit without process noise."""
 
-    gain: float  # how far its nll would fall with it
+    gain: float  # how far `marginal_nll` would fall with it
     p_value: Number  # of so good a fit, were there none
     needed: bool
+    marginal_nll: Number = math.nan  # with initial values integrated out, as they are under process noise
 
 
 class Checks(Record):
@@ -130,6 +131,8 @@ class Ranked(Record):
     high_pareto_k: int  # observations with k above 0.7, for which PSIS-LOO is unreliable
     converged: bool  # its posterior
     tied_with_best: bool  # cannot be told apart from the first row; True for that row too
+    reliable: bool = True  # its leave-future-out score, if one was sought
+    integrated: int = 0  # initial values that are integrated out of `nll`, and not among its `parameters`
 
 
 class Ranking(Record):
@@ -139,6 +142,7 @@ class Ranking(Record):
     criterion: Literal["leave-future-out", "PSIS-LOO", "AICc", "BIC"]  # what the order and the ties rest on
     rows: list[Ranked]
     predicted: int = 0  # by leave-future-out: how many of the last observations were
+    marginal: bool = False  # only some have process noise, so the others' initial values were integrated out
 
 
 class ForecastScore(Record):

@@ -37,7 +37,7 @@ class Job:
     seed: int
     work: Work
     map_tasks: Map
-    by_the_past: bool  # it is ranked by leave-future-out, since it or another fit is serially dependent
+    leave_future_out: bool  # it is ranked by that, since it or another fit is serially dependent
     found: dict[str, Any] = field(default_factory=dict)  # fields of the fit's record
     notes: list[str] = field(default_factory=list)
     best: BestFit | None = None

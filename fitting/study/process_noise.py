@@ -4,7 +4,7 @@ import numpy as np
 
 from fitting.errors import InputError
 from fitting.inference.checks.process_noise import check_process_noise
-from fitting.inference.checks.risk import risks
+from fitting.inference.checks.risk import PATHS, risks
 from fitting.problem.builder import ProblemBuilder
 from fitting.problem.parameters.copies import split_name
 from fitting.results.uncertainty import Checks, ProcessNoiseCheck, Risk
@@ -13,13 +13,16 @@ from fitting.study.store import key_of
 
 
 def step(job: Job) -> None:
-    (_risks if job.builder.spec.process_noise else _test)(job)
+    if job.builder.spec.process_noise:
+        _risks(job)
+    else:
+        _test(job)
 
 
 def _risks(job: Job) -> None:
     assert job.best
     spec = job.builder.spec
-    u = job.sample.draws if job.sample else np.tile(job.best.u, (1000, 1))
+    u = job.sample.draws if job.sample else np.tile(job.best.u, (PATHS, 1))
     compute = job.elsewhere(risks, job.problem, u, spec.threshold, spec.horizon, job.seed)
     key = key_of(job.sample_key, spec.threshold, spec.horizon)
     # Risks that the user has asked for are given whichever steps run.
@@ -30,21 +33,29 @@ def _risks(job: Job) -> None:
 def _test(job: Job) -> None:
     """Left out where nothing is fitted, the match is exact, or the model cannot have process noise."""
     assert job.best
-    builder = job.builder
     if job.problem.space.of_noise.all() or job.problem.noiseless_tracks:
         return
-    spec = builder.spec.model_copy(update={"process_noise": "environmental", "ar1": False})
-    memories = {one.names.get("ar1") for one in builder.observed}
-    entries = {name: one for name, one in spec.parameters.items() if split_name(name)[0] not in memories}
-    try:
-        noisy = ProblemBuilder(
-            builder.source, builder.given, spec.model_copy(update={"parameters": entries}), trial=True
-        )
-    except InputError:
+    noisy = with_process_noise(job.builder)
+    if noisy is None:
         return
     taus = np.array([p.stem in noisy.model.noise_sources for p in noisy.problem.space.free])
     compute = job.elsewhere(check_process_noise, job.problem, np.array(job.best.u), noisy.problem, taus)
-    if found := job.work.record("fit", "process-noise test", job.key, ProcessNoiseCheck, compute):
-        job.found["checks"] = (job.found.get("checks") or Checks()).model_copy(
-            update={"process_noise": found}
-        )
+    # The priors of the initial values take part, though the best fit does not depend on them.
+    key = key_of(job.key, [p.prior for p in noisy.problem.space.quantities.integrated])
+    found = job.work.record("fit", "process-noise test", key, ProcessNoiseCheck, compute)
+    if found:
+        checks = job.found.get("checks") or Checks()
+        job.found["checks"] = checks.model_copy(update={"process_noise": found})
+
+
+def with_process_noise(builder: ProblemBuilder) -> ProblemBuilder | None:
+    """The same fit with process noise and independent errors, or None if its model cannot have that."""
+    correlations = {one.names.get("ar1") for one in builder.observed}
+    entries = {
+        name: one for name, one in builder.spec.parameters.items() if split_name(name)[0] not in correlations
+    }
+    changes = {"process_noise": "environmental", "ar1": False, "parameters": entries}
+    try:
+        return ProblemBuilder(builder.source, builder.given, builder.spec.model_copy(update=changes))
+    except InputError:
+        return None

@@ -1,6 +1,7 @@
 """The steps of a fit: each calls a method, under a key of all that its result depends on."""
 
 import time
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -12,23 +13,27 @@ from fitting.inference.checks.posterior_checks import check
 from fitting.inference.intervals import bootstrap as resampling
 from fitting.inference.intervals import profiles
 from fitting.inference.sampling import posterior
+from fitting.problem import Free, Problem
 from fitting.problem.builder import ProblemBuilder
 from fitting.results.fits import Posterior
 from fitting.results.uncertainty import Bootstrap, Checks, Forecast
 from fitting.study.folder import digest
 from fitting.study.job import Job
+from fitting.study.process_noise import with_process_noise
 from fitting.study.store import Arrays, key_of
 from fitting.study.work import decode, encode
 from fitting.tables import Series
 
-CHECKPOINT_SECONDS = 1.0
+CHECKPOINT_SECONDS = 1.0  # at least, between checkpoints, so that writing them costs little
 
 
 def fit(job: Job) -> None:
     job.key = key_of(_fit_inputs(job.builder), job.seed)
     compute = partial(least_squares.fit, job.problem, job.seed, job.map_tasks)
-    if best := job.work.record("fit", "fit", job.key, least_squares.BestFit, compute):
-        job.best, job.problem = best, least_squares.centred_problem(job.problem, best)
+    best = job.work.record("fit", "fit", job.key, least_squares.BestFit, compute)
+    if best:
+        job.best = best
+        job.problem = least_squares.centred_problem(job.problem, best)
 
 
 def _fit_inputs(builder: ProblemBuilder) -> object:
@@ -69,12 +74,18 @@ def _fingerprint(series: Series) -> tuple[str, str]:
     return series.name, digest(b"|".join(np.asarray(part, float).tobytes() for part in parts))
 
 
+def _can_refit(problem: Problem) -> bool:
+    """Under a noise floor, intervals from refits would only describe the Gaussian filter's false optimum."""
+    return not problem.space.latent.all() and not problem.noise_floor
+
+
 def profile(job: Job) -> None:
     assert job.best
     compute = partial(profiles.profile, job.problem, job.best, job.map_tasks)
-    if not job.problem.space.latent.all() and (
-        found := job.work.record("profile", "profile", job.key, profiles.Profiles, compute)
-    ):
+    found = None
+    if _can_refit(job.problem):
+        found = job.work.record("profile", "profile", job.key, profiles.Profiles, compute)
+    if found:
         job.best = found.best
         job.found |= {"profiles": found.profiles, "combinations": found.combinations}
     job.key = job.sample_key = key_of(job.key, job.best.u)
@@ -82,7 +93,7 @@ def profile(job: Job) -> None:
 
 def bootstrap(job: Job) -> None:
     assert job.best
-    if not job.problem.space.latent.all():
+    if _can_refit(job.problem):
         compute = partial(resampling.bootstrap, job.problem, job.best, job.seed, job.map_tasks)
         key = key_of(job.key, job.problem.effort.refits)
         job.found["bootstrap"] = (
@@ -91,9 +102,13 @@ def bootstrap(job: Job) -> None:
 
 
 def sample(job: Job) -> None:
-    problem, work = job.problem, job.work
+    problem = job.problem
+    work = job.work
+    if problem.space.latent.all():
+        return
     key = key_of(job.key, [p.prior for p in problem.space.free], problem.effort.ess, problem.effort.max_steps)
-    slot, saved = work.slot("checkpoint"), time.monotonic()
+    slot = work.slot("checkpoint")
+    saved = time.monotonic()
 
     def after_stage(checkpoint: Arrays, done: float) -> None:
         nonlocal saved
@@ -104,14 +119,17 @@ def sample(job: Job) -> None:
 
     def compute() -> Arrays:
         assert job.best
-        if resume := work.store.load(slot, key):
+        resume = work.store.load(slot, key)
+        if resume:
             work.progress(f"{work.label}: checkpoint", None, f"resuming after {resume['steps']} steps")
         drawn = posterior.sample(problem, job.best, job.seed, job.map_tasks, resume, after_stage)
         return {"json": encode(Posterior, drawn.summary), "draws": drawn.draws}
 
-    if not problem.space.latent.all() and (arrays := work.arrays("sample", "sample", key, compute)):
+    arrays = work.arrays("sample", "sample", key, compute)
+    if arrays:
         work.store.drop(slot)
-        job.sample, job.sample_key = posterior.Sample(decode(Posterior, arrays["json"]), arrays["draws"]), key
+        job.sample = posterior.Sample(decode(Posterior, arrays["json"]), arrays["draws"])
+        job.sample_key = key
         checking = job.elsewhere(check, problem, job.sample.draws, job.seed)
         job.found |= {
             "posterior": job.sample.summary,
@@ -120,10 +138,17 @@ def sample(job: Job) -> None:
 
 
 def compare(job: Job) -> None:
-    compute = job.elsewhere(comparing.evidence, job.problem, job.best, job.sample, job.seed, job.by_the_past)
-    job.evidence = job.work.record(
-        "compare", "compare", key_of(job.sample_key, job.by_the_past), comparing.Evidence, compute
+    to_integrate: Sequence[Free] = []
+    # A fit with process noise is serially dependent, so in any other study there is none to be ranked with.
+    if job.leave_future_out and not job.builder.spec.process_noise:
+        noisy = with_process_noise(job.builder)
+        if noisy:
+            to_integrate = noisy.problem.space.quantities.integrated
+    compute = job.elsewhere(
+        comparing.evidence, job.problem, job.best, job.sample, job.seed, job.leave_future_out, to_integrate
     )
+    key = key_of(job.sample_key, job.leave_future_out, [p.prior for p in to_integrate])
+    job.evidence = job.work.record("compare", "compare", key, comparing.Evidence, compute)
 
 
 def forecast(job: Job) -> None:

@@ -6,11 +6,14 @@ cross-validation, AICc, and BIC. With k parameters and n observations,
     AICc = 2 nll + 2 k n / (n - k - 1)    Hurvich and Tsai (1989), "Regression and time series model selection
                                           in small samples"
     BIC = 2 nll + k log n                 Schwarz (1978), "Estimating the dimension of a model"
+
+A filter integrates the initial values out of a fit with process noise. So where a ranking holds both kinds of
+fit, they are integrated out of the others too, and count as parameters in none.
 """
 
 import math
 from collections import defaultdict
-from contextlib import suppress
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -20,10 +23,11 @@ from fitting.arrays import Floats
 from fitting.errors import InputError, RunError
 from fitting.inference.checks.leave_future_out import leave_future_out
 from fitting.inference.checks.leave_one_out import leave_one_out
+from fitting.inference.checks.marginal_likelihood import marginal_fit
 from fitting.inference.least_squares import BestFit
 from fitting.inference.sampling.pareto_smoothing import HIGH_K
 from fitting.inference.sampling.posterior import Sample
-from fitting.problem import DataLayout, HasLeaveOneOut, Problem
+from fitting.problem import DataLayout, Free, HasHiddenPath, HasLeaveOneOut, Problem
 from fitting.results.base import Number, Record
 from fitting.results.uncertainty import Ranked, Ranking
 
@@ -49,14 +53,28 @@ class Evidence(Record):
     # By leave-future-out, for each later observation.
     future_elpd: list[Number] = Field([], validation_alias=AliasChoices("future_elpd", "foreseen"))
     future_elpd_reliable: bool = Field(
-        False, validation_alias=AliasChoices("future_elpd_reliable", "foresight_trusted")
+        True, validation_alias=AliasChoices("future_elpd_reliable", "foresight_trusted")
     )
+    process_noise: bool = False
+    integrated: int = 0  # the initial values that are integrated out under process noise
+    marginal_nll: Number = math.nan  # of a fit without it, when they are integrated out likewise
 
 
 def evidence(
-    problem: Problem, best: BestFit, sample: Sample | None, seed: int = 0, with_future_elpd: bool = False
+    problem: Problem,
+    best: BestFit,
+    sample: Sample | None,
+    seed: int = 0,
+    with_future_elpd: bool = False,
+    to_integrate: Sequence[Free] = (),
 ) -> Evidence:
-    """`with_future_elpd` is for when any of the fits to be compared is serially dependent."""
+    """What `compare` needs of one fit.
+
+    Args:
+        with_future_elpd: For when any of the fits to be compared is serially dependent.
+        to_integrate: For when another of them has process noise: the initial values that a filter would
+            integrate out of this one.
+    """
     can_leave_one_out = isinstance(problem.conditional, HasLeaveOneOut)
     fields: dict[str, Any] = {
         "measure": _measure(problem.data),
@@ -65,13 +83,23 @@ def evidence(
         "parameters": best.summary.free_parameters,
         "observations": len(problem.data.y),
         "serially_dependent": not can_leave_one_out,
+        "process_noise": isinstance(problem.conditional, HasHiddenPath),
+        "integrated": len(problem.space.quantities.integrated),
     }
+    if to_integrate:
+        u = np.array(best.u)
+        # As a change, which keeps what the reported nll of pooled copies has gained from quadrature.
+        change = marginal_fit(problem, u, to_integrate).nll - problem.nll(u[None])[0]
+        fields |= {"marginal_nll": best.summary.nll + change, "integrated": len(to_integrate)}
     if sample is None:
         return Evidence(**fields)
     fields["converged"] = sample.summary.converged
     if with_future_elpd:
-        with suppress(InputError, RunError):  # the earlier half cannot be fitted, which leaves AICc
+        try:
             future = leave_future_out(problem, np.array(best.u), sample.draws, seed)
+        except (InputError, RunError):  # the earlier half cannot be fitted, which leaves AICc
+            fields["future_elpd_reliable"] = False
+        else:
             fields |= {"future_elpd": future.elpd.tolist(), "future_elpd_reliable": future.reliable}
     if can_leave_one_out:
         loo = leave_one_out(problem, sample.draws, sample.summary.min_ess)
@@ -104,6 +132,8 @@ def compare(fits: dict[str, Evidence]) -> list[Ranking]:
 
 def _rank(fits: dict[str, Evidence]) -> Ranking:
     """Akaike's weights are exp(-delta AICc / 2), scaled to sum to 1."""
+    marginal = len({fit.process_noise for fit in fits.values()}) > 1
+    fits = {name: _like_for_like(fit, marginal) for name, fit in fits.items()}
     cross_validation = "PSIS-LOO"
     predicted = 0
     # Leave-one-out would flatter a serially dependent fit, which learns from a count's later neighbours.
@@ -154,10 +184,21 @@ def _rank(fits: dict[str, Evidence]) -> Ranking:
                 high_pareto_k=len([k for k in fit.pareto_k if k > HIGH_K]),
                 converged=fit.converged,
                 tied_with_best=loss[name] - loss[order[0]] < margin,
+                reliable=fit.future_elpd_reliable or cross_validation == "PSIS-LOO",
+                integrated=fit.integrated,
             )
         )
     measure: Any = fits[order[0]].measure
-    return Ranking(measure=measure, criterion=criterion, rows=rows, predicted=predicted)
+    return Ranking(measure=measure, criterion=criterion, rows=rows, predicted=predicted, marginal=marginal)
+
+
+def _like_for_like(fit: Evidence, marginal: bool) -> Evidence:
+    """With the nll and the parameters that the ranking uses: the `marginal` ones, if it has them."""
+    if fit.process_noise:
+        return fit
+    if marginal and math.isfinite(fit.marginal_nll):
+        return fit.model_copy(update={"nll": fit.marginal_nll, "parameters": fit.parameters - fit.integrated})
+    return fit.model_copy(update={"integrated": 0})
 
 
 def _aicc(fit: Evidence) -> float:
@@ -169,10 +210,7 @@ def _aicc(fit: Evidence) -> float:
 
 def _with_future_elpd(fit: Evidence) -> Evidence:
     """The same fit, with leave-future-out's results in the place of leave-one-out's."""
-    converged = fit.converged and fit.future_elpd_reliable
-    return fit.model_copy(
-        update={"elpd": fit.future_elpd, "pareto_k": [], "p_loo": math.nan, "converged": converged}
-    )
+    return fit.model_copy(update={"elpd": fit.future_elpd, "pareto_k": [], "p_loo": math.nan})
 
 
 def _standard_error_of_sum(terms: Floats) -> float:

@@ -20,11 +20,13 @@ from fitting.arrays import Floats
 from fitting.inference.checks.past_data import all_aligned_times, require_until
 from fitting.inference.sampling.choice import choose_sampler
 from fitting.inference.sampling.predictive import some_draws
-from fitting.problem import Problem
+from fitting.problem import HasUnbiasedEstimate, Problem
 
 _DRAWS = 2000  # from each of the two posteriors
 # The refit is only a proposal, so it gets less effort than a posterior that is reported.
 _REFIT_ESS, _REFIT_STEPS = 1000, 600
+# Its draws must still be of its posterior, if less surely: this is Gelman and Rubin's customary limit.
+_REFIT_RHAT = 1.1
 _LEAST_ESS = 30  # an importance sum with fewer effective draws errs by more than 1/sqrt(30), or about 0.2
 _LOG_ZERO = -1e100  # stands for -inf, whose differences would be NaN
 _LARGEST_LOG_RATIO = 1e9  # keeps the root's bracket narrow enough to be searched
@@ -34,7 +36,7 @@ _ROOT_ITERATIONS = 500  # ample for Brent's method, even where it must bisect th
 
 class LeaveFutureOut(NamedTuple):
     elpd: Floats  # the log predictive density of each later observation, in time order
-    reliable: bool  # the refit converged, and every importance sum has enough effective draws
+    reliable: bool  # the refits have mixed, and every importance sum has enough effective draws
 
 
 def leave_future_out(problem: Problem, best: Floats, draws: Floats, seed: int) -> LeaveFutureOut:
@@ -44,12 +46,12 @@ def leave_future_out(problem: Problem, best: Floats, draws: Floats, seed: int) -
     cut = require_until(problem, "Leave-future-out cross-validation")(origin)
     # The whole problem's space is kept, so that the parameters and priors are the same.
     early = replace(problem, likelihood=cut.likelihood, data=cut.data, hints=cut.hints)
-    sampler = choose_sampler(
-        early, best[None], seed, _REFIT_ESS, min(problem.effort.max_steps, _REFIT_STEPS), exact=False
-    )
-    chains = sampler.run()
-    early_draws = some_draws(chains.draws, _DRAWS)
+    early_draws, usable = _refit(early, best, seed)
     whole_draws = some_draws(draws, _DRAWS)
+    if isinstance(problem.conditional, HasUnbiasedEstimate):
+        # The weights need draws under the density that `pointwise` gives, which is here an approximation.
+        whole_draws, whole_usable = _refit(problem, best, seed + 1)
+        usable = usable and whole_usable
     u = np.vstack([early_draws, whole_draws])
 
     pointwise = problem.pointwise(u)[:, np.argsort(times, kind="stable")]
@@ -66,8 +68,16 @@ def leave_future_out(problem: Problem, best: Floats, draws: Floats, seed: int) -
     effective_sizes = 1 / (special.softmax(log_weights, axis=0) ** 2).sum(axis=0)
     return LeaveFutureOut(
         elpd=np.diff(special.logsumexp(log_weights, axis=0)),
-        reliable=effective_sizes.min() > _LEAST_ESS and chains.converged,
+        reliable=effective_sizes.min() > _LEAST_ESS and usable,
     )
+
+
+def _refit(problem: Problem, best: Floats, seed: int) -> tuple[Floats, bool]:
+    """Draws [draw, free] under the problem's `log_density`, and whether they can serve as a proposal."""
+    steps = min(problem.effort.max_steps, _REFIT_STEPS)
+    chains = choose_sampler(problem, best[None], seed, _REFIT_ESS, steps, exact=False).run()
+    mixed = all(one.rhat < _REFIT_RHAT for one in chains.convergence.values())
+    return some_draws(chains.draws, _DRAWS), mixed
 
 
 def _log_ratio_of_constants(log_early: Floats, log_whole: Floats, n_early: int, n_whole: int) -> float:

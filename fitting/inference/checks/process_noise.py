@@ -4,9 +4,10 @@ import numpy as np
 from scipy import special, stats
 
 from fitting.arrays import Bools, Floats
+from fitting.inference.checks.marginal_likelihood import marginal_fit
 from fitting.inference.search.levenberg_marquardt import descend
 from fitting.inference.search.sparsity import BoundsAndSparsity
-from fitting.problem import ROUGH, Accuracy, HasLeaveOneOut, Problem, Space, converted, pulled_in
+from fitting.problem import ROUGH, Accuracy, Problem, Space, converted, pulled_in
 from fitting.results.uncertainty import ProcessNoiseCheck
 
 _LEVEL = 0.01  # stricter than the usual 5 %, since every fit is tested and the remedy is costly
@@ -14,11 +15,16 @@ _TAU_STARTS = (-2.0, -0.7, 0.3)  # coordinates: from well below a tau's natural 
 _ALL_NOISE_START = -0.5  # the coordinate of every noise in a last start, where neither kind dominates
 # The test needs the nll only roughly, and every fit pays for it.
 _ITERATIONS, _TOLERANCE = 25, 0.02
-_CLEAR_GAIN = 2  # in nll, which is 4 in AIC
 
 
 def check_process_noise(plain: Problem, u: Floats, noisy: Problem, taus: Bools) -> ProcessNoiseCheck:
-    """Compare the Gaussian filter's fits near the plain one, with its taus at 0 and with them free.
+    """Compare the plain fit with the Gaussian filter's near it, with initial values integrated out of both.
+
+    The null is the lower of the plain fit's marginal nll and the filter's with its taus at 0. With
+    independent errors these approximate the same number, so that an error in one cannot raise an alarm.
+    Serially dependent errors are no special case of process noise, which must beat them too; their p-value
+    is then only a guide. The gain is from the marginal nll alone, since without its taus the filter is far
+    from exact on data that need them.
 
     Args:
         plain: The problem without process noise.
@@ -28,7 +34,8 @@ def check_process_noise(plain: Problem, u: Floats, noisy: Problem, taus: Bools) 
     """
     # On very precise data, the solver's own errors could pass for process noise.
     noisy = noisy.with_accuracy(Accuracy(plain.accuracy.tolerance_factor**2))
-    starts = _starts(noisy.space, converted(u[None], plain.space, noisy.space), taus)
+    marginal = marginal_fit(plain, u, noisy.space.quantities.integrated)
+    starts = _starts(noisy.space, converted(marginal.u[None], plain.space, noisy.space), taus)
     nlls = descend(
         lambda x, _: noisy.gauss_newton_terms(x, ROUGH),
         starts,
@@ -36,15 +43,10 @@ def check_process_noise(plain: Problem, u: Floats, noisy: Problem, taus: Bools) 
         _ITERATIONS,
         _TOLERANCE,
     ).cost
-    null_nll = nlls[0]
-    gain = max(float(plain.nll(u[None])[0] - nlls.min()), 0.0)
-    gain_over_null = null_nll - nlls.min() if np.isfinite(null_nll) else gain
-    p_value = boundary_p_value(2 * gain_over_null, int(taus.sum()))
-    # Serially dependent errors are no special case of process noise, so it must also beat them outright.
-    nested = isinstance(plain.conditional, HasLeaveOneOut)
-    return ProcessNoiseCheck(
-        gain=gain, p_value=p_value, needed=p_value < _LEVEL and (nested or gain > _CLEAR_GAIN)
-    )
+    least = float(nlls.min())
+    p_value = boundary_p_value(2 * (min(marginal.nll, float(nlls[0])) - least), int(taus.sum()))
+    gain = max(marginal.nll - least, 0.0) if np.isfinite(marginal.nll) else 0.0
+    return ProcessNoiseCheck(gain=gain, p_value=p_value, needed=p_value < _LEVEL, marginal_nll=marginal.nll)
 
 
 def _starts(space: Space, near: Floats, taus: Bools) -> Floats:

@@ -15,7 +15,7 @@ from fitting.problem import Problem, least
 from fitting.results.uncertainty import Risk
 
 # A probability's standard error is at most 0.016 with 1000 paths, and 0.03 with the 300 of a joint fit.
-_PATHS, _PATHS_OF_A_JOINT_FIT = 1000, 300
+PATHS, _PATHS_OF_A_JOINT_FIT = 1000, 300
 _MOST_TIMES = 1000  # at which a path's lowest point is looked for
 _MOST_TRACKS = 24  # keeps the report's table to a page
 _THRESHOLD_BELOW_LEAST = 10  # by default the threshold is this many times below any count that was seen
@@ -33,7 +33,7 @@ def risks(
     horizon = horizon or data.duration
     last = data.spans[:, 1]
     times = data.grid(_MOST_TIMES, np.column_stack([last, last + horizon]))
-    count = _PATHS if len(data.spans) == 1 else _PATHS_OF_A_JOINT_FIT
+    count = PATHS if len(data.spans) == 1 else _PATHS_OF_A_JOINT_FIT
     paths, solved = curves_at(problem, some_draws(u, count), times, generator(seed, "risk"))
     if not len(solved):
         return []

@@ -135,7 +135,7 @@ class Layout:
         ]
 
     def space(
-        self, experiments: Sequence[Experiment], single: Specs, period: float, whole: bool, trial: bool
+        self, experiments: Sequence[Experiment], single: Specs, period: float, whole: bool
     ) -> tuple[Space, dict[str, float], list[int]]:
         """With the natural size of each state, and each experiment's block. `single` are copies' entries."""
         if whole:
@@ -149,7 +149,7 @@ class Layout:
             self._add_copy(found, key, single.get(key) or ParameterSpec(), scales, noise_scales, of_model)
         for name in self.copies.pools:
             self._add_spread(found, name, scales, of_model)
-        integrated = self._integrate_out(found, only_observed=trial) if self._filtered else []
+        integrated = self._integrate_out(found) if self._filtered else []
         latent = self._add_scores(found)
 
         users = [found.users[p.name] for p in found.free]
@@ -233,7 +233,7 @@ class Layout:
         dimension = self.quantities[pool.sd].dimension
         found.add(replace(free, role="spread", prior=prior, dimension=dimension), self._everyone)
 
-    def _integrate_out(self, found: _Parameters, only_observed: bool) -> list[Free]:
+    def _integrate_out(self, found: _Parameters) -> list[Free]:
         """Leave to the filter the initial values that belong to one experiment and do nothing else."""
         in_series = {name for body in self._model.observe.values() for name in body.names}
         starting = set(self._model.initial_parameters) - in_series
@@ -246,8 +246,6 @@ class Layout:
             for p in found.free
             if p.stem in starting and len(found.users[p.name]) == 1 and p.logarithmic and p.size > 0
         ]
-        if only_observed:
-            integrated = [p for p in integrated if p.first_value]
         found.free = [p for p in found.free if p not in integrated]
         found.fixed |= {p.name: math.exp(p.normal_approximation()[0]) for p in integrated}
         return integrated
