@@ -75,6 +75,11 @@ class Fit(Record):
     variation: dict[str, Variation] = {}
     risks: list[Risk] = []  # under process noise
 
+    @property
+    def noise_floor(self) -> float:
+        """The share of their natural sizes above which the best fit's noises were kept; usually 0."""
+        return next((one.numbers["floor"] for one in self.diagnostics if one.code == "noise_floor"), 0.0)
+
 
 class Overlay(Record):
     title: str

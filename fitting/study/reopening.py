@@ -14,6 +14,7 @@ import numpy as np
 
 from fitting.arrays import Floats
 from fitting.errors import InputError, RunError
+from fitting.inference.fitted_values import fitted_values
 from fitting.problem import Problem, Space, converted, padded
 from fitting.results.fits import LeastSquares
 from fitting.results.run import Data, ExperimentData, Fit, SeriesData
@@ -48,13 +49,14 @@ def refitted(folder: Path, name: str, record: Fit, stored: Data) -> tuple[Proble
         data = _stored_observations(stored, spec)
     data = [_as_recorded(one, record) for one in data if not record.starts or one.name in record.starts]
 
-    problem = build_fit(definition, name, models, data).problem
+    problem = build_fit(definition, name, models, data).problem.with_noise_floor(record.noise_floor)
     u = _coordinates(problem.space, best)
     if u is None:
         raise changed
     focused = problem.around(u[0])
     u = converted(u, problem.space, focused.space)
-    if not _gives_curves(focused, u, best):
+    gives_stored = _gives_fitted_values if record.noise.process_noise else _gives_curves
+    if not gives_stored(focused, u, best):
         raise changed
     return focused, u[0]
 
@@ -154,6 +156,22 @@ def _coordinates(space: Space, best: LeastSquares) -> Floats | None:
     except KeyError:
         return None
     return np.clip(np.nan_to_num(space.coordinates(theta)), *space.box)
+
+
+def _gives_fitted_values(problem: Problem, u: Floats, best: LeastSquares) -> bool:
+    """Under process noise: the predictions one step ahead, since a smoothed path depends on the smoother."""
+    tracks = problem.data.tracks
+    if {track.name: len(track.times) for track in tracks} != {
+        name: len(stored.times) for name, stored in best.residuals.items()
+    }:
+        return False
+    again = fitted_values(problem, problem.space.values(u))
+    for track in tracks:
+        stored = best.residuals[track.name].fitted
+        height = np.abs(track.values).max()
+        if not np.allclose(again[track.columns], stored, _SAME_CURVE, _SAME_CURVE * height, equal_nan=True):
+            return False
+    return True
 
 
 def _gives_curves(problem: Problem, u: Floats, best: LeastSquares) -> bool:
