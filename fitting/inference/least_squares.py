@@ -10,7 +10,12 @@ import numpy as np
 
 from fitting.arrays import Floats
 from fitting.errors import RunError
-from fitting.inference.checks.null_model import explained_variance, flat_line_nll, hardly_better_than_flat
+from fitting.inference.checks.null_model import (
+    explained_by_last_count,
+    explained_variance,
+    flat_line_nll,
+    hardly_better_than_flat,
+)
 from fitting.inference.checks.residuals import describe_residuals
 from fitting.inference.fitted_values import fitted_curves, fitted_values
 from fitting.inference.intervals.linearised import estimates
@@ -173,6 +178,7 @@ def _summarise(problem: Problem, ends: Floats, record: _SearchRecord, improved: 
         flat_nll=flat_nll,
         hardly_better_than_flat=nearly_flat,
         explained=explained,
+        explained_by_last_count=explained_by_last_count(problem),
         autocorrelated=autocorrelated,
         residuals=residuals,
         curves=fitted_curves(problem, values),
@@ -223,12 +229,13 @@ def _warnings(problem: Problem, u: Floats, nll_error: float, hardest: str) -> li
     found = []
     if problem.noise_floor:
         found.append(
-            Diagnostic(
-                code="noise_floor",
-                severity="warning",
-                message="The Gaussian filter is best where noises vanish, but the particle filter shows "
-                "that optimum to be false. So the best fit keeps each sigma and tau above "
-                f"{problem.noise_floor:g} times its natural size, and is only a rough guide.",
+            Diagnostic.headed(
+                "noise_floor",
+                "warning",
+                "The best fit and its standard errors are only a rough guide",
+                detail=f"each sigma and tau was kept above {problem.noise_floor:g} times its natural size, "
+                "since the Gaussian filter has a false optimum where they vanish. Profiles and the bootstrap "
+                "would rest on that, and are left out",
                 remedy="Quote the posterior, which has no such floor.",
                 numbers={"floor": problem.noise_floor},
             )
@@ -244,7 +251,7 @@ def _warnings(problem: Problem, u: Floats, nll_error: float, hardest: str) -> li
             Diagnostic(
                 code="uncertain_nll",
                 severity="warning",
-                message=f"The exact nll is only roughly known (± {nll_error:.1f}), and may be too high: few "
+                message=f"The nll is only roughly known (± {nll_error:.1f}), and may be too high: few "
                 f"particles fit the counts at {hardest}.",
                 remedy="Check those counts.",
                 numbers={"nll_se": nll_error},

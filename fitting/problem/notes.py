@@ -23,8 +23,8 @@ def notes(builder: ProblemBuilder, problem: Problem) -> Iterator[str]:
     if isinstance(problem.conditional, HasUnbiasedEstimate):
         yield (
             "The best fit, its standard errors, profiles, bootstrap and any test of forecasts rest on a "
-            "Gaussian approximation to the process noise. Its nll and the posterior are made exact by a "
-            "particle filter."
+            "Gaussian approximation to the process noise. Its nll and the posterior come from a particle "
+            "filter, and are exact but for Monte Carlo error and the error of the time steps."
         )
     for name in model.observe:
         absent = [one.name for one in (*experiments, *builder.idle) if name in one.absent]

@@ -3,6 +3,7 @@
 from fitting.report.diagnostics.rules import diagnose
 from fitting.report.estimates.statements import free_names, main_fit
 from fitting.report.names import symbols
+from fitting.report.posterior.statements import cause_under_process_noise
 from fitting.report.process_noise.statements import noisy_twin
 from fitting.report.text import called, code
 from fitting.results.run import Fit, Results
@@ -22,18 +23,22 @@ def next_step(results: Results) -> str:
     set_up_in_doubt = any(record.severity == "set_up" and record.fit == name for record in records)
     undetermined = symbols(_undetermined(fit)[:_MOST_NAMED], "or")
     twin = noisy_twin(results, name)
+    cause = cause_under_process_noise(fit.posterior) if fit.posterior else None
     cases = [
         ("step_failed" in codes, "Mend the cause of the failed step, and run the same command to resume."),
         (set_up_in_doubt, "Settle the doubt about the set-up first, since it may cause all the rest."),
         (reading_in_doubt, f"Check with {code('lynxfit data')} that the file was read as you meant."),
         ("process_noise_needed" in codes and not twin, f"Repeat the command with {code('--process-noise')}."),
         ("flat_line" in codes, f"Check the columns, then try another {code('--model')}."),
+        (cause, cause.remedy if cause else ""),
         (
             "not_converged" in codes,
             f"Hold {undetermined or 'a parameter'} at a known value, or give narrower priors, and run again.",
         ),
         ("prior_conflict" in codes, "Revise the prior that conflicts with the data."),
         ("process_noise_needed" in codes, f"For uncertainty, quote fit {called(twin or '')}."),
+        (fit.noise_floor and fit.posterior, "Quote the posterior, and not the best fit."),
+        (fit.noise_floor, f"For intervals to quote, add {code('--steps sample,report')}."),
         (
             undetermined,
             f"Measure {undetermined} apart from these counts, or give a prior from what is known.",

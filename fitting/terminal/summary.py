@@ -11,9 +11,10 @@ from fitting.report.experiments.statements import sharing
 from fitting.report.finding import Rank
 from fitting.report.findings import findings, warnings_of
 from fitting.report.names import dated, titles
+from fitting.report.posterior.statements import how_sampled, role_of_prior
 from fitting.report.text import digits_for, plain, printable, shortened, with_titles
 from fitting.results.fits import Estimate
-from fitting.results.run import Results
+from fitting.results.run import Fit, Results
 
 _SCREEN_LINES = 22  # of a 24-line terminal, less the closing two
 _SCREEN_COLUMNS = 80
@@ -94,7 +95,18 @@ def _fit_lines(results: Results, name: str, most: int | None = None) -> list[str
         lines.append(
             f"  Posterior {state}; effective size {posterior.min_ess:.0f}, R-hat {posterior.max_rhat:.3f}"
         )
+    if fit.noise.process_noise:
+        lines += [_wrapped(plain(text), "  ") for text in _of_process_noise(fit)]
     return [*lines, ""]
+
+
+def _of_process_noise(fit: Fit) -> list[str]:
+    texts = ["The nll has initial values integrated out, unlike one without process noise"]
+    if fit.posterior and how_sampled(fit.posterior):
+        texts.append(f"Sampled by {how_sampled(fit.posterior)}")
+    if role_of_prior(fit):
+        texts.append(f"The prior {', and '.join(role_of_prior(fit))}")
+    return texts
 
 
 def summarise(results: Results, out: Path, verbose: bool) -> str:

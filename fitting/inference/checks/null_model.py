@@ -5,7 +5,17 @@ import numpy as np
 from fitting.arrays import Floats, Ints
 from fitting.inference.search.levenberg_marquardt import descend
 from fitting.inference.search.sparsity import BoundsAndSparsity
-from fitting.problem import SHARED, Blocks, DataLayout, HasMisfit, Problem, Track, all_times, require
+from fitting.problem import (
+    SHARED,
+    Blocks,
+    DataLayout,
+    HasHiddenPath,
+    HasMisfit,
+    Problem,
+    Track,
+    all_times,
+    require,
+)
 
 _FEWEST_COUNTS = 4  # of a track with a line of its own; on fewer, such lines would fit almost anything
 _LOG_LEVEL_RANGE = 30  # a line may move by a factor of e**30 from the mean, which is no limit in practice
@@ -41,6 +51,18 @@ def explained_variance(data: DataLayout, fitted: Floats) -> dict[str, float]:
         variance = np.mean(np.hstack([y - y.mean() for y in observed]) ** 2)
         shares[name] = float(1 - np.mean(errors**2) / variance) if variance else np.nan
     return shares
+
+
+def explained_by_last_count(problem: Problem) -> dict[str, float]:
+    """The R² of the naive forecast, each count by the one before it: the baseline for a filter's predictions.
+
+    It is empty for a fit without process noise. A first count stands for itself, as it nearly does in a
+    filter whose prior is centred on it.
+    """
+    if not isinstance(problem.conditional, HasHiddenPath):
+        return {}
+    earlier = [np.append(track.values[0], track.values[:-1]) for track in problem.data.tracks]
+    return explained_variance(problem.data, np.concatenate(earlier))
 
 
 def flat_line_nll(problem: Problem, u: Floats) -> float:
@@ -89,6 +111,9 @@ def hardly_better_than_flat(problem: Problem, gain: float, explained: dict[str, 
     Twice the gain must pass the sum of three penalties. The first is BIC's, k log n, for k more shared
     parameters than there are lines. The second is 2 log(m / 2), which is about what the best of the m / 2
     frequencies at m times gains on white noise. The third is 1 for each parameter of a single block.
+
+    Under process noise only the gain counts: a steady population that is shaken at random can be well fitted,
+    although little of its variance can be predicted.
     """
     data, space = problem.data, problem.space
     lines = sum(map(len, _tracks_by_line(data).values()))
@@ -99,6 +124,8 @@ def hardly_better_than_flat(problem: Problem, gain: float, explained: dict[str, 
     penalty = extra_parameters * np.log(len(data.y)) + 2 * np.log(len(times) / 2) + space.blocks.local.size
     if 2 * gain < penalty:
         return True
+    if isinstance(problem.conditional, HasHiddenPath):
+        return False
     # Whole counts that average less than 1 are nearly all chance, which no curve can explain.
     sparse = {
         name

@@ -4,7 +4,7 @@ from functools import partial
 
 from fitting.report import appendices
 from fitting.report.comparison.figures import draw_ranking
-from fitting.report.comparison.statements import PREDICTIVE, ranking_verdict
+from fitting.report.comparison.statements import PREDICTIVE, has_failed, ranking_verdict
 from fitting.report.document import AppendixPart, Block, Cell, Figure, Paragraph, Section, Table
 from fitting.report.names import titles
 from fitting.report.samples import Draws
@@ -43,7 +43,7 @@ def _ranking(results: Results, ranking: Ranking, name: str) -> list[Block]:
         "BIC": [row.fit for row in ranking.rows if row.delta_bic == 0],
     }
     for criterion, fits in leaders.items():
-        if fits and ranking.rows[0].fit not in fits:
+        if fits and (has_failed(ranking) or ranking.rows[0].fit not in fits):
             text += f" {criterion} would put {called(fits[0])} first."
     with_ar1 = {results.fits[row.fit].noise.ar1 for row in ranking.rows if row.fit in results.fits}
     if ranking.criterion == "PSIS-LOO" and len(with_ar1) > 1:
@@ -61,9 +61,11 @@ def _ranking(results: Results, ranking: Ranking, name: str) -> list[Block]:
             results.fits[row.fit].noise.process_noise for row in ranking.rows if row.fit in results.fits
         )
         text += ", under process noise by the Gaussian filter." if noisy else "."
+    if ranking.marginal:
+        text += _like_for_like(ranking)
     text += " A ranking says which fit predicts these data best, not that any of them is right."
     blocks: list[Block] = [Paragraph(text), _table(ranking, name)]
-    if ranking.criterion in PREDICTIVE and len(ranking.rows) > 2:
+    if ranking.criterion in PREDICTIVE and not has_failed(ranking) and len(ranking.rows) > 2:
         rows = [
             (titles(results).get(row.fit, row.fit), row.delta_elpd, row.delta_se, row.tied_with_best)
             for row in ranking.rows
@@ -76,9 +78,21 @@ def _ranking(results: Results, ranking: Ranking, name: str) -> list[Block]:
     return blocks
 
 
+def _like_for_like(ranking: Ranking) -> str:
+    text = (
+        " Under process noise the initial values are integrated out against their priors. So here they are "
+        "integrated out of the other fits too, by Laplace’s method, and do not count as free. Those fits’ "
+        "nlls therefore differ from the ones given elsewhere."
+    )
+    exceptions = [called(row.fit) for row in ranking.rows if not row.integrated]
+    if exceptions:
+        text += f" None is integrated out of {listing(exceptions)}."
+    return text
+
+
 def _table(ranking: Ranking, name: str) -> Table:
     loo = any(known(row.elpd_loo) for row in ranking.rows)
-    header = ["Fit", "Free", "nll", "ΔAICc", "Weight", "ΔBIC"]
+    header = ["Fit", "Free", "Marginal nll" if ranking.marginal else "nll", "ΔAICc", "Weight", "ΔBIC"]
     caption = (
         f"Fits ranked by {ranking.criterion}. Δ is the distance from the best by that measure; the weight "
         "is AICc’s."
@@ -94,7 +108,7 @@ def _table(ranking: Ranking, name: str) -> Table:
         )
     elif loo:
         caption += " The elpd is the log predictive density."
-    rows = [_row(row, loo, with_k, position) for position, row in enumerate(ranking.rows)]
+    rows = [[*_row(row, loo, with_k), _verdict(ranking, row)] for row in ranking.rows]
     records = [
         {k: str(v).lower() if isinstance(v, bool) else v for k, v in row.model_dump().items()}
         for row in ranking.rows
@@ -102,20 +116,23 @@ def _table(ranking: Ranking, name: str) -> Table:
     return Table(name, caption, [*header, "Verdict"], rows, records=records)
 
 
-def _row(row: Ranked, loo: bool, with_k: bool, position: int) -> list[Cell]:
+def _row(row: Ranked, loo: bool, with_k: bool) -> list[Cell]:
     cells: list[Cell] = [called(row.fit), row.parameters, decimals(row.nll), decimals(row.delta_aicc)]
     cells += [decimals(row.aicc_weight, 2), decimals(row.delta_bic)]
-    verdict = "tied" if row.tied_with_best else "worse"
-    if position == 0:
-        verdict = "first"
     if loo:
         cells += [_with_error(row.elpd_loo, row.elpd_se), _with_error(row.delta_elpd, row.delta_se)]
         if with_k:
             unreliable = f" ({row.high_pareto_k})" if row.high_pareto_k else ""
             cells.append(decimals(row.max_pareto_k, 2) + unreliable)
-        if known(row.elpd_loo) and not row.converged:
-            verdict += f", {strong('not converged')}"
-    return [*cells, verdict]
+    return cells
+
+
+def _verdict(ranking: Ranking, row: Ranked) -> str:
+    if has_failed(ranking):
+        return MISSING if row.converged and row.reliable else strong("unreliable")
+    if row is ranking.rows[0]:
+        return "first"
+    return "tied" if row.tied_with_best else "worse"
 
 
 def _with_error(value: float, error: float) -> str:

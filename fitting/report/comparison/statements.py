@@ -14,9 +14,14 @@ _CRITERIA = {
 PREDICTIVE = tuple(_CRITERIA)
 
 
+def has_failed(ranking: Ranking) -> bool:
+    """Does its order rest on draws that cannot be trusted? There is then a warning, and no finding."""
+    return ranking.criterion in PREDICTIVE and not all(row.converged and row.reliable for row in ranking.rows)
+
+
 def findings(results: Results) -> Iterator[Finding]:
     for ranking in results.comparison:
-        if len(ranking.rows) > 1:
+        if len(ranking.rows) > 1 and not has_failed(ranking):
             models = {results.fits[row.fit].model.name for row in ranking.rows if row.fit in results.fits}
             contest = len(models) == len(ranking.rows)  # rather than variants of one model
             tied = [called(row.fit) for row in ranking.rows if row.tied_with_best or row is ranking.rows[0]]
@@ -34,6 +39,8 @@ def ranking_verdict(ranking: Ranking) -> str:
     best, *others = ranking.rows
     if not others:
         return f"Fit {called(best.fit)} has no other to be compared with."
+    if has_failed(ranking):
+        return f"The comparison by {_CRITERIA[ranking.criterion]} failed, so its order is not to be trusted."
     tied = [best, *(row for row in others if row.tied_with_best)]
     worse = [row for row in others if not row.tied_with_best]
     if len(tied) == 1:

@@ -26,8 +26,19 @@ def optimiser_not_converged(results: Results, name: str) -> Iterator[Diagnostic]
 
 
 def flat_line(results: Results, name: str) -> Iterator[Diagnostic]:
-    best = results.fits[name].least_squares
-    if best and best.hardly_better_than_flat:
+    fit = results.fits[name]
+    best = fit.least_squares
+    if not (best and best.hardly_better_than_flat):
+        return
+    if fit.noise.process_noise and not best.autocorrelated:  # the counts have no pattern that it misses
+        yield Diagnostic.headed(
+            "steady_population",
+            "caution",
+            f"Scatter about a {strong('steady level')} describes these counts about as well",
+            detail="they say little of the rates",
+            numbers={"nll": best.nll, "flat_nll": best.flat_nll},
+        )
+    else:
         yield Diagnostic.headed(
             "flat_line",
             "error",

@@ -4,7 +4,12 @@ from collections.abc import Iterator
 
 from fitting.report.diagnostics.best_fit import MOST_LISTED, TOLERATED_FAILURES
 from fitting.report.names import symbols
-from fitting.report.posterior.statements import feature_name, pressed_phrases, surprising_checks
+from fitting.report.posterior.statements import (
+    cause_under_process_noise,
+    feature_name,
+    pressed_phrases,
+    surprising_checks,
+)
 from fitting.report.text import decimals, known, listing, maths, number, percent, strong
 from fitting.results.diagnostics import Diagnostic
 from fitting.results.run import Results
@@ -23,6 +28,10 @@ def not_converged(results: Results, name: str) -> Iterator[Diagnostic]:
         reasons = f"the verdict is “{posterior.verdict}”"
     remedies = ["Do not quote those posterior intervals, or anything computed from them."]
     remedies += dict.fromkeys(one.remedy for one in shortfalls if one.remedy)
+    cause = cause_under_process_noise(posterior)
+    if cause:
+        reasons += f". {cause.words}"
+        remedies.append(cause.remedy)
     numbers = {"min_ess": posterior.min_ess, "max_rhat": posterior.max_rhat, "steps": posterior.steps}
     for shortfall in shortfalls:
         numbers |= shortfall.numbers

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from fitting.report.comparison.statements import PREDICTIVE
 from fitting.report.forecast.statements import baseline_wins
 from fitting.report.text import count, known, listing, percent, strong
 from fitting.results.diagnostics import Diagnostic
@@ -51,6 +52,35 @@ def incomplete_validation(results: Results, name: str) -> Iterator[Diagnostic]:
             detail=listing(faults),
             numbers={"failed": failed, "unconverged": unconverged},
         )
+
+
+def comparison_failed(results: Results, name: str) -> Iterator[Diagnostic]:
+    posterior = results.fits[name].posterior
+    for ranking in results.comparison:
+        row = next((row for row in ranking.rows if row.fit == name), None)
+        if row is None or len(ranking.rows) < 2:
+            continue
+        if ranking.criterion in PREDICTIVE and not (row.converged and row.reliable):
+            # Older run folders mark an unreliable score as not converged, whatever the posterior did.
+            if posterior and not posterior.converged:
+                cause = "the posterior has not converged"
+            else:
+                cause = "the earlier half of the data gave too few effective draws for leave-future-out"
+            yield Diagnostic.headed(
+                "comparison_failed",
+                "warning",
+                f"The comparison by prediction {strong('failed')}",
+                detail=cause,
+                remedy="Go by AICc in the comparison’s table.",
+            )
+        elif not row.reliable:
+            yield Diagnostic.headed(
+                "comparison_failed",
+                "warning",
+                f"The comparison by prediction {strong('failed')}",
+                detail="the earlier half of the data cannot be fitted and sampled alone",
+                remedy=f"The ranking is by {ranking.criterion}.",
+            )
 
 
 def high_pareto_k(results: Results, name: str) -> Iterator[Diagnostic]:

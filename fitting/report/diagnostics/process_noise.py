@@ -1,10 +1,12 @@
-"""Rules about process noise: that a fit needs it, or that its approximation is poor."""
+"""Rules about process noise: the need for it, a poor approximation to it, and outliers under it."""
 
 from collections.abc import Iterator
+from statistics import NormalDist
 
 from fitting.report.estimates.statements import main_fit
-from fitting.report.process_noise.statements import NOTABLE_GAIN, needs_noise, noisy_twin
-from fitting.report.text import called, code, decimals, known, strong
+from fitting.report.names import dated, series_label
+from fitting.report.process_noise.statements import NOTABLE_GAIN, gain_in_words, needs_noise, noisy_twin
+from fitting.report.text import called, code, decimals, known, listing, strong
 from fitting.results.diagnostics import Diagnostic
 from fitting.results.run import Fit, Results
 
@@ -13,6 +15,8 @@ _COMMAND = "lynxfit run study.toml --process-noise --out with-noise"
 # observations, so the allowance grows with their number.
 _TOLERATED_GAP = 3.0
 _TOLERATED_GAP_PER_OBSERVATION = 0.01
+_OUTLIER_LEVEL = 0.01  # the chance that a right model has any outlier; strict, since every fit is tested
+_MOST_OUTLIERS = 3  # that are named, which keeps the warning to a line or two
 
 
 def process_noise_needed(results: Results, name: str) -> Iterator[Diagnostic]:
@@ -21,9 +25,9 @@ def process_noise_needed(results: Results, name: str) -> Iterator[Diagnostic]:
     if test is None or not test.needed:
         return
     in_need = [one for one in results.fits.values() if needs_noise(one)]
-    doubted = "The intervals"
+    doubted = "The intervals, tests and p-values"
     if known(results.data.period) or any(map(_oscillates, in_need)):
-        doubted += " and the verdict on cycles"
+        doubted = "The intervals, tests, p-values and the verdict on cycles"
     headline = f"The data show {strong('process noise')}. {doubted} are not to be trusted"
     twin = noisy_twin(results, name)
     if twin:
@@ -36,7 +40,7 @@ def process_noise_needed(results: Results, name: str) -> Iterator[Diagnostic]:
         "process_noise_needed",
         "error" if name == main_fit(results) and not twin else "warning",
         headline,
-        detail=f"adding it would lower the nll by {decimals(test.gain)}" if test.gain >= NOTABLE_GAIN else "",
+        detail=f"adding it would {gain_in_words(test)}" if test.gain >= NOTABLE_GAIN else "",
         remedy=remedy,
         numbers={"gain": test.gain, "p_value": test.p_value},
     )
@@ -48,7 +52,7 @@ def _oscillates(fit: Fit) -> bool:
 
 def rough_approximation(results: Results, name: str) -> Iterator[Diagnostic]:
     best = results.fits[name].least_squares
-    if best is None:
+    if best is None or results.fits[name].noise_floor:  # whose own warning says more
         return
     gap = abs(best.nll - best.approximate_nll)  # NaN without process noise
     if gap > _TOLERATED_GAP + _TOLERATED_GAP_PER_OBSERVATION * best.observations:
@@ -56,7 +60,43 @@ def rough_approximation(results: Results, name: str) -> Iterator[Diagnostic]:
             "rough_approximation",
             "warning",
             f"The Gaussian filter is {strong('a rough approximation')}",
-            detail=f"it misses the exact nll by {decimals(gap)}",
+            detail=f"it misses the particle filter’s nll by {decimals(gap)}",
             remedy="The best fit, profiles and bootstrap rest on it, so prefer the posterior.",
             numbers={"gap": gap},
         )
+
+
+def outliers(results: Results, name: str) -> Iterator[Diagnostic]:
+    """Counts far from their predictions one step ahead, by Bonferroni's test of the standardised residuals.
+
+    The smoothed path bends towards every count, so that a figure of the fit does not show them.
+    """
+    fit = results.fits[name]
+    if not (fit.least_squares and fit.noise.process_noise):
+        return
+    limit = -NormalDist().inv_cdf(_OUTLIER_LEVEL / (2 * fit.least_squares.observations))
+    found = [
+        (score, time, track)
+        for track, residuals in fit.least_squares.residuals.items()
+        for time, score in zip(residuals.times, residuals.standardised, strict=True)
+        if abs(score) > limit
+    ]
+    if not found:
+        return
+    found.sort(key=lambda one: -abs(one[0]))
+    phrases = []
+    for score, time, track in found:
+        series, _, experiment = track.removesuffix("]").partition("[")
+        place = f"{series_label(results.data, series)} at {time:.10g}{dated(results.data, time)}"
+        if experiment:
+            place += f" in {experiment}"
+        phrases.append(f"{place} ({decimals(abs(score))} sd {'above' if score > 0 else 'below'})")
+    yield Diagnostic.headed(
+        "outliers",
+        "caution",
+        f"Some counts are {strong('outliers')}, far from their predictions",
+        detail=listing(phrases, most=_MOST_OUTLIERS),
+        remedy="Check them for slips, or for an event that the model lacks.",
+        numbers={"outliers": len(found), "largest_residual": found[0][0], "time": found[0][1]},
+        names=list(dict.fromkeys(track for _, _, track in found)),
+    )

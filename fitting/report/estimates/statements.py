@@ -99,6 +99,8 @@ def shown_value(fit: Fit, name: str) -> float | None:
     info = fit.parameters.get(name)
     if estimate is None or info is None:
         return estimate.value if estimate else None
+    if estimate.status == "lower_bound" and fit.noise_floor and info.kind == "noise":
+        return estimate.value
     if estimate.status == "lower_bound":
         return -math.inf if info.min is None else info.min
     if estimate.status == "upper_bound":

@@ -8,6 +8,7 @@ from fitting.report.document import AppendixPart, Block, Cell, Figure, Paragraph
 from fitting.report.estimates.statements import fitted, free_names, main_fit
 from fitting.report.experiments.panels import FIRST_PAGE_PANELS, small_panels
 from fitting.report.fits.figures import Panel, draw_alternatives, draw_fits, draw_phase_plane
+from fitting.report.process_noise.statements import NLL_IS_MARGINAL
 from fitting.report.samples import Draws
 from fitting.report.text import (
     MISSING,
@@ -122,6 +123,10 @@ def section(results: Results, _: Draws) -> Section:
     if any(one.spread for fit in fits.values() for one in fit.variation.values()):
         blocks.append(
             Paragraph("Where copies are pooled, the nll is the marginal one, and they do not count as free.")
+        )
+    if any(fit.noise.process_noise for fit in fits.values()):
+        blocks.append(
+            Paragraph(f"{NLL_IS_MARGINAL} A comparison of the two kinds integrates them out of both.")
         )
     blocks.append(_summary(results))
     notes = _band_notes({main: fits[main]})

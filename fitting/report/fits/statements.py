@@ -12,8 +12,25 @@ from fitting.report.estimates.statements import (
 )
 from fitting.report.finding import Finding, Rank
 from fitting.report.names import duration
-from fitting.report.text import called, code, known, number
-from fitting.results.run import Results
+from fitting.report.text import called, code, known, listing, number, percent
+from fitting.results.run import Data, Fit, Results
+
+_MOST_BASELINES = 3  # series; as many as have their own shares given
+
+
+def _baseline(data: Data, fit: Fit) -> str:
+    """What the naive forecast explains. Older run folders lack it."""
+    by_series = fit.least_squares.explained_by_last_count if fit.least_squares else {}
+    shares = [
+        max(share, 0.0) for series, share in by_series.items() if known(share) and series in data.series
+    ]
+    if not shares:
+        return ""
+    if not any(shares):
+        return "; the last count alone explains none"
+    if len(shares) > _MOST_BASELINES:
+        return f"; the last count alone explains {percent(min(shares))} to {percent(max(shares))}"
+    return f"; the last count alone explains {listing(map(percent, shares))}"
 
 
 def findings(results: Results) -> Iterator[Finding]:
@@ -26,7 +43,7 @@ def findings(results: Results) -> Iterator[Finding]:
     if not fit.title and name != fit.model.name and len(results.fits) > 1:
         subject += f" (fit {called(name)})"
     share = explained(data, fit)
-    ahead = ", one step ahead" if fit.noise.process_noise else ""
+    ahead = f", one step ahead{_baseline(data, fit)}" if fit.noise.process_noise else ""
     text = f"{subject} explains {share}{ahead}." if share else f"{subject} was fitted."
     if fit.exact:
         text += " The match is exact."

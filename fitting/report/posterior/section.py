@@ -6,7 +6,7 @@ from fitting.report.document import Block, Cell, Figure, Paragraph, Section, Tab
 from fitting.report.estimates.statements import estimated_names, free_names
 from fitting.report.names import parameter_axis, symbols
 from fitting.report.posterior.figures import draw_corner, draw_priors, draw_ranks
-from fitting.report.posterior.statements import feature_name, pressed_phrases
+from fitting.report.posterior.statements import feature_name, how_sampled, pressed_phrases
 from fitting.report.samples import Draws, thinned
 from fitting.report.text import (
     called,
@@ -26,6 +26,7 @@ from fitting.results.run import Data, Fit, Results
 
 MOST_IN_CORNER = 8  # parameters; with more, the panels are too small to read
 MOST_PANELS = 24  # in a rank or prior plot, which must fit on a page
+_PRIOR_COLUMNS = ["Contraction", "Sensitivity", "Set by"]
 
 
 def section(results: Results, draws: Draws) -> Section:
@@ -55,8 +56,24 @@ def _sampling(posterior: Posterior) -> Paragraph:
         f"{posterior.steps:,} steps each; {posterior.draws:,} draws were kept. Of the proposals, "
         f"{percent(posterior.acceptance)} were accepted and "
         f"{percent(posterior.failed_solves) if posterior.failed_solves else 'none'} were refused for a "
-        "failed solve." + _correction(posterior.correction)
+        "failed solve." + _particle_filter(posterior) + _correction(posterior.correction)
     )
+
+
+def _particle_filter(posterior: Posterior) -> str:
+    use = posterior.particle_filter
+    if use is None:
+        return ""
+    text = (
+        f" The method was {how_sampled(posterior)}. One estimate of the log likelihood has an sd of "
+        f"{decimals(use.log_likelihood_sd, 2)}, which slows sampling but adds no bias."
+    )
+    if known(use.time_step_error):
+        text += (
+            f" The time steps add {decimals(use.time_step_error, 2)} to a typical draw’s nll; only the part "
+            "that varies between draws changes the posterior."
+        )
+    return text
 
 
 def _correction(found: Correction | None) -> str:
@@ -95,11 +112,11 @@ def _marginals(name: str, fit: Fit) -> list[Block]:
                 exclude={"grid", "prior_density", "posterior_density", "log_scale"}
             )
         elif checks:
-            rows[-1] += [None] * 3
+            rows[-1] += [None] * len(_PRIOR_COLUMNS)
     header = ["", "Mean", "s.d.", "5\u00a0% to 95\u00a0%", "ESS", "R-hat"]
     caption = f"The posterior of fit {called(name)}."
     if checks:
-        header += ["Contraction", "Sensitivity", "Set by"]
+        header += _PRIOR_COLUMNS
         caption += (
             " Contraction is the share of the prior’s variance that the data remove. Sensitivity is how "
             "far the posterior moves when the prior is raised to a power; 0.05 or more is notable."

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from fitting.report.estimates.statements import (
     free_names,
@@ -9,7 +10,7 @@ from fitting.report.estimates.statements import (
 )
 from fitting.report.finding import Finding, Rank
 from fitting.report.names import series_label, symbols
-from fitting.report.text import called, decimals, known, listing, maths, number, percent
+from fitting.report.text import called, code, decimals, known, listing, maths, number, percent
 from fitting.results.fits import Posterior
 from fitting.results.run import Data, Fit, Overlay, Results
 from fitting.results.uncertainty import PredictiveCheck
@@ -18,21 +19,69 @@ MOST_OVERLAYS = 2  # the section on uncertainty has the rest
 NOTABLE_SHIFT = 0.5  # of a median, in standard deviations
 SURPRISING = 0.05  # a predictive check's p-value
 _NORMAL_90_WIDTH = 3.29  # from the 5 % to the 95 % point of a standard normal
+# Pseudo-marginal chains stick once the sd of the log likelihood's estimate is much above 1; see Doucet, Pitt,
+# Deligiannidis and Kohn (2015), "Efficient implementation of Markov chain Monte Carlo when using an unbiased
+# likelihood estimator".
+_NOISY_ESTIMATE = 1.5
+_STEPS_FOR_MORE_PARTICLES = 5000  # lets the sampler add particles three times
+_MORE_STEPS = 4  # times as many, when those ran out
 
 
 def findings(results: Results) -> Iterator[Finding]:
     name = main_fit(results)
     if name:
         sources = prior_sources(results.fits[name])
-        phrases = (("prior", "mainly sets"), ("both", "has a say in"))
         scope = f" of fit {called(name)}" if len(results.fits) > 1 else ""
-        parts = [f"{verb} {symbols(sources[source])}" for source, verb in phrases if source in sources]
+        parts = role_of_prior(results.fits[name])
         if parts:
             rank = Rank.NORMAL if "prior" in sources else Rank.LOW
+            if results.fits[name].noise.process_noise:  # two kinds of noise leave much to the priors
+                rank = Rank.HIGH
             lead = f"In the posterior{scope}, the prior"
             yield Finding(f"{lead} {', and '.join(parts)}.", rank=rank, short=f"{lead} {parts[0]}.")
     for position, overlay in enumerate(results.overlays[:MOST_OVERLAYS], 1):
         yield Finding(overlay_verdict(results, overlay), evidence=f"overlay {position}")
+
+
+def how_sampled(posterior: Posterior) -> str:
+    """The method under process noise, with its particles and time steps. Older run folders lack the steps."""
+    use = posterior.particle_filter
+    if use is None:
+        correction = posterior.correction
+        return f"importance sampling with {correction.particles} particles" if correction else ""
+    method = "importance sampling" if posterior.correction else "pseudo-marginal MCMC"
+    text = f"{method} with {use.particles} particles and time steps of {number(use.time_step, 2)}"
+    if known(use.time_step_error_sd):
+        text += f" (their error in the nll has an sd of {number(use.time_step_error_sd, 1)})"
+    return text
+
+
+class Cause(NamedTuple):
+    words: str  # a sentence without its full stop
+    remedy: str
+
+
+def cause_under_process_noise(posterior: Posterior) -> Cause | None:
+    """Why a posterior that was sampled with a particle filter has not converged."""
+    use = posterior.particle_filter
+    if posterior.converged or use is None:
+        return None
+    steps = max(_MORE_STEPS * posterior.steps, _STEPS_FOR_MORE_PARTICLES)
+    more_steps = (
+        f"Set {code(f'max_steps = {steps}')} in the fit’s table of {code('study.toml')}, and run that"
+    )
+    if all(one.code == "time_step" for one in posterior.shortfalls):
+        return Cause(
+            "The time steps are too long for the fastest of the draws",
+            f"{more_steps}: the sampler shortens them between rounds. If it cannot, bound the fastest rates.",
+        )
+    if use.log_likelihood_sd > _NOISY_ESTIMATE:
+        return Cause(
+            f"The estimate of the log likelihood is noisy (sd {decimals(use.log_likelihood_sd)} with "
+            f"{use.particles} particles), so walkers stick",
+            f"{more_steps}: the sampler adds particles between rounds.",
+        )
+    return Cause("The sampler had too few steps", f"{more_steps}.")
 
 
 def prior_sources(fit: Fit) -> dict[str, list[str]]:
@@ -41,6 +90,13 @@ def prior_sources(fit: Fit) -> dict[str, list[str]]:
     for name, check in (fit.checks.priors if fit.checks else {}).items():
         sources.setdefault(check.source, []).append(name)
     return sources
+
+
+def role_of_prior(fit: Fit) -> list[str]:
+    """Such as "mainly sets K" and "has a say in r"."""
+    sources = prior_sources(fit)
+    verbs = {"prior": "mainly sets", "both": "has a say in"}
+    return [f"{verb} {symbols(sources[source])}" for source, verb in verbs.items() if source in sources]
 
 
 def prior_influence(fit: Fit) -> list[str]:

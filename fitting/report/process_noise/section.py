@@ -6,9 +6,11 @@ from fitting.report.document import Block, Cell, Figure, Section, Table, paragra
 from fitting.report.estimates.statements import fitted, main_fit
 from fitting.report.fits.figures import Panel, draw_fits
 from fitting.report.names import duration, series_axis
+from fitting.report.posterior.statements import how_sampled
 from fitting.report.process_noise.statements import (
     NOTABLE_GAIN,
     effect_on_estimates,
+    gain_in_words,
     kind_of_cycles,
     needs_noise,
     noisy_fit,
@@ -20,6 +22,10 @@ from fitting.report.samples import Draws
 from fitting.report.text import called, code, decimals, known, number, p_value, percent
 from fitting.results.fits import LeastSquares
 from fitting.results.run import Fit, Results
+
+_MOST_HIDDEN_STATES = 6  # with the series, their panels still fit on a page
+_COLUMNS, _PANEL_HEIGHT = 2, 1.8  # inches
+_PERCENTILES = (5, 50, 95)  # of the lowest value, as the table's header has them
 
 
 def section(results: Results, _: Draws) -> Section:
@@ -53,7 +59,7 @@ def _test(results: Results) -> str:
             chance = f" ({p_value(test.p_value)} against none)" if known(test.p_value) else ""
             gain = ""
             if test.gain >= NOTABLE_GAIN:
-                gain = f" Adding it would lower the nll by {decimals(test.gain)}."
+                gain = f" Adding it would {gain_in_words(test)}."
             return f"Fit {called(name)} has no process noise, which {verdict}{chance}.{gain}"
     return ""
 
@@ -61,18 +67,17 @@ def _test(results: Results) -> str:
 def _model(name: str, fit: Fit, best: LeastSquares) -> str:
     text = (
         f"In fit {called(name)}, each population’s growth varies at random, so its path departs from any one "
-        f"solution. The exact nll is {decimals(best.nll, 2)} ± {number(best.nll_se, 1)}, and the Gaussian "
-        f"filter’s {decimals(best.approximate_nll, 2)}."
+        f"solution. With initial values integrated out, the particle filter’s nll is "
+        f"{decimals(best.nll, 2)} ± {number(best.nll_se, 1)}, and the Gaussian filter’s "
+        f"{decimals(best.approximate_nll, 2)}."
     )
-    if fit.posterior and fit.posterior.correction:
-        correction = fit.posterior.correction
-        text += (
-            " Importance sampling with a particle filter made the posterior exact: the weights have an "
-            f"effective size of {decimals(correction.ess, 0)} in {correction.draws:,} and Pareto k "
-            f"{decimals(correction.pareto_k, 2)}."
-        )
-    if fit.posterior and not fit.posterior.converged:
-        text += " That has not converged."
+    posterior = fit.posterior
+    if posterior and how_sampled(posterior):
+        text += f" The posterior was sampled by {how_sampled(posterior)}."
+        if posterior.converged:
+            text += " It is exact but for Monte Carlo error and the error of the time steps."
+        else:
+            text += " It has not converged."
     return text
 
 
@@ -87,12 +92,14 @@ def _smoothed(results: Results, name: str) -> list[Block]:
         for state in curves.states
         if state not in (*map(str.strip, fit.model.observe.values()), *curves.series)
     ]
-    names = ([] if name == main_fit(results) else list(curves.series)) + hidden[:6]
+    names = ([] if name == main_fit(results) else list(curves.series)) + hidden[:_MOST_HIDDEN_STATES]
     if not names or results.data.experiments:
         return []
     curves = curves.model_copy(update={"series": curves.states | curves.series})
     bands = bands and bands.model_copy(update={"credible": bands.states | bands.credible})
-    draw = partial(draw_fits, results.data, [Panel(one, "", curves, bands) for one in names], 2, 1.8)
+    draw = partial(
+        draw_fits, results.data, [Panel(one, "", curves, bands) for one in names], _COLUMNS, _PANEL_HEIGHT
+    )
     return [Figure("smoothed", f"The smoothed path of fit {called(name)}, given all the counts.", draw)]
 
 
@@ -105,7 +112,7 @@ def _risks(results: Results, name: str) -> list[Block]:
             series_axis(data, one.series) + (f", {one.experiment}" if one.experiment else ""),
             number(one.threshold),
             percent(one.probability),
-            *(number(one.lowest[share - 1]) for share in (5, 50, 95)),
+            *(number(one.lowest[share - 1]) for share in _PERCENTILES),
         ]
         for one in risks
     ]

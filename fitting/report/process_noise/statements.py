@@ -5,15 +5,27 @@ from collections.abc import Iterator
 from fitting.report.estimates.statements import fitted, free_names, intervals, main_fit
 from fitting.report.finding import Finding, Rank
 from fitting.report.names import duration, series_label, symbols
-from fitting.report.text import known, listing, number, percent
+from fitting.report.text import decimals, known, listing, number, percent
 from fitting.results.run import Fit, Results
+from fitting.results.uncertainty import ProcessNoiseCheck
 
-NOTABLE_GAIN = 1.0  # in nll. The test integrates initial values out, so it can fire with less than this.
+NOTABLE_GAIN = 1.0  # in nll; a smaller one is not worth a sentence
+NLL_IS_MARGINAL = (
+    "Under process noise, initial values are integrated out, so the nll cannot be set against that of a fit "
+    "without it."
+)
+_ERRORS_FROM_ZERO = 2  # standard errors; an estimate nearer to 0 is within its own 95 % interval of that
 _FEW_CYCLING = 0.1  # share of the draws, below which the kind of cycle is not worth a finding
 
 
 def needs_noise(fit: Fit) -> bool:
     return bool(fit.checks and fit.checks.process_noise and fit.checks.process_noise.needed)
+
+
+def gain_in_words(test: ProcessNoiseCheck) -> str:
+    """What adding process noise would do. In older run folders, the gain is from the fit's own nll."""
+    words = f"lower the nll by {decimals(test.gain)}"
+    return f"{words}, with initial values integrated out of both" if known(test.marginal_nll) else words
 
 
 def noisy_fit(results: Results) -> str | None:
@@ -124,7 +136,7 @@ def _may_vanish(fit: Fit, name: str) -> bool:
     return bool(
         estimate
         and estimate.status != "fixed"
-        and not (known(estimate.stderr) and 2 * estimate.stderr < (estimate.value or 0))
+        and not (known(estimate.stderr) and _ERRORS_FROM_ZERO * estimate.stderr < (estimate.value or 0))
     )
 
 
