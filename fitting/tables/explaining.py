@@ -47,8 +47,8 @@ class Trace:
     whole: DataTable
     filtered: DataTable  # by --where
     selections: Sequence[Selection]
+    in_window: Sequence[Counts] | None  # None if there is no time window
     counted: Sequence[Counts]
-    in_window: Sequence[Counts]
     inputs: Sequence[Counts]
     remarks: Remarks
 
@@ -57,20 +57,24 @@ def explain(inventory: Inventory, trace: Trace, options: ReadOptions) -> Explana
     whole = trace.whole
     count_columns = {selection.column for selection in trace.selections}
     role_columns = _role_columns(trace, options) - count_columns
-    other_roles = {cell for column in role_columns for cell in whole.addresses(whole.rows, column)}
+    other_roles = set[int]().union(*(whole.addresses(whole.rows, column) for column in role_columns))
     spare = [column for column in whole.columns if column not in count_columns | role_columns]
     reasons: dict[int, Reason] = {}
     for column, reason in _spare_column_reasons(trace, spare, options).items():
         reasons |= dict.fromkeys(whole.addresses(whole.rows, column), reason)
 
+    selected = [(one.rows, one.column) for one in trace.selections]
+    in_window = selected
+    if trace.in_window is not None:
+        in_window = [(one.rows, one.selection.column) for one in trace.in_window]
     # Each stage passes on fewer rows, so a count's reason is that of the last stage that it reached.
     stages: list[tuple[Reason, list[tuple[list[Row], int]]]] = [
         (_FILTERED, [(whole.rows, column) for column in count_columns]),
         (_OTHER_SPECIES, [(trace.filtered.rows, column) for column in count_columns]),
-        (_MISSING, [(one.rows, one.column) for one in trace.selections]),
-        (_OUTSIDE_WINDOW, [(one.rows, one.selection.column) for one in trace.counted]),
+        (_OUTSIDE_WINDOW, selected),
+        (_MISSING, in_window),
     ]
-    kept = [cell for one in trace.in_window for cell in whole.addresses(one.rows, one.selection.column)]
+    kept = [cell for one in trace.counted for cell in whole.addresses(one.rows, one.selection.column)]
     unexplained = inventory.numbers.keys() - other_roles - set(kept) - reasons.keys()
     for reason, parts in reversed(stages):
         if not unexplained:

@@ -30,11 +30,11 @@ from fitting.tables.roles.columns import (
 from fitting.tables.roles.groups import SeveralExperiments, distinct_groups, filter_rows
 from fitting.tables.roles.merged_cells import fill_merged_cells
 from fitting.tables.roles.replicates import stack_replicates
-from fitting.tables.roles.selection import flag
+from fitting.tables.roles.selection import Selection, flag
 from fitting.tables.roles.spellings import unify_spellings
 from fitting.tables.roles.units import check_stacked_units, check_unit_column
 from fitting.tables.times.reading import TimeReader
-from fitting.tables.values.counts import CountReader
+from fitting.tables.values.counts import CountReader, Counts
 from fitting.tables.values.inputs import read_input
 from fitting.tables.values.known_sd import read_sd
 from fitting.tables.values.numbers import NumberReader
@@ -145,7 +145,9 @@ class DataFile:
 
         # Values.
         numbers = NumberReader(whole, used, options, remarks)
-        counted = CountReader(numbers, options, request.signed, remarks).read(selections)
+        count_reader = CountReader(numbers, options, request.signed, remarks)
+        inside = _inside_window(count_reader, selections, options)
+        counted = count_reader.read(selections, inside)
         if not counted:
             flags = " and ".join(f"{flag(name)}COLUMN" for name in request.series)
             raise table.ask("no counts were found", f"Name their columns with {flags} ([data] columns).")
@@ -157,10 +159,9 @@ class DataFile:
 
         # Times.
         times = TimeReader(numbers, options, remarks).read(counted, inputs, request.changes)
-        in_window = [timed.counts for timed in times.of_series]
 
         # Experiments.
-        group_names = experiment_names(table, [row for counts in in_window for row in counts.rows])
+        group_names = experiment_names(table, [row for counts in counted for row in counts.rows])
         found: dict[Group, list[Series]] = {group: [] for group in group_names}
         for timed in times.of_series:
             sd_column = reserved.sd.get(timed.counts.selection.name)
@@ -188,8 +189,24 @@ class DataFile:
             add_input(experiments, table, values, row_times)
         add_cuts(experiments, table, times)
         add_levels(experiments, table, reserved.levels)
-        trace = Trace(whole, table, selections, counted, in_window, inputs, remarks)
+        trace = Trace(whole, table, selections, inside, counted, inputs, remarks)
         return list(experiments.values()), explain(self._inventory, trace, options)
+
+
+def _inside_window(
+    reader: CountReader, selections: Sequence[Selection], options: ReadOptions
+) -> list[Counts] | None:
+    """The filled rows within the time window, if there is one.
+
+    Their times are read ahead of their counts, so that a cell outside it, such as OVRFLW, is no error.
+    """
+    if options.since is None and options.until is None:
+        return None
+    filled = reader.unread(selections)
+    if not filled:
+        return []
+    times = TimeReader(reader.numbers, options, Remarks()).read(filled, [], ())
+    return [timed.counts for timed in times.of_series]
 
 
 def read_observations(

@@ -149,3 +149,11 @@ def test_a_window_that_moves_repeating_events_is_a_warning(tmp_path):
     run, remedies = fitted("every = 2\nfrom = 2")
     assert remedies == []
     assert run.fits["m"].estimates.loc["r", "value"] == pytest.approx(math.log(2), rel=0.01)
+
+
+def test_cells_outside_the_window_need_not_be_counts(read_joint):
+    content = "hour,N\n0,-0.01\n1,5\n2,-9\n3,6\n4,7\n5,OVRFLW\n"
+    (found,) = read_joint(content, since=1, until=4, missing=["-9"])
+    assert found.series[0].values.tolist() == [5, 6, 7]
+    reasons = [entry.reason.text for entry in found.account.set_aside]
+    assert reasons == ["outside the time window", "that --missing gives as no value"]

@@ -37,19 +37,27 @@ def split_series(
     found = {}
     for group, indices in indices_by_group(table, selection.rows).items():
         keys = [id(selection.rows[index]) for index in indices]
-        rows = {timed.times[key] for key in keys if key in timed.times}
-        openings = {timed.openings[key] for key in keys if key in timed.openings} - rows
-        listed = rows | openings
-        own = _in_order(every, parts.get(group, []), tuple(sorted(listed)))
-        found[group] = replace(own, openings=tuple(sorted(openings)))
+        rows = _times_among(keys, timed.times)
+        openings = np.setdiff1d(_times_among(keys, timed.openings), rows)
+        listed = np.union1d(openings, rows)
+        own = _in_order(every, parts.get(group, []), tuple(listed.tolist()))
+        found[group] = replace(own, openings=tuple(openings.tolist()))
     return found
+
+
+def _times_among(keys: Sequence[int], times: Mapping[int, float]) -> Floats:
+    """Sorted, and once each."""
+    if not times:
+        return np.zeros(0)
+    return np.unique(np.array([times[key] for key in keys if key in times], float))
 
 
 def with_series(common: Observations, name: str, series: list[Series]) -> Observations:
     """One experiment: what all have in common, with its own name, series and times that have no count."""
-    empty = {t for one in series for t in one.listed} - {t for one in series for t in one.times.tolist()}
+    listed = np.concatenate([one.listed for one in series])
+    empty = np.setdiff1d(listed, np.concatenate([one.times for one in series]))
     counted = tuple(one for one in series if len(one.times))
-    return replace(common, name=name, series=counted, empty_times=tuple(sorted(empty)))
+    return replace(common, name=name, series=counted, empty_times=tuple(empty.tolist()))
 
 
 def add_cuts(experiments: dict[Group, Observations], table: DataTable, times: Times) -> None:

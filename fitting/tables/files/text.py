@@ -185,7 +185,7 @@ def _tabs_only_align(by_tabs: list[list[str]], by_spaces: list[list[str]]) -> bo
 def _delimited_rows(lines: list[str], separator: str, source: str, comments: list[Row]) -> Iterator[Row]:
     """The rows of content. Those of comments are added to `comments`."""
     # Most lines have nothing in them to tidy, and are only split.
-    tidy_line = re.compile(rf"[A-Za-z0-9][A-Za-z0-9_.:/+{re.escape(separator)}-]*")
+    tidy_line = re.compile(rf"[A-Za-z0-9][A-Za-z0-9_.,;:/+{re.escape(separator)}-]*")
     number = 0
     while number < len(lines):
         first = number

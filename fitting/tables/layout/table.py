@@ -1,7 +1,7 @@
 """A header and its rows, and the words with which messages point into them."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from fitting.errors import InputError, did_you_mean
@@ -45,20 +45,31 @@ class DataTable:
     def addresses(self, rows: Iterable[Row], column: int) -> list[int]:
         """Where the rows' cells in that column stand in the file. Those that stand nowhere are left out."""
         start = address(self.file, 0, 0)
-        cells = [row.address(column) if row.moved_from else row.line * LINE_STEP + column for row in rows]
-        return [start + cell for cell in cells if cell != NO_ADDRESS]
+        if self.rows[0].moved_from is None:  # a stage moves the cells of all rows, or none
+            return [start + column + row.line * LINE_STEP for row in rows]
+        return [start + cell for cell in (row.address(column) for row in rows) if cell != NO_ADDRESS]
 
     def group_of(self, row: Row) -> Group:
         return tuple([row.cells[column] for column in self.groups])
 
-    def cells(self, column: int) -> list[str]:
-        return [row.cells[column] for row in self.rows]
+    def cells(self, column: int) -> Sequence[str]:
+        return self._by_column[column]
+
+    @cached_property
+    def _by_column(self) -> list[Sequence[str]]:
+        return [[row.cells[column] for row in self.rows] for column in self.columns]
 
     @cached_property
     def samples(self) -> list[list[str]]:
         """For each column, filled cells from its whole length, in order: enough to tell its kind."""
-        filled = ([c for c in self.cells(column) if c.casefold() not in MISSING] for column in self.columns)
+        filled = ([c for c in cells if c.casefold() not in MISSING] for cells in self._by_column)
         return [cells[:: 1 + len(cells) // SAMPLE_ROWS] for cells in filled]
+
+    def with_roles(self, groups: tuple[int, ...], reserved: frozenset[int]) -> "DataTable":
+        """The same cells, so what has been worked out from them is kept."""
+        table = replace(self, groups=groups, reserved=reserved)
+        vars(table).update(_by_column=self._by_column, samples=self.samples)
+        return table
 
     def holds_numbers(self, column: int) -> bool:
         """True even with some text among the numbers, so that a typing slip is reported, not skipped."""

@@ -2,7 +2,6 @@
 
 import shlex
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 from fitting.errors import InputError, did_you_mean
@@ -55,7 +54,7 @@ def reserve_columns(
     levels = {name: table.find(name, "--per") for name in request.levels if table.lookup(name)}
     reserved = frozenset([*groups, *sd.values(), *inputs.values(), *levels.values()])
     reserved -= {column for name, column in inputs.items() if name in request.series}
-    return replace(table, groups=groups, reserved=reserved), ReservedColumns(sd, inputs, levels)
+    return table.with_roles(groups, reserved), ReservedColumns(sd, inputs, levels)
 
 
 def _check_names(table: DataTable, options: ReadOptions, request: Request) -> None:

@@ -179,7 +179,7 @@ def _origin(table: DataTable, column: int) -> str:
     return f"with {shown} read as replicates, "
 
 
-def _could_label_experiments(labels: list[str], times: list[float]) -> bool:
+def _could_label_experiments(labels: Sequence[str], times: list[float]) -> bool:
     """Whether a column with an unfamiliar name tells repeated times apart as a label would."""
     groups = len(set(labels))
     if groups > len(labels) / _FEWEST_ROWS_PER_LABEL or 2 * labels.count("") > len(labels):

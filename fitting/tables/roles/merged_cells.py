@@ -3,7 +3,7 @@
 Counts and inputs are never copied: an empty cell among them is a value that is missing.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
@@ -67,13 +67,13 @@ def _is_coarser(table: DataTable, column: int, time_columns: Collection[int]) ->
     return any("" not in table.cells(other) for other in time_columns if other != column)
 
 
-def _heads_blocks(cells: list[str]) -> bool:
+def _heads_blocks(cells: Sequence[str]) -> bool:
     """A label that is written once for each block comes first, and is never repeated just below."""
     is_sparse = cells.count("") >= _LEAST_EMPTY_SHARE * len(cells)
     return bool(cells[0]) and is_sparse and not any(a and a == b for a, b in pairwise(cells))
 
 
-def _has_even_blocks(cells: list[str]) -> bool:
+def _has_even_blocks(cells: Sequence[str]) -> bool:
     """Whether the times are spread down the column. Those of a short series end early instead."""
     tops = [index for index, cell in enumerate(cells) if cell]
     lengths = sorted(b - a for a, b in pairwise([*tops, len(cells)]))

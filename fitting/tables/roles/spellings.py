@@ -49,7 +49,7 @@ def unify_spellings(
     return table
 
 
-def _variants(cells: list[str]) -> list[list[str]]:
+def _variants(cells: Sequence[str]) -> list[list[str]]:
     """Each set of spellings that differ only in case, width or a final point, the commonest first."""
     sets: dict[str, list[str]] = {}
     for spelling, _ in sorted(Counter(cells).items(), key=lambda item: (-item[1], item[0])):

@@ -64,6 +64,12 @@ def time_text(row: Row, time_columns: TimeColumns) -> str:
     return " ".join(row.cells[column].removesuffix(".0") for column in time_columns)
 
 
+def time_texts(rows: Sequence[Row], time_columns: TimeColumns) -> list[str]:
+    if len(time_columns) == 1:
+        return [row.cells[time_columns[0]] for row in rows]
+    return [time_text(row, time_columns) for row in rows]
+
+
 def _most(test: Callable[[str], object], texts: Sequence[str]) -> bool:
     return 2 * sum(bool(test(text)) for text in texts) > len(texts)
 
@@ -75,13 +81,13 @@ def find_notation(
     table = numbers.table
     column = time_columns[0]
     header = table.header[column]
-    texts = [time_text(row, time_columns) for row in rows]
+    texts = time_texts(rows, time_columns)
     sample = texts[:: 1 + len(texts) // SAMPLE_ROWS]
     # Rows that are filtered out still show which calendar the file keeps.
     timed = table.rows
     for part in time_columns:
         timed = [row for row in timed if row.cells[part].casefold() not in MISSING]
-    whole = [time_text(row, time_columns) for row in timed]
+    whole = time_texts(timed, time_columns)
     if len(time_columns) > 1 and not holds_dates(table.samples[column]):
         return _in_parts(numbers, time_columns, whole, remarks)
     if holds_weeks(header, table.samples[column]):
@@ -111,7 +117,7 @@ def find_notation(
         return _with_word(header, texts, remarks)
     unit = names.time_unit_of(header)
     return Notation(
-        numbers.parse, "a number or a full date", unit, _period(unit, map(numbers.parse, set(whole)))
+        numbers.parse, "a number or a full date", unit, _period(unit, map(numbers.parse, reversed(whole)))
     )
 
 
@@ -167,7 +173,11 @@ def _period(unit: str, times: Iterable[float | None]) -> float:
     periods = {"hour": (24,), "day": (365, 366), "week": (52, 53), "month": (12,)}.get(unit, ())
     if not periods:
         return 0
-    last = max((time for time in times if time is not None), default=0)
+    last = 0.0
+    for time in filter(None, times):
+        last = max(last, time)
+        if last > periods[-1]:
+            break
     return next((period for period in periods if last <= period), 0)
 
 

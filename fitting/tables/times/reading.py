@@ -8,13 +8,13 @@ from itertools import pairwise
 from fitting.errors import InputError
 from fitting.tables.files.grid import Row
 from fitting.tables.options import ReadOptions
-from fitting.tables.recognition.cells import any_number
+from fitting.tables.recognition.cells import any_number, plain_numbers
 from fitting.tables.remarks import Remarks, quoted
 from fitting.tables.roles.groups import indices_by_group, runs_of_rows
 from fitting.tables.roles.selection import Selection
 from fitting.tables.times.axis import Axis
 from fitting.tables.times.dates import date_axis, decimal_year
-from fitting.tables.times.notations import Notation, Time, find_notation, time_text
+from fitting.tables.times.notations import Notation, Time, find_notation, time_text, time_texts
 from fitting.tables.times.periods import window_ends
 from fitting.tables.times.window import TimeWindow, time_window
 from fitting.tables.times.wrapping import periods_passed, periods_to_add
@@ -106,6 +106,8 @@ class TimeReader:
         known = {key: self._times(one, notations[one.time_columns]) for key, one in selections.items()}
         self._unwrap([(known[key], one, notations[one.time_columns]) for key, one in selections.items()])
         for key, one in zip(keys, every, strict=True):
+            if len(known[key]) == len(one.selection.rows):
+                continue
             untimed = next((row for row in one.rows if id(row) not in known[key]), None)
             if untimed:
                 raise self._not_a_time(untimed, one.selection, notations[one.selection.time_columns])
@@ -167,9 +169,10 @@ class TimeReader:
             rows.setdefault(one.selection.time_columns, []).extend(one.rows)
         for time_columns, own in rows.items():
             for column in time_columns:
-                missing = set(filter(self.numbers.is_missing, {row.cells[column] for row in own}))
-                if missing:
-                    row = next(row for row in own if row.cells[column] in missing)
+                if self.numbers.missing.isdisjoint(map(str.casefold, self.table.cells(column))):
+                    continue
+                row = next((row for row in own if self.numbers.is_missing(row.cells[column])), None)
+                if row:
                     raise InputError(
                         f"{self.table.place(row, column)}: there is a count but no time. "
                         "Fill in the time, or remove the row."
@@ -191,12 +194,17 @@ class TimeReader:
                 id(row): seen.setdefault(row.line, len(seen) + 1)
                 for row, seen in zip(selection.rows, own, strict=True)
             }
-        texts = {id(row): time_text(row, selection.time_columns) for row in selection.rows}
-        read = {
-            text: notation.read(text) for text in set(texts.values()) if not self.numbers.is_missing(text)
-        }
-        readable = {text: time for text, time in read.items() if time is not None}
-        return {key: readable[text] for key, text in texts.items() if text in readable}
+        texts = time_texts(selection.rows, selection.time_columns)
+        distinct = set(texts)
+        readable: dict[str, Time] = {}
+        if notation.read == self.numbers.parse and not self.options.missing:
+            readable.update(plain_numbers(distinct, self.numbers.decimal))
+        for text in distinct - readable.keys():
+            time = None if self.numbers.is_missing(text) else notation.read(text)
+            if time is not None:
+                readable[text] = time
+        rows = zip(selection.rows, texts, strict=True)
+        return {id(row): readable[text] for row, text in rows if text in readable}
 
     def _unwrap(self, columns: Sequence[tuple[dict[int, Time], Selection, Notation]]) -> None:
         """Add a day or a year, in place, wherever times start again, and put all experiments on one axis."""

@@ -64,8 +64,26 @@ class CountReader:
         self.signed = signed
         self.remarks = remarks
 
-    def read(self, selections: Sequence[Selection]) -> list[Counts]:
-        """The selections that have any count."""
+    def unread(self, selections: Sequence[Selection]) -> list[Counts]:
+        """The rows whose cells are filled, with no values yet: enough to tell which lie in a time window."""
+        found = []
+        for selection in selections:
+            cells = (row.cells[selection.column] for row in selection.rows)
+            rows = [
+                row
+                for row, cell in zip(selection.rows, cells, strict=True)
+                if is_count(cell) or not self.numbers.is_missing(cell)
+            ]
+            if rows:
+                found.append(
+                    Counts(selection, rows, np.zeros(len(rows)), np.zeros(len(rows), np.int64), "", "")
+                )
+        return found
+
+    def read(self, selections: Sequence[Selection], only: Sequence[Counts] | None = None) -> list[Counts]:
+        """The selections that have any count. If `only` is given, no other rows' cells are looked at."""
+        rows = {selection.name: selection.rows if only is None else [] for selection in selections}
+        rows |= {counts.selection.name: counts.rows for counts in only or ()}
         marked = [self._marked_logarithm(selection) for selection in selections]
         if self.options.log == "none":
             marked = [None] * len(selections)
@@ -73,7 +91,10 @@ class CountReader:
             marked = [Logarithm("", 0.0, self.table.header[selection.column]) for selection in selections]
         elif self.options.log and all(log.base not in ("", self.options.log) for log in marked if log):
             self.remarks.ignored("log", "the header gives another base")
-        found = (self._counts(selection, log) for selection, log in zip(selections, marked, strict=True))
+        found = (
+            self._counts(selection, rows[selection.name], log)
+            for selection, log in zip(selections, marked, strict=True)
+        )
         return [counts for counts in found if counts]
 
     def _marked_logarithm(self, selection: Selection) -> Logarithm | None:
@@ -81,13 +102,14 @@ class CountReader:
             return None
         return logarithm_in(self.table.header[selection.column]) or logarithm_in(selection.label)
 
-    def _counts(self, selection: Selection, log: Logarithm | None) -> Counts | None:
-        cells = [row.cells[selection.column] for row in selection.rows]
-        plain = plain_numbers(set(cells), self.numbers.decimal)
+    def _counts(self, selection: Selection, wanted: list[Row], log: Logarithm | None) -> Counts | None:
+        cells = [row.cells[selection.column] for row in wanted]
+        distinct = set(cells)
+        plain = plain_numbers(distinct, self.numbers.decimal)
         rows = []
         numbers = []
         sides = []
-        for row, cell in zip(selection.rows, cells, strict=True):
+        for row, cell in zip(wanted, cells, strict=True):
             number = plain.get(cell)
             side = 0
             if number is None or self.options.missing:
@@ -112,7 +134,7 @@ class CountReader:
                 header = log.rest
             elif logarithm_in(header):
                 header = log.rest
-        self._check_dropped(selection)
+        self._check_dropped(selection, sorted(distinct - plain.keys()))
         self._describe_limits(selection, rows, values, censored)
         values = np.nan_to_num(values) + 0.0  # -0 is 0
         negative = np.flatnonzero(values < 0)
@@ -228,12 +250,10 @@ class CountReader:
                     f"{quoted(example)} count only as {meaning} (censored)."
                 )
 
-    def _check_dropped(self, selection: Selection) -> None:
-        """Leaving out the lowest or highest counts biases a fit."""
+    def _check_dropped(self, selection: Selection, cells: Sequence[str]) -> None:
+        """Leaving out the lowest or highest counts biases a fit. `cells` are the distinct odd ones."""
         declared = {text.casefold() for text in self.options.missing}
-        suspects = declared.union(_MAYBE_NONE_FOUND)
-        cells = (row.cells[selection.column] for row in selection.rows)
-        for cell in dict.fromkeys(cell for cell in cells if cell.casefold() in suspects):
+        for cell in cells:
             if cell.casefold() in _MAYBE_NONE_FOUND and cell.casefold() not in declared:
                 self.remarks.warn(
                     "missing_may_be_zero",
