@@ -101,3 +101,11 @@ def test_nlls_of_both_kinds_are_explained_where_they_stand_side_by_side():
     terminal, page = outputs(made.results({"a": noisy(), "b": made.fit()}, comparison=[ranking]))
     assert "initial values integrated out" in terminal
     assert "Marginal nll" in page and "cannot be set against" in page
+
+
+def test_of_many_parameters_that_feel_the_prior_the_most_sensitive_come_first():
+    checks = made.checks()
+    for place, check in enumerate(checks["priors"].values(), 1):
+        check |= {"source": "both", "prior_sensitivity": 0.1 * place}
+    terminal, _ = outputs(made.results({"a": noisy(checks=checks)}))
+    assert "The prior has a say in 6 quantities, most in sigma, chi, kappa, K and r" in terminal

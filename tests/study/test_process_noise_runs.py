@@ -13,6 +13,7 @@ from benchmarks.process_noise import ProcessNoise
 from benchmarks.series import read
 from fitting.inference import least_squares
 from fitting.report.findings import findings
+from fitting.study.reopening import refitted
 from fitting.terminal.summary import summarise
 from tests.support import LOTKA, REAL_FILES, line_data, needs_real_files, simulated
 
@@ -277,3 +278,15 @@ def test_a_fit_with_a_noise_floor_reopens_at_its_stored_values(tmp_path, monkeyp
     again = fitting.load_run(tmp_path / "out").fits["m"].lmfit.params
     for name, estimate in fit.least_squares.parameters.items():
         assert again[name].value == pytest.approx(estimate.value, rel=1e-3)
+
+
+def test_a_stored_fit_is_known_by_its_predictions_and_not_by_its_smoothed_path(tmp_path):
+    run = fit_counts(tmp_path, "r*N", random_walk(), out=tmp_path / "out")
+    record = only(run).model_copy(deep=True)
+    best = record.least_squares
+    best.curves.series["N"][5] *= 1.5  # as another smoother might give it
+    problem, u = refitted(tmp_path / "out", "m", record, run.results.data)
+    assert problem.nll(u[None])[0] == pytest.approx(best.approximate_nll, abs=0.01)
+    best.residuals["N"].fitted[5] *= 1.5
+    with pytest.raises(fitting.RunError, match="no longer gives"):
+        refitted(tmp_path / "out", "m", record, run.results.data)

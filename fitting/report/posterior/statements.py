@@ -24,6 +24,7 @@ _NORMAL_90_WIDTH = 3.29  # from the 5 % to the 95 % point of a standard normal
 # likelihood estimator".
 _NOISY_ESTIMATE = 1.5
 _STEPS_FOR_MORE_PARTICLES = 5000  # lets the sampler add particles three times
+_MOST_SENSITIVE = 5  # parameters that are named, which keeps the finding to a line
 _MORE_STEPS = 4  # times as many, when those ran out
 
 
@@ -93,10 +94,23 @@ def prior_sources(fit: Fit) -> dict[str, list[str]]:
 
 
 def role_of_prior(fit: Fit) -> list[str]:
-    """Such as "mainly sets K" and "has a say in r"."""
+    """Such as "mainly sets K" and "has a say in r".
+
+    A long list would hide what the prior decides, so it is cut to the most sensitive free parameters.
+    """
     sources = prior_sources(fit)
-    verbs = {"prior": "mainly sets", "both": "has a say in"}
-    return [f"{verb} {symbols(sources[source])}" for source, verb in verbs.items() if source in sources]
+    phrases = []
+    if "prior" in sources:
+        phrases.append(f"mainly sets {symbols(sources['prior'])}")
+    shared = sources.get("both", [])
+    if fit.checks and len(shared) > _MOST_SENSITIVE:
+        checks = fit.checks.priors
+        free = [name for name in free_names(fit) if name in shared] or shared
+        most = sorted(free, key=lambda name: -checks[name].prior_sensitivity)[:_MOST_SENSITIVE]
+        phrases.append(f"has a say in {len(shared)} quantities, most in {symbols(most)}")
+    elif shared:
+        phrases.append(f"has a say in {symbols(shared)}")
+    return phrases
 
 
 def prior_influence(fit: Fit) -> list[str]:

@@ -71,6 +71,11 @@ def _model(name: str, fit: Fit, best: LeastSquares) -> str:
         f"{decimals(best.nll, 2)} ± {number(best.nll_se, 1)}, and the Gaussian filter’s "
         f"{decimals(best.approximate_nll, 2)}."
     )
+    if fit.noise_floor:
+        text += (
+            " The Gaussian filter has a false optimum where noises vanish, so the best fit keeps each above "
+            f"{fit.noise_floor:g} times its natural size. It is only a rough guide, and has no profiles."
+        )
     posterior = fit.posterior
     if posterior and how_sampled(posterior):
         text += f" The posterior was sampled by {how_sampled(posterior)}."
