@@ -133,7 +133,8 @@ def test_veilleuxs_series_asks_for_process_noise_and_has_the_exact_posterior(tmp
     plain = fitting.fit(file, "lotka_volterra", steps="fit")
     test = only(plain).checks.process_noise
     assert test.marginal_nll - test.gain == pytest.approx(623.62, abs=0.2)  # the filter's best, as below
-    assert "--process-noise" in plain.warnings[0]
+    gravest = next(one for one in plain.diagnostics if one.severity != "set_up")  # the file has no header
+    assert "--process-noise" in gravest.remedy
     priors = ProcessNoise(read(file)).study_in(tmp_path)["fits"]["process_noise"]["parameters"]
     run = fitting.fit(file, "lotka_volterra", parameters=priors, steps="sample", **NOISY)
     fit = only(run)
