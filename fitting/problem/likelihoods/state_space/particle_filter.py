@@ -26,6 +26,7 @@ from fitting.solve.lanes import WIDTH, from_groups, in_groups
 from fitting.solve.split_step_kernel import random_paths, states_of
 from fitting.solve.splitting import SplitSteps
 
+_EARLY_COUNTS = 3  # for each state: enough to place them all, and a small part of a long series
 _CELLS = 3_000_000  # numbers that a part of a batch may hold, unless one group of lanes needs more
 
 
@@ -103,8 +104,16 @@ class ParticleFilter:
             first, slopes = self._initial.linearised(
                 schedule.plan, own, np.zeros((self._initial.slots, steps.lanes))
             )
-            guide = smooth(steps, counts, in_groups(first), in_groups(slopes), *smoothing)
+            guide = smooth(
+                steps, counts, in_groups(first), in_groups(slopes), self._early_rows(counts), *smoothing
+            )
             yield Part(own, count, schedule, steps, rows, counts, first, slopes, guide)
+
+    def _early_rows(self, counts: Counts) -> int:
+        """How many rows hold the first few counts of every experiment."""
+        so_far = np.cumsum(counts.of_row != NO_COUNT, axis=1)
+        wanted = np.minimum(_EARLY_COUNTS * len(self._design.model.states), so_far[:, -1:])
+        return int((so_far < wanted).sum(axis=1).max()) + 1
 
     def _counts(
         self, values: Values, batch: int, schedule: Schedule, steps: SplitSteps, rows: Ints

@@ -53,6 +53,7 @@ from fitting.solve.lanes import (
     magnitude,
     smaller,
     spread,
+    sqrt,
     store,
 )
 from fitting.solve.split_step_kernel import (
@@ -73,6 +74,9 @@ _JACOBIAN_STEP = 0.003
 _JACOBIAN_FACTOR = math.exp(_JACOBIAN_STEP)
 _LONGEST_UPDATE = 10.0  # of a logarithm by one count in the first pass, so that no state overflows
 _LONGEST_MOVE = 1.5  # of the reference in one sweep: about as far as a rate's exponential stays near linear
+# From far above, Newton's method on an exponential falls by about 1 a step, and a prior reaches some 4.
+_MOST_RESTARTS, _SETTLED_START = 8, 0.05
+_PRIOR_REACH = 2.0  # in its sds
 _SITE_DAMPING = 0.7  # sites that are all refitted at once overshoot, since each makes up for the same error
 _LEAST_CAVITY_SHARE = 1e-6  # of a level's precision; below it, the subtraction of a site is rounding error
 _LARGEST = 1e290  # a number beyond it, or NaN, comes of a failed solve
@@ -109,12 +113,21 @@ class _Sweep(NamedTuple):
 
 @kernel
 def smooth(
-    steps: SplitSteps, counts: Counts, first: Floats, first_slopes: Floats, sweeps: int, tolerance: float
+    steps: SplitSteps,
+    counts: Counts,
+    first: Floats,
+    first_slopes: Floats,
+    early_rows: int,
+    sweeps: int,
+    tolerance: float,
 ) -> Guide:
     """A lane stops once its reference would move by less than `tolerance`, and all do after `sweeps`.
 
     The initial logarithms are `first` [group, state] plus `first_slopes` [group, slot, state] times standard
-    normal scores.
+    normal scores. A hidden state's prior may lie far from its true start, and a filter that begins there
+    leaves a kink in the reference that no sweep gets out. So the filter is first run over the `early_rows`
+    alone. It then starts again from the states that it ended on, and after that from the start that smoothing
+    gives.
     """
     groups, n, _ = first.shape
     rows = steps.times.shape[1]
@@ -125,22 +138,59 @@ def smooth(
         np.empty((groups, WIDTH)),
     )
     work = _new_sweep(steps, counts, rows, n, max(steps.taus.shape[1], first_slopes.shape[1]))
+    origin = aligned_rows(n)  # where the filter starts
     for group in range(groups):
+        prior, slopes = first[group], first_slopes[group]
         start_counting(work.counter, counts, group)
-        _filter(work, steps, counts, guide, group, first[group], first_slopes[group])
+        copy_rows(prior, origin)
+        early, restarts = guide.reference[group, :early_rows], _MOST_RESTARTS if len(slopes) else 0
+        for restart in range(restarts):
+            _filter(work, steps, counts, early, group, origin, slopes)
+            if restart == 0:
+                _move_to_filtered(origin, early[early_rows - 1], slopes)
+                continue
+            _backward(work, steps, counts, guide, early, group, prior, slopes)
+            _forward(work, steps, counts, guide, early, group, prior, slopes)
+            if not _move_origin(origin, work.moves[0]):
+                break
+        reference = guide.reference[group, :rows]
+        _filter(work, steps, counts, reference, group, origin, slopes)
         share, last_move = spread(1.0), spread(np.inf)  # of the way to the smoothed mean, which a lane goes
         for sweep in range(sweeps + 1):
-            _backward(work, steps, counts, guide, group, first[group], first_slopes[group])
+            _backward(work, steps, counts, guide, reference, group, prior, slopes)
             if sweep == sweeps:
                 break
-            move = _forward(work, steps, counts, guide, group, first[group], first_slopes[group])
+            move = _forward(work, steps, counts, guide, reference, group, prior, slopes)
             share = if_at_most(move, last_move, share, 0.5 * share)  # it overshot
             share = if_at_most(move, tolerance, 0.0, share)
             if not any_positive(share):
                 break
             last_move = move
-            _relinearise(work, steps, guide, group, share)
+            _relinearise(work, steps, reference, group, share)
     return guide
+
+
+@part
+def _move_to_filtered(origin: Floats, filtered: Floats, slopes: Floats) -> None:
+    """Move each state to where the filter has found it, as far as its prior allows."""
+    for i in range(len(origin)):
+        variance = spread(0.0)
+        for slot in range(len(slopes)):
+            variance += load(slopes, (slot, i)) * load(slopes, (slot, i))
+        reach = _PRIOR_REACH * sqrt(variance)
+        move = smaller(larger(load(filtered, i) - load(origin, i), 0.0 - reach), reach)
+        store(origin, i, load(origin, i) + move)
+
+
+@part
+def _move_origin(origin: Floats, moves: Floats) -> bool:
+    """Move it in the lanes where that matters. Returns whether there are any."""
+    largest = spread(0.0)
+    for i in range(len(origin)):
+        largest = larger(magnitude(load(moves, i)), largest)
+    for i in range(len(origin)):
+        store(origin, i, load(origin, i) + if_at_most(largest, _SETTLED_START, 0.0, load(moves, i)))
+    return any_positive(largest - _SETTLED_START)
 
 
 @allocating_routine
@@ -256,18 +306,24 @@ def _site_score_at(site: Floats, level: Any) -> Any:
 
 @routine
 def _filter(
-    work: _Sweep, steps: SplitSteps, counts: Counts, guide: Guide, group: int, first: Floats, slopes: Floats
+    work: _Sweep,
+    steps: SplitSteps,
+    counts: Counts,
+    reference: Floats,
+    group: int,
+    first: Floats,
+    slopes: Floats,
 ) -> None:
     """The extended Kalman filter. Its means are the first reference, and its predictions set the sites."""
     stepper, mean, n = work.stepper, work.mean, len(first)
     start(stepper, steps, group)
     copy_rows(first, mean)
     _set_to_zero(work.covariance)
-    _set_to_zero(work.sites)
-    _set_to_zero(work.new_sites)
+    _set_to_zero(work.sites[: len(reference)])
+    _set_to_zero(work.new_sites[: len(reference)])
     for slot in range(len(slopes)):
         _add_outer(work.covariance, slopes[slot], 1.0)
-    for row in range(steps.times.shape[1]):
+    for row in range(len(reference)):
         moves, noisy = enter_row(stepper, steps, group, row)
         if moves:
             _linearise_row(work, steps, group, row, mean)
@@ -286,7 +342,7 @@ def _filter(
                 store(mean, i, load(mean, i) + _within(load(gain, i) * load(site, _SCORE), _LONGEST_UPDATE))
             curvature = load(site, _CURVATURE)
             _add_outer(work.covariance, gain, 0.0 - curvature / (1.0 + variance * curvature))
-        copy_rows(mean, guide.reference[group, row])
+        copy_rows(mean, reference[row])
 
 
 @part
@@ -304,10 +360,17 @@ def _offset(work: _Sweep, reference: Floats, row: int, moves: bool, first: Float
 
 @routine
 def _backward(
-    work: _Sweep, steps: SplitSteps, counts: Counts, guide: Guide, group: int, first: Floats, slopes: Floats
+    work: _Sweep,
+    steps: SplitSteps,
+    counts: Counts,
+    guide: Guide,
+    reference: Floats,
+    group: int,
+    first: Floats,
+    slopes: Floats,
 ) -> None:
     """The backward information filter. It leaves the initial scores' distribution in `work.proposal`."""
-    information, reference = work.information, guide.reference[group]
+    information = work.information
     _set_to_zero(information.constant)
     _set_to_zero(information.h)
     _set_to_zero(information.J)
@@ -352,10 +415,17 @@ def _add_guided_noise(work: _Sweep, directions: Floats) -> None:
 
 @routine
 def _forward(
-    work: _Sweep, steps: SplitSteps, counts: Counts, guide: Guide, group: int, first: Floats, slopes: Floats
+    work: _Sweep,
+    steps: SplitSteps,
+    counts: Counts,
+    guide: Guide,
+    reference: Floats,
+    group: int,
+    first: Floats,
+    slopes: Floats,
 ) -> Any:
     """Follow the smoothed mean and covariance, and refit each site. Returns the mean's largest deviation."""
-    reference, mean, n = guide.reference[group], work.mean, len(first)
+    mean, n = work.mean, len(first)
     largest = spread(0.0)
     _set_to_zero(mean)
     _set_to_zero(work.covariance)
@@ -389,9 +459,9 @@ def _forward(
 
 
 @routine
-def _relinearise(work: _Sweep, steps: SplitSteps, guide: Guide, group: int, share: Any) -> None:
+def _relinearise(work: _Sweep, steps: SplitSteps, reference: Floats, group: int, share: Any) -> None:
     """Move the reference and the sites a share of the way to their new values, and linearise about them."""
-    reference, site_share = guide.reference[group], _SITE_DAMPING * share
+    site_share = _SITE_DAMPING * share
     start(work.stepper, steps, group)
     for row in range(len(reference)):
         for i in range(reference.shape[1]):
