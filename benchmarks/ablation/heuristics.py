@@ -13,7 +13,6 @@ from fitting.inference.sampling import (
     first_proposals,
     mode_proposal,
     modes,
-    noncentring,
     stage,
 )
 from fitting.inference.sampling.adaptation import InitialProposal
@@ -49,7 +48,6 @@ SEARCH = [
     Heuristic(
         "Period-matched starts", "search", [(CycleStarts, "period_matched", CycleStarts.growing_windows)]
     ),
-    Heuristic("Phase restarts", "search", [(CycleStarts, "_at_every_phase", lambda self, space, u, rng: u)]),
     Heuristic("Basin hopping", "search", [(best_fit.BestFitStrategy, "hop_basins", lambda self, rng: None)]),
     Heuristic(
         "Pulling in run-off parameters",
@@ -96,11 +94,6 @@ SAMPLER = [
     Heuristic("Adaptive move shares", "sampler", [(stage, "independence_share", lambda rate: 0.675)]),
     Heuristic("Rounds of the mode search", "modes", [(modes, "_MOST_ROUNDS", 0)]),
     Heuristic("Pilot runs and mode weights", "modes", [(choice, "weigh_modes", _unweighed)]),
-    Heuristic(
-        "Block trends",
-        "block sampler",
-        [(noncentring, "shrunken_slopes", lambda x, y: np.zeros((x.shape[1], y.shape[1])))],
-    ),
     Heuristic(
         "Block jumps", "block modes", [(first_proposals, "second_optima", lambda _, mode, rng: mode.u)]
     ),

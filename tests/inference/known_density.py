@@ -114,8 +114,6 @@ class KnownDensity:
             pool_sd=np.full((2, 2), -1),
             pool_median=np.full((2, 2), -1),
             median_over_sd=np.zeros((2, 2)),
-            whitening=np.zeros((2, 2)),
-            trends=np.zeros((2, 2, 3)),
         )
         blocks = BlockProposal.standard(local >= 0, jump=np.array([0, 0, 2.0]))
         return ModeProposal.untransformed(StudentMixture.single(centre[:2], np.eye(2)), noncentring, blocks)

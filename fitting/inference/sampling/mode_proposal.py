@@ -59,17 +59,15 @@ class ModeProposal:
         return len(self.noncentring.mode) if self.noncentring else self.shared_size
 
     def fitted_to(self, draws: Floats, rng: np.random.Generator) -> "ModeProposal":
-        """Fit every part afresh to training draws [draw, free], which come walker after walker.
+        """Fit the proposal afresh to training draws [draw, free], which come walker after walker.
 
         In that order, the later draws are nearly independent of the earlier, and can test a fit to them.
         """
         draws = draws[np.sort(rng.permutation(len(draws))[:MOST_TRAINING_DRAWS])]
-        noncentring = None
         blocks = None
         if self.noncentring and self.blocks:
-            noncentring = self.noncentring.fitted_to(draws)
-            blocks = self.blocks.fitted_to(noncentring.forward(draws))
-            draws = draws[:, noncentring.shared]
+            blocks = self.blocks.fitted_to(self.noncentring.forward(draws))
+            draws = draws[:, self.noncentring.shared]
         box_cox = fit_box_cox(_for_selection(draws))
         y, _ = box_cox.forward(draws)
         transport = fit_triangular_map(y)
@@ -77,7 +75,7 @@ class ModeProposal:
             y = transport.forward(y)
         mixture = fit_mixture(y, choose_components(y, rng), rng)
         mixture = with_defensive_components(mixture, mapped=transport is not None)
-        return ModeProposal(box_cox, mixture, transport, noncentring, blocks)
+        return ModeProposal(box_cox, mixture, transport, self.noncentring, blocks)
 
     def forward(self, u: Floats) -> Floats:
         """Transform points [point, free]."""

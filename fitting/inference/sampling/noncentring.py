@@ -13,16 +13,12 @@ general framework for the parametrization of hierarchical models".
 A slot is a position among a block's own coordinates. Blocks with fewer than the most leave slots unused.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from fitting.arrays import Floats, Ints
 from fitting.problem import Space, gathered
-
-_SATURATION = 4.0  # in sds; the trends level off here, where there were no draws to fit them to
-_LARGEST_SQUARE = 12.0  # of a standardised residual, so that no one outlier sets the trend of an sd
-_LEAST_EIGENVALUE = 1e-14  # of the largest; below this it is rounding error
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,9 +34,6 @@ class NonCentring:
     pool_sd: Ints  # the coordinate of the pool's sd
     pool_median: Ints  # that of its median, if the copy is linear in the median but the coordinate is its log
     median_over_sd: Floats  # at the mode
-    # Fitted to draws: how the scores' means and log sds still depend on the shared coordinates.
-    whitening: Floats  # [shared, shared]
-    trends: Floats  # [2, shared, used slot]
 
     @classmethod
     def at(cls, space: Space, mode: Floats, curvature: Floats) -> "NonCentring":
@@ -74,44 +67,22 @@ class NonCentring:
             pool_sd=pool_sd[local],
             pool_median=pool_median[local],
             median_over_sd=median_over_sd[local],
-            whitening=np.zeros((len(shared), len(shared))),
-            trends=np.zeros((2, len(shared), used.sum())),
         )
 
     def forward(self, u: Floats) -> Floats:
         """Return the scores [point, used slot] of points [point, free]."""
-        shared = u[:, self.shared]
-        scores, _ = self._convert(shared, gathered(u, self.local), to_scores=True)
-        mean, log_sd = self._regressors(shared) @ self.trends
-        return (scores[:, self.local >= 0] - mean) * np.exp(-log_sd)
+        scores, _ = self._convert(u[:, self.shared], gathered(u, self.local), to_scores=True)
+        return scores[:, self.local >= 0]
 
     def inverse(self, shared: Floats, scores: Floats) -> tuple[Floats, Floats]:
         """Return the points [point, free], and log |du/dscores| [point], which depends on `shared` alone."""
-        mean, log_sd = self._regressors(shared) @ self.trends
         table = np.zeros((len(scores), *self.local.shape))
-        table[:, self.local >= 0] = mean + scores * np.exp(log_sd)
+        table[:, self.local >= 0] = scores
         own, log_jacobian = self._convert(shared, table, to_scores=False)
         u = np.empty((len(shared), len(self.mode) + 1))  # the last column takes the unused slots
         u[:, self.local] = own
         u[:, self.shared] = shared
-        return u[:, :-1], log_jacobian + log_sd.sum(axis=1)
-
-    def fitted_to(self, points: Floats) -> "NonCentring":
-        """Regress the scores of draws [point, free], and their squares, on the shared coordinates."""
-        eigenvalues, directions = np.linalg.eigh(np.atleast_2d(np.cov(points[:, self.shared].T)))
-        eigenvalues = np.maximum(eigenvalues, _LEAST_EIGENVALUE * eigenvalues.max() + 1e-300)
-        plain = replace(self, whitening=directions / np.sqrt(eigenvalues), trends=np.zeros_like(self.trends))
-        x = plain._regressors(points[:, self.shared])
-        scores = plain.forward(points)
-        mean_trend = shrunken_slopes(x, scores)
-        residuals = scores - x @ mean_trend
-        squares = (residuals - residuals.mean(axis=0)) ** 2
-        # To first order, a variance over its mean is 1 + 2 log(sd over its mean).
-        relative = np.minimum(squares / (squares.mean(axis=0) + 1e-300), _LARGEST_SQUARE)
-        return replace(plain, trends=np.array([mean_trend, shrunken_slopes(x, relative / 2)]))
-
-    def _regressors(self, shared: Floats) -> Floats:
-        return _SATURATION * np.tanh((shared - self.mode[self.shared]) @ self.whitening / _SATURATION)
+        return u[:, :-1], log_jacobian
 
     def _convert(self, shared: Floats, given: Floats, to_scores: bool) -> tuple[Floats, Floats]:
         """Turn coordinates [point, block, slot] into scores, or scores into coordinates, slot by slot.
@@ -172,17 +143,3 @@ def _pools(space: Space, mode: Floats) -> tuple[Ints, Ints, Floats]:
             pool_median[i] = index[pool.median]
             median_over_sd[i] = np.ravel(values[pool.median] / (values[pool.sd] or np.inf))[0]
     return pool_sd, pool_median, median_over_sd
-
-
-def shrunken_slopes(x: Floats, y: Floats) -> Floats:
-    """Return the slopes [regressor, response] of y [point, response] on whitened x [point, regressor].
-
-    The draws are autocorrelated, so the slopes' error variance e is estimated from how far the two halves of
-    the points disagree. Each slope b is then shrunk to b max(1 - 2e/b^2, 0), as by a non-negative garrote.
-    """
-    x_halves = np.array_split(x - x.mean(axis=0), 2)
-    y_halves = np.array_split(y - y.mean(axis=0), 2)
-    first, second = (a.T @ b / len(a) for a, b in zip(x_halves, y_halves, strict=True))
-    slopes = (first + second) / 2
-    error_variance = np.mean((first - second) ** 2) / 4
-    return slopes * np.maximum(1 - 2 * error_variance / (slopes**2 + 1e-300), 0)

@@ -14,7 +14,7 @@ from fitting.problem.data_layout import DataLayout
 from fitting.problem.hints.records import Starts
 from fitting.problem.hints.surrogate import WindowMisfit
 from fitting.problem.parameters.space import Space
-from fitting.problem.parameters.starting_points import scatter, unit_exponents, with_new_initial_values
+from fitting.problem.parameters.starting_points import scatter, unit_exponents
 from fitting.problem.periodogram import Periodogram, likely_periods, typical
 from fitting.problem.processes.interface import ROUGH, Process
 
@@ -27,9 +27,7 @@ _CANDIDATES_FOR_WINDOWS, _CANDIDATES_FOR_PERIODS = 4, 24
 _FIRST_WINDOW_ITERATIONS, _LATER_WINDOW_ITERATIONS, _WHOLE_SPAN_ITERATIONS = 20, 6, 15
 _NEAR_FIRST_COUNTS = 0.4  # the spread of initial values for a window, which leans on the first counts
 _TRIAL_PERIODS, _TRIAL_POINTS = 6, 61  # over which a candidate's own period is measured
-_LAST_POINTS = 20  # the last two periods of those, by when a transient has mostly gone
 _LARGEST_RESCALING = 3.0  # in logarithms; a candidate that needs more has no cycle to speak of
-_PHASES = 12  # one of which is then within 15 degrees of the right one
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,31 +93,7 @@ class CycleStarts:
         exponents = unit_exponents(space)
         logs = np.clip(np.log(np.maximum(factors, 1e-9)).T, -_LARGEST_RESCALING, _LARGEST_RESCALING)
         u = np.clip(u + logs[:, : exponents.shape[1]] @ exponents.T, *space.box)
-        if variant % 2 and not model.outside_forces and data.duration > 2 * data.period:
-            late = [root[:, -_LAST_POINTS:] for root in roots.values()]
-            amplitudes = np.mean([x.std(axis=1) / (x.mean(axis=1) + 1e-300) for x in late], axis=0)
-            seen = np.mean([np.sqrt(np.abs(one.values)).std() / np.sqrt(typical(one) or 1) for one in tracks])
-            closest = np.argsort(np.abs(amplitudes - seen), kind="stable")
-            u = self._at_every_phase(space, u[closest[: len(u) // _PHASES]], rng)
         return Starts(u, [self._window(data.duration).objective(_WHOLE_SPAN_ITERATIONS)])
-
-    def _at_every_phase(self, space: Space, u: Floats, rng: np.random.Generator) -> Floats:
-        """Copies that start all round their own cycle, or else anywhere, as a transient shifts the phase too.
-
-        Out of step with the data, a lasting cycle would lose to a damped one.
-        """
-        design = self.process.design
-        times = self.data.spans[:, :1] + self.data.period * (1 + np.arange(_PHASES) / _PHASES)
-        states = self.process.solve(space.values(u), times, ROUGH).states
-        copies = with_new_initial_values(space, np.repeat(u, _PHASES, axis=0), rng)
-        on_cycle = np.arange(len(copies)) // _CANDIDATES_FOR_PERIODS % 2 == 0  # every other start
-        for state, start in design.model.initial.items():
-            for experiment, name in enumerate(design.copies.get(start.name, ())):
-                if name in space.names:
-                    column = space.names.index(name)
-                    moved = space.free[column].coordinate(states[state][:, experiment].ravel())
-                    copies[:, column] = np.where(on_cycle & np.isfinite(moved), moved, copies[:, column])
-        return np.clip(copies, *space.box)
 
     def _window(self, horizon: float) -> WindowMisfit:
         return WindowMisfit(self.process, self.data, self.blocks, horizon)
