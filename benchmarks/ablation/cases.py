@@ -31,7 +31,7 @@ _WAVE_FREQUENCY = {"min": 0.1, "max": 0.9, "prior": "uniform(min=0.1, max=0.9)"}
 
 @dataclass(frozen=True)
 class Split:
-    """The true share of the posterior in each mode. The modes lie between edges in one quantity."""
+    """The true share of the posterior in each mode or shelf. They lie between edges in one quantity."""
 
     name: str
     edges: Sequence[float]
@@ -131,13 +131,26 @@ def _sixty_flasks(scratch: Path) -> Problem:
     return _from_study(scratch, {"data": data, "fits": {"by_treatment": study["fits"]["by_treatment"]}})
 
 
+def _with_lognormal_priors(
+    folder: Path, series: str, wide: dict[str, float], first: dict[str, float]
+) -> Problem:
+    """The model `limit`, given the medians of its rates and capacities and of its initial values."""
+    narrow = first | {"sigma_prey": 0.3, "sigma_predator": 0.3}
+    priors = {name: {"prior": f"lognormal(median={x}, sigma=2)"} for name, x in wide.items()}
+    priors |= {name: {"prior": f"lognormal(median={x}, sigma=1)"} for name, x in narrow.items()}
+    return _published(folder, series, "limit", parameters=priors)
+
+
 def _veilleux_with_two_modes(folder: Path) -> Problem:
     """With the priors of `test_the_second_mode_of_veilleux_series_has_its_share`."""
     wide = {"r": 1.279, "K": 97.22, "kappa": 0.02559, "chi": 0.402, "d": 1.279, "c": 0.5141}
-    narrow = {"N0": 15.65, "P0": 5.76, "sigma_prey": 0.3, "sigma_predator": 0.3}
-    priors = {name: {"prior": f"lognormal(median={x}, sigma=2)"} for name, x in wide.items()}
-    priors |= {name: {"prior": f"lognormal(median={x}, sigma=1)"} for name, x in narrow.items()}
-    return _published(folder, "Veilleux", "limit", parameters=priors)
+    return _with_lognormal_priors(folder, "Veilleux", wide, {"N0": 15.65, "P0": 5.76})
+
+
+def gause_with_a_shelf(folder: Path) -> Problem:
+    """A thin, bent shelf runs out to large K and P0. Long runs put 13 to 15 % of the posterior at P0 > 3."""
+    wide = {"r": 0.754, "K": 8.047, "kappa": 0.1046, "chi": 1.188, "d": 0.754, "c": 0.8958}
+    return _with_lognormal_priors(folder, "Gause 32", wide, {"N0": 2.9, "P0": 1.55})
 
 
 def built_in_cases(scratch: Path) -> list[Case]:
@@ -173,11 +186,19 @@ def published_cases(folder: Path, scratch: Path) -> list[Case]:
         case("hare-lynx 1845", "limit", {"search"}, 775.583),
         case("Veilleux", "lotka_volterra", {"search"}, 694.934),
         case("Veilleux", "limit", {"search"}, 693.729),
-        case("Huffaker 1958", "limit", {"search", "sampler"}, 478.862),
+        case("Huffaker 1958", "limit", {"search", "sampler", "shelves"}, 478.862),
         case("mink-muskrat", "limit", {"search"}),
         case("Huffaker 1963", "lotka_volterra", {"search", "sampler", "modes"}),
         case("lynx alone", "lotka_volterra", {"search", "sampler", "modes"}),
-        Case("Veilleux, two modes", partial(_veilleux_with_two_modes, folder), {"sampler", "modes"}),
+        Case(
+            "Veilleux, two modes", partial(_veilleux_with_two_modes, folder), {"sampler", "modes", "shelves"}
+        ),
+        Case(
+            "Gause, a shelf",
+            partial(gause_with_a_shelf, folder),
+            {"shelves"},
+            split=Split("P0", [0, 3, np.inf], [0.86, 0.14]),
+        ),
         Case(
             "Rosenbaum's flasks", partial(_from_study, scratch, microcosms), {"block search", "block sampler"}
         ),

@@ -85,6 +85,11 @@ SAMPLER = [
             )
         ],
     ),
+    Heuristic(
+        "Shelves",
+        "shelves",
+        [(first_proposals.FirstProposals, "at_conditional_modes", lambda self, seed: [])],
+    ),
     Heuristic("Pooled training draws", "sampler", [(ensemble, "pools_training_draws", lambda state: False)]),
     Heuristic(
         "Initial draws in each refit", "sampler", [(adaptation, "with_initial_draws", lambda own, *_: own)]

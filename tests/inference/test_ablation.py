@@ -34,7 +34,7 @@ def test_an_alias_wins_only_without_its_penalty(cases):
 @pytest.mark.slow
 def test_a_block_jumps_to_its_other_optimum(cases):
     problem = cases["two frequencies a block"].build()
-    mode = first_proposals(problem, search(problem, 1).u[:1], 1)[0].proposal.modes[0]
+    mode = first_proposals(problem, search(problem, 1).u[:1], 1).proposals[0].proposal.modes[0]
     transformed = np.zeros((2, mode.size))
     transformed[1, mode.shared_size :] = mode.blocks.jump[mode.blocks.used]
     before, after = problem.space.natural(mode.inverse(transformed)[0])

@@ -7,11 +7,13 @@ from functools import partial
 import numpy as np
 
 from fitting.arrays import Floats
+from fitting.inference.sampling.dropped_modes import MOST_MODES, DroppedModesCheck
 from fitting.inference.sampling.ensemble import EnsembleSampler
-from fitting.inference.sampling.first_proposals import first_proposals
+from fitting.inference.sampling.first_proposals import FirstProposals, first_proposals
 from fitting.inference.sampling.mode_weights import weigh_modes
 from fitting.inference.sampling.pseudo_marginal import PseudoMarginalSampler
 from fitting.inference.sampling.sampler import Sampler
+from fitting.inference.sampling.shelves import with_shelves
 from fitting.inference.tasks import Map
 from fitting.problem import HasUnbiasedEstimate, Problem
 
@@ -42,21 +44,28 @@ def choose_sampler(
         max_steps: The budget of each walker, warm-up included.
         exact: If false, a likelihood whose `log_density` is an approximation is taken as it is.
     """
+    first = first_proposals(problem, fits, seed, map_tasks)
+    ensembles = ensemble_sampler(problem, first, seed, ess, max_steps, map_tasks)
+    sampler: Sampler = ensembles
     if exact and isinstance(problem.conditional, HasUnbiasedEstimate):
-        approximate = ensemble_sampler(problem, fits, seed, ess, max_steps, map_tasks)
         # Its proposals are trained by importance sampling, so it needs no more walkers for that.
-        walkers = max(_SMALL_ENSEMBLE, approximate.walkers - _LANES)
-        return PseudoMarginalSampler(problem, replace(approximate, walkers=walkers))
-    return ensemble_sampler(problem, fits, seed, ess, max_steps, map_tasks)
+        walkers = max(_SMALL_ENSEMBLE, ensembles.walkers - _LANES)
+        sampler = PseudoMarginalSampler(problem, replace(ensembles, walkers=walkers))
+    if len(first.modes) > MOST_MODES:
+        return DroppedModesCheck(sampler, first.modes, list(problem.space.names))
+    return sampler
 
 
 def ensemble_sampler(
-    problem: Problem, fits: Floats, seed: int, ess: int, max_steps: int, map_tasks: Map = map
+    problem: Problem, first: FirstProposals, seed: int, ess: int, max_steps: int, map_tasks: Map = map
 ) -> EnsembleSampler:
-    """Find and weigh the modes of `log_posterior`, and return a sampler that starts from them."""
+    """Weigh the modes and shelves of `log_posterior`, and return a sampler that starts from them."""
     log_density = partial(log_posterior, problem)
-    initial = weigh_modes(log_density, first_proposals(problem, fits, seed, map_tasks), seed, map_tasks)
-    costly = isinstance(problem.conditional, HasUnbiasedEstimate) or initial.proposal.has_blocks
+    initial = weigh_modes(log_density, first.proposals, seed, map_tasks)
+    estimated = isinstance(problem.conditional, HasUnbiasedEstimate)
+    if not estimated:  # or else the pseudo-marginal sampler's tempered pilot run looks for shelves
+        initial = with_shelves(log_density, initial, first.at_conditional_modes(seed), seed)
+    costly = estimated or initial.proposal.has_blocks
     usual = _SMALL_ENSEMBLE if costly or ess <= _SMALL_ESS else _LARGE_ENSEMBLE
     needed = _LANES * math.ceil(_WALKERS_PER_COORDINATE * initial.proposal.shared_size / _LANES)
     quantities = partial(varying_quantities, problem)

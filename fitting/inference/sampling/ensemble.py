@@ -245,7 +245,7 @@ class EnsembleSampler:
         found = self.map_tasks(diagnose, [values.reshape(shape[:3]) for values in quantities.values()])
         convergence = dict(zip(quantities, found, strict=True))
         # Walkers must also pass between the modes often.
-        modes = state.modes()
+        modes = state.modes(self.initial.peaks)
         shares = np.bincount(modes.ravel()) / modes.size
         for mode in np.flatnonzero(shares >= LEAST_MODE_SHARE)[1:]:
             convergence[f"the share of mode {mode + 1}"] = diagnose_indicator((modes == mode).astype(float))

@@ -55,9 +55,14 @@ class EnsembleState:
     def mean_log_density(self) -> float:
         return float(np.array([one.log_densities for one in self.walkers]).sum(axis=2).mean())
 
-    def modes(self) -> Ints:
-        """Return the mode of each draw, [ensemble, step, walker], from 0 for the heaviest."""
-        _, groups = self.proposals[0].connected_modes(self.draws.reshape(-1, self.draws.shape[3]))
+    def modes(self, peaks: int) -> Ints:
+        """Return the mode of each draw, [ensemble, step, walker], from 0 for the heaviest.
+
+        Only the first `peaks` proposals count. The rest are of shelves, and one may overlap two modes.
+        """
+        proposal = self.proposals[0]
+        of_peaks = MixtureProposal(proposal.modes[:peaks], proposal.weights[:peaks])
+        _, groups = of_peaks.connected_modes(self.draws.reshape(-1, self.draws.shape[3]))
         ranks = np.argsort(np.argsort(-np.bincount(groups), kind="stable"))
         return ranks[groups].reshape(self.draws.shape[:3])
 

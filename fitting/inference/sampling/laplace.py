@@ -4,6 +4,7 @@ Up to a constant, a mode's log mass is then -cost - log|H| / 2. See Tierney and 
 approximations for posterior moments and marginal densities". Here H is the Gauss-Newton curvature.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
@@ -20,7 +21,6 @@ from fitting.problem import NORMAL
 NEGLIGIBLE_GAP = 12.0  # a mode beyond this is dropped
 HEAVY_GAP = 6.0  # one within this could hold a share worth reporting
 _COST_GAP = 2 * NEGLIGIBLE_GAP  # a low mode may make up for this much in cost by its width
-_MOST_MODES = 8  # each needs a pilot run, and takes a share of the walkers
 # The ends that are refined: the best with distinct costs, and the very best whatever their costs, since
 # mirror images have the same. The latter are one batch of the solver.
 _MOST_DISTINCT = 16
@@ -51,11 +51,19 @@ class LaplaceMode:
         return bool((u - self.u) @ self.curvature @ (u - self.u) <= _SAME_MODE**2)
 
 
-def distinct_modes(objective: PosteriorObjective, u: Floats, cost: Floats) -> list[LaplaceMode]:
-    """Return the modes near these ends [end, free] that could hold any weight, heaviest first."""
+def distinct_modes(
+    objective: PosteriorObjective, u: Floats, cost: Floats, known: Sequence[LaplaceMode] = ()
+) -> list[LaplaceMode]:
+    """Return the modes that could hold any weight, heaviest first: the `known` and any near ends u."""
+    u = np.vstack([*(mode.u for mode in known), u])
+    cost = np.append([mode.cost for mode in known], cost)
     close = np.flatnonzero(cost <= cost.min() + _COST_GAP)
     distinct = close[best_distinct(cost[close], _MOST_DISTINCT, _DISTINCT_COST)]
-    starts = u[np.union1d(distinct, np.argsort(cost)[:_MOST_ALIKE])]
+    alike = list(np.argsort(cost))
+    if known:  # their copies would crowd out their mirror images
+        gaps = np.abs(cost[:, None] - cost[: len(known)]).min(axis=1)
+        alike = [i for i in alike if gaps[i] < _DISTINCT_COST and not any(one.covers(u[i]) for one in known)]
+    starts = u[sorted({*range(len(known)), *distinct, *alike[:_MOST_ALIKE]})]
     ends = objective.descend(starts, NORMAL, _REFINING_ITERATIONS)
     order = np.argsort(ends.cost, kind="stable")[: np.isfinite(ends.cost).sum()]
     if not len(order):
@@ -66,7 +74,7 @@ def distinct_modes(objective: PosteriorObjective, u: Floats, cost: Floats) -> li
     for one in found:
         if one.log_mass > heaviest - NEGLIGIBLE_GAP and not any(mode.covers(one.u) for mode in modes):
             modes.append(one)
-    return sorted(modes, key=lambda mode: -mode.log_mass)[:_MOST_MODES]
+    return sorted(modes, key=lambda mode: -mode.log_mass)
 
 
 def laplace_at(objective: PosteriorObjective, u: Floats, cost: Floats) -> list[LaplaceMode]:

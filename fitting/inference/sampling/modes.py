@@ -70,8 +70,7 @@ class ModeStrategy:
 
     def update(self, round_: int, ends: Descent) -> bool:
         known = np.array([mode.cost for mode in self.modes])
-        u = np.vstack([[mode.u for mode in self.modes], ends.u])
-        self.modes = distinct_modes(self.objective, u, np.append(known, ends.cost))
+        self.modes = distinct_modes(self.objective, ends.u, ends.cost, self.modes)
         return any(np.abs(mode.cost - known).min() >= _SAME_COST for mode in heavy_modes(self.modes))
 
     def patience(self) -> int:
