@@ -1,10 +1,12 @@
 import ast
 import re
 from graphlib import CycleError, TopologicalSorter
+from typing import Protocol
 
 import pytest
 
 import fitting
+from fitting.problem.likelihoods import interface
 from tests.support import ROOT
 
 PACKAGE = ROOT / "fitting"
@@ -135,3 +137,22 @@ def test_a_method_sees_nothing_behind_the_likelihood():
 )
 def test_that_rule_catches_the_solver_the_tables_and_a_noise(line):
     assert behind_the_interface(imports(line))
+
+
+def test_a_method_asks_a_likelihood_only_for_its_operations_and_protocols():
+    offered = {
+        name
+        for kind in vars(interface).values()
+        if isinstance(kind, type) and (kind is interface.Likelihood or Protocol in kind.__bases__)
+        for name in vars(kind)
+    }
+    protocols = {name for name, kind in vars(interface).items() if Protocol in getattr(kind, "__bases__", ())}
+    for path in (PACKAGE / "inference").rglob("*.py"):
+        source = path.read_text("utf-8")
+        assert set(re.findall(r"\b(?:problem|self)\.(?:likelihood|conditional)\.(\w+)", source)) <= offered, (
+            path
+        )
+        assert set(re.findall(r"isinstance\([\w.]*(?:likelihood|conditional), (\w+)", source)) <= protocols, (
+            path
+        )
+        assert not re.search(r"(?:hasattr|getattr|type)\([\w.]*(?:likelihood|conditional)\b", source), path

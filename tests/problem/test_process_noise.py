@@ -34,8 +34,8 @@ def nlls(model, data, parameters, **spec):
 def gompertz_nll(times, counts, r, K, tau, sigma, shift=0):
     """The logarithm is an Ornstein-Uhlenbeck process, which starts about the first count with sd 1."""
     first, level, decay = np.log(counts[times == 0].mean()), np.log(K) - tau**2 / (2 * r), np.exp(-r * times)
-    wander = tau**2 / (2 * r) * (np.exp(-r * np.abs(times[:, None] - times)) - np.outer(decay, decay))
-    covariance = np.outer(decay, decay) + wander + sigma**2 * np.eye(len(times))
+    of_noise = tau**2 / (2 * r) * (np.exp(-r * np.abs(times[:, None] - times)) - np.outer(decay, decay))
+    covariance = np.outer(decay, decay) + of_noise + sigma**2 * np.eye(len(times))
     mean = level + (first - level) * decay + shift
     return np.log(counts).sum() - stats.multivariate_normal(mean, covariance).logpdf(np.log(counts))
 
@@ -105,6 +105,7 @@ def test_with_no_noise_and_a_held_start_it_is_the_plain_likelihood():
 
 
 def test_the_stiff_model_tends_to_its_limit():
+    """The values are the limit model's, as in `test_published_series`."""
     values = TABLE_2 | {"tau_N": 0.15, "tau_P": 0.2, "sigma_prey": 0.1, "sigma_predator": 0.1}
     gaussian, exact = nlls("epsilon", hare_lynx(scale=1000), values | {"epsilon": 1e-6})
     assert (gaussian, exact.nll) == pytest.approx((411.62, 412.0), abs=0.15)
@@ -141,6 +142,7 @@ def test_the_stiff_model_tends_to_its_limit():
     ],
 )
 def test_published_series(file, model, values, expected):
+    """From an extended Kalman filter written with SciPy, and two other particle filters (good to 0.2)."""
     names = [
         *(TABLE_2 if model == "limit" else list(LOTKA)[:4]),
         "tau_N",
@@ -177,12 +179,14 @@ def test_what_has_no_sound_meaning_is_refused(model, spec, words):
 
 
 def test_simulate_draws_seeded_paths_by_itos_rule(tmp_path):
-    (path := tmp_path / "m.toml").write_text('[equations]\nN = "r*N"')
+    path = tmp_path / "m.toml"
+    path.write_text('[equations]\nN = "r*N"')
 
     def logs(seed):
         table = fitting.simulate(path, {"r": 0.045, "N0": 1, "tau_N": 0.3}, until=300, points=1201, seed=seed)
         return np.log(table.N)
 
-    steps = np.diff(first := logs(1))
+    first = logs(1)
+    steps = np.diff(first)
     assert first.equals(logs(1)) and not first.equals(logs(2))
     assert stats.kstest(steps, stats.norm(0, 0.15).cdf).pvalue > 0.01 and abs(steps.mean()) < 0.01

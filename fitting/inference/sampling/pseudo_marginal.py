@@ -10,8 +10,7 @@ point that it is at, has the true posterior as its stationary distribution.
 3. Otherwise they only start the walkers and train their proposals. Importance sampling is then too sure of
    itself, since its weights say nothing of a region that it has hardly reached; the walkers go into it.
 4. If the chains do not converge, or their draws need shorter time steps, the particle filter is tuned again
-on
-   those draws, and new chains start from them.
+   on those draws, and new chains start from them.
 """
 
 import math

@@ -67,6 +67,8 @@ def cause_under_process_noise(posterior: Posterior) -> Cause | None:
     use = posterior.particle_filter
     if posterior.converged or use is None:
         return None
+    if any(one.code == "too_many_modes" for one in posterior.shortfalls):  # more steps cannot help
+        return None
     steps = max(_MORE_STEPS * posterior.steps, _STEPS_FOR_MORE_PARTICLES)
     more_steps = (
         f"Set {code(f'max_steps = {steps}')} in the fit’s table of {code('study.toml')}, and run that"
