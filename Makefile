@@ -53,7 +53,6 @@ $(VENV)/.installed-dev: pyproject.toml
 
 $(BENCH_VENV)/.installed: pyproject.toml
 	$(call install,$(BENCH_PYTHON),$(BENCH_VENV),[bench])
-	$(BENCH_VENV)/bin/python -m pip install --quiet --no-deps particles  # it asks for NumPy 1, and runs on 2
 	touch $@
 
 # Each "name>=version" of pyproject.toml is installed as name==version.

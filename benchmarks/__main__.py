@@ -18,7 +18,7 @@ from benchmarks.markdown import Target, paragraph, table
 from benchmarks.studies import fill_cache
 
 BENCHMARKS = ("solvers", "samplers", "experiments", "process_noise", "search", "study", "scaling", "reading")
-_PACKAGES = "lynxfit numpy scipy numba emcee arviz-stats jax diffrax numpyro pystan httpstan pypesto"
+_PACKAGES = "lynxfit numpy scipy numba emcee arviz-stats jax diffrax numpyro pypomp pystan httpstan pypesto"
 
 
 def _version(package: str) -> str:
@@ -45,10 +45,9 @@ def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"of {', '.join(BENCHMARKS)}; default: all")
     parser.add_argument("--quick", action="store_true", help="a smoke run, whose figures mean little")
-    parser.add_argument(
-        "--series", type=Path, metavar="FILE", help="the counts for `search` and `process_noise`"
-    )
+    parser.add_argument("--series", type=Path, metavar="FILE", help="the counts for `search`")
     parser.add_argument("--flasks", type=Path, metavar="FILE", help="the counts for `experiments`")
+    parser.add_argument("--published", type=Path, metavar="FOLDER", help="the series for `process_noise`")
     given = parser.parse_args()
     unknown = [name for name in given.names if name not in BENCHMARKS]
     if unknown:
@@ -57,6 +56,9 @@ def main() -> int:
     missing = [file for file in files if file and not file.is_file()]
     if missing:
         parser.error(f"{missing[0]} is not a file.")
+    published = given.published and given.published.resolve()
+    if published and not published.is_dir():
+        parser.error(f"{published} is not a folder.")
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that a running peer is stopped too
     keep_to(CORES)
     _describe_machine()
@@ -64,10 +66,10 @@ def main() -> int:
         paragraph("**A smoke run: the problems are cut down, so figures and verdicts mean little.**")
     targets, failed = [], False
     with tempfile.TemporaryDirectory() as scratch:
-        options = Options(given.quick, *files, Path(scratch))
+        options = Options(given.quick, *files, published, Path(scratch))
         fill_cache(options)
         for name in given.names or BENCHMARKS:
-            paragraph(f"### {name.capitalize()}")
+            paragraph(f"### {name.replace('_', ' ').capitalize()}")
             began = time.perf_counter()
             try:
                 targets += import_module(f"benchmarks.{name}").run(options)

@@ -27,6 +27,7 @@ class Options:
     quick: bool
     series: Path | None
     flasks: Path | None
+    published: Path | None  # a folder
     scratch: Path
 
     def new_folder(self) -> Path:
@@ -42,6 +43,28 @@ class Usage:
     seconds: float
     pss: float  # peak of the whole process tree, MB; shared pages are counted once
     rss: float  # the same, with shared pages counted in each process
+
+
+class Stopwatch:
+    """Times a `with` block, by the wall clock and by the CPU time of this process and its children."""
+
+    seconds: float
+    cpu_seconds: float
+
+    def __enter__(self) -> "Stopwatch":
+        self._began = time.perf_counter()
+        self._cpu_before = _tree_cpu_seconds()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.seconds = time.perf_counter() - self._began
+        self.cpu_seconds = _tree_cpu_seconds() - self._cpu_before
+
+
+def _tree_cpu_seconds() -> float:
+    own = psutil.Process()
+    times = [process.cpu_times() for process in (own, *own.children(recursive=True))]
+    return sum(one.user + one.system + one.children_user + one.children_system for one in times)
 
 
 def keep_to(cores: int) -> None:

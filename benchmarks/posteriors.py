@@ -24,6 +24,7 @@ class Draws:
     seconds: float  # warm-up included
     compiling: float | None = None
     note: str = ""
+    cpu_seconds: float | None = None  # of the same work as `seconds`, over all threads and processes
 
 
 class Posterior:

@@ -20,7 +20,7 @@ _PEERS = {
     "NumPyro + diffrax": ("numpyro", ("numpyro", "diffrax")),
     "Stan": ("stan", ("stan",)),
     "NumPyro on the latent path": ("latent", ("numpyro",)),
-    "Particle MCMC by `particles`": ("particles", ("particles",)),
+    "pypomp's particle MCMC": ("pypomp", ("pypomp",)),
 }
 # Warm-up and kept steps of each chain or walker. NUTS needs 150 to settle its step size.
 _LENGTHS = {
@@ -28,9 +28,10 @@ _LENGTHS = {
     "limit": {"emcee": (200, 1500), "numpyro": (200, 2000), "stan": (200, 1500)},
     "epsilon": {"emcee": (100, 600), "numpyro": (150, 150), "stan": (150, 150)},
     "flasks": {"numpyro": (150, 1500), "stan": (150, 1500)},
-    "process_noise": {"latent": (400, 6000), "particles": (400, 1600)},
+    "veilleux": {"latent": (150, 6000), "pypomp": (200, 5000)},
+    "91_years": {"latent": (200, 5000), "pypomp": (200, 2000)},
 }
-_WANTED = {"posteriordb": 100, "limit": 30, "epsilon": None, "flasks": 10, "process_noise": 20}
+_WANTED = {"posteriordb": 100, "limit": 30, "epsilon": None, "flasks": 10}
 # posteriordb's means, from 10,000 draws by Stan; and medians from two long runs made apart from lynxfit.
 _REFERENCES = {
     "posteriordb": ("mean", [0.546864, 0.0277473, 0.800095, 0.0240859, 34.0352, 5.93590, 0.248057, 0.251017]),
@@ -76,7 +77,7 @@ def errors_off(posterior: Posterior, values: Any, other: Any = None) -> float:
     return float((np.abs(centre - truth) / np.hypot(error, allowance)).max())
 
 
-def _run_peers(options: Options, posterior: Posterior) -> tuple[dict[str, Score], list[list[str]]]:
+def run_peers(options: Options, posterior: Posterior) -> tuple[dict[str, Score], list[list[str]]]:
     scores, absent = {}, []
     for title, (module, needs) in _PEERS.items():
         if module not in _LENGTHS[posterior.title]:
@@ -116,7 +117,7 @@ def _row(title: str, score: Score, gap: float | None) -> list[str]:
 def race(options: Options, posterior: Posterior) -> list[Target]:
     own = posterior.study_in(options.new_folder())["fits"][posterior.fit]["ess"]
     ours = {own: _lynxfit(options, posterior)}
-    peers, absent = _run_peers(options, posterior)
+    peers, absent = run_peers(options, posterior)
     best = max(peers, key=lambda title: peers[title].rate, default="")
     if best and not options.quick and not 0.5 < peers[best].ess / ours[own].ess < 2:
         matched = max(100, int(round(peers[best].ess, -2)))

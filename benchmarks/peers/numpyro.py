@@ -1,19 +1,15 @@
 """NumPyro's NUTS with diffrax, one chain a core."""
 
-import time
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from numpyro.infer import NUTS
 
-from benchmarks.harness import CORES
+from benchmarks.peers.jax_chains import run_side_by_side
 from benchmarks.posteriors import Draws, Posterior
 
 jax.config.update("jax_enable_x64", True)
-jax.config.update("jax_cpu_enable_async_dispatch", False)  # each chain runs on the thread that calls it
 
 
 def sample(posterior: Posterior, rtol: float, warm_up: int, steps: int) -> Draws:
@@ -38,12 +34,7 @@ def run_chains(kernel: Any, size: int, warm_up: int, steps: int, natural: Any) -
         first = kernel.init(key, warm_up, jnp.zeros(size), (), {})
         return jax.lax.scan(step, first, length=warm_up + steps)[1]
 
-    keys, began = list(jax.random.split(jax.random.PRNGKey(1), CORES)), time.perf_counter()
-    compiled = jax.jit(chain).lower(keys[0]).compile()
-    ready = time.perf_counter()
-    with ThreadPoolExecutor(CORES) as pool:
-        chains = list(pool.map(lambda key: jax.block_until_ready(compiled(key)), keys))
-    seconds = time.perf_counter() - ready
-    z, diverging = (np.array(part)[:, warm_up:] for part in zip(*chains, strict=True))
-    note = f"{diverging.sum()} divergent" if diverging.any() else ""
-    return Draws(natural(z), seconds, ready - began, note)
+    (z, diverging), spent, compiling = run_side_by_side(chain)
+    divergent = diverging[:, warm_up:].sum()
+    note = f"{divergent} divergent" if divergent else ""
+    return Draws(natural(z[:, warm_up:]), spent.seconds, compiling, note, spent.cpu_seconds)
