@@ -101,7 +101,9 @@ def _fit_lines(results: Results, name: str, most: int | None = None) -> list[str
 
 
 def _of_process_noise(fit: Fit) -> list[str]:
-    texts = ["The nll has initial values integrated out, unlike one without process noise"]
+    texts = [
+        "Initial values are integrated out, so this nll is not comparable with one without process noise"
+    ]
     if fit.posterior and how_sampled(fit.posterior):
         texts.append(f"Sampled by {how_sampled(fit.posterior)}")
     if role_of_prior(fit):

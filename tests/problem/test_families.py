@@ -55,6 +55,16 @@ def test_its_variance_is_about_that_of_its_draws(family):
     assert normal_sd == pytest.approx(np.sqrt(family.variance(400.0, settings)), rel=0.2)
 
 
+def test_its_variance_goes_as_the_stated_power_of_its_first_parameter(family):
+    settings = settings_of(family)
+    for first in family.parameters[:1]:
+        doubled = settings | {first.name: 2 * first.size}
+        before, after = (
+            family.variance(CURVE, one) * family.controlled_share(CURVE, one) for one in (settings, doubled)
+        )
+        np.testing.assert_allclose(after / before, 2.0**family.variance_power)
+
+
 def test_its_tails_are_its_distributions_if_it_has_them(family):
     if not family.has_tails:
         pytest.skip("it takes no censored counts")

@@ -17,8 +17,9 @@ class Tally(Record):
 
 
 def tally(job):
-    found = job.work.record("tally", "tally", job.key, Tally, lambda: Tally(counts=len(job.problem.data.y)))
-    job.found["tally"] = found
+    step = stored_as = "tally"
+    counts = len(job.problem.data.y)
+    job.found["tally"] = job.work.record(step, stored_as, job.key, Tally, lambda: Tally(counts=counts))
 
 
 def broken(job):
@@ -26,12 +27,15 @@ def broken(job):
 
 
 def section(results, _):
-    tallies = [Tally.model_validate(fit.tally) for fit in results.fits.values()]
+    """It is called for every report, whether or not its step has run."""
+    records = [getattr(fit, "tally", None) for fit in results.fits.values()]
+    tallies = [Tally.model_validate(one) for one in records if one is not None]
     return Section("Tally", [Paragraph(f"{one.counts} were tallied.") for one in tallies])
 
 
 @pytest.fixture
 def add(monkeypatch):
+    """In the package, a topic would name its functions as "study.tally:run". Here they are in this file."""
     resolve = topics.resolve_name
     monkeypatch.setattr(topics, "resolve_name", lambda name: globals().get(name[8:]) or resolve(name))
     before = list(topics.TOPICS)
@@ -44,6 +48,8 @@ def test_one_entry_adds_a_step_and_its_section(add, tmp_path):
     fitting.fit(TABLE, **QUICK, steps="tally,report", out=tmp_path)
     assert "42 were tallied." in (tmp_path / "report.html").read_text("utf-8")
     assert fitting.load_results(tmp_path).steps == ["fit", "report", "tally"]
+    fitting.fit(TABLE, **QUICK, steps="report", out=tmp_path / "without")
+    assert "tallied" not in (tmp_path / "without" / "report.html").read_text("utf-8")
 
 
 def test_a_bug_fails_the_tests_and_otherwise_leaves_its_traceback(add, tmp_path, monkeypatch):

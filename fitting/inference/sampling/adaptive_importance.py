@@ -77,7 +77,7 @@ class ImportanceSample:
     def training_draws(self, rng: np.random.Generator) -> Floats:
         """Return draws [draw, free] to fit a proposal to. Copies of one draw lie side by side."""
         order = rng.permutation(len(self.u))
-        logs = flattened(_TRAINING_POWER * self.log_weights[order], _TRAINING_SIZE)
+        logs = tempered_weights(_TRAINING_POWER * self.log_weights[order], _TRAINING_SIZE)
         return self.u[order[resample(logs, MOST_TRAINING_DRAWS, rng)]]
 
     def next_proposal(self, initial: InitialProposal, seed: int) -> MixtureProposal:
@@ -105,7 +105,7 @@ def effective_size(log_weights: Floats) -> float:
     return float(1 / (special.softmax(log_weights) ** 2).sum())
 
 
-def flattened(log_weights: Floats, size: float) -> Floats:
+def tempered_weights(log_weights: Floats, size: float) -> Floats:
     """Return the weights to the largest power, up to 1, that leaves them this effective size."""
     size = min(size, len(log_weights) / 2)
     if effective_size(log_weights) >= size:

@@ -1,7 +1,8 @@
 """Prior-data conflict: do the priors hold a posterior away from the best fit?
 
 If the data alone place the draws, twice their nll's excess over the best is chi-squared, with as many degrees
-of freedom as there are parameters. A median excess well above half that number is the priors' doing.
+of freedom as there are parameters. A median excess well above half that number is the priors' doing. This is
+a rule of thumb on the posterior deviance, and not a calibrated test.
 """
 
 import numpy as np
@@ -11,17 +12,15 @@ from fitting.problem import Problem
 from fitting.results.fits import Conflict
 
 _FAR = 4.5  # in nll: what a shift of three standard errors costs
-_ALLOWANCE_PER_SLOT = (
-    0.25  # more, for each of a block's own parameters, whose few counts leave it far from normal
-)
-_LEAST_HARM = (
-    1.0  # in nll; a parameter that runs to 0 or infinity at the best fit can often come back for less
-)
+# More, for each of a block's own parameters, whose few counts leave it far from normal.
+_ALLOWANCE_PER_SLOT = 0.25
+# In nll. A parameter that runs to 0 or infinity at the best fit can often come back for less.
+_LEAST_FIT_LOSS = 1.0
 # A prior is blamed if it makes the best fit this much less likely, in log density, and is not dwarfed by
 # another.
-_LEAST_OBJECTION = 2.0
+_LEAST_PRIOR_LOSS = 2.0
 _LEAST_SHARE_OF_LARGEST = 0.1
-_LARGEST_OBJECTION = 1e6  # it stands for a prior that rules the best fit out
+_LARGEST_PRIOR_LOSS = 1e6  # it stands for a prior that rules the best fit out
 
 
 def find_conflict(problem: Problem, best: Floats, u: Floats) -> Conflict | None:
@@ -35,9 +34,9 @@ def find_conflict(problem: Problem, best: Floats, u: Floats) -> Conflict | None:
     median = np.median(u, axis=0)
     one_at_a_time = np.eye(len(space), dtype=bool)
     at_best = space.prior.log_density(np.where(one_at_a_time, best, median)).sum(axis=1)
-    objection = np.minimum(space.prior.log_density(median[None]).sum() - at_best, _LARGEST_OBJECTION)
-    harm = problem.nll(np.where(one_at_a_time, median, best)) - best_nll
-    objection = np.where((harm > _LEAST_HARM) & ~space.latent, objection, 0)
-    least = max(_LEAST_OBJECTION, _LEAST_SHARE_OF_LARGEST * objection.max())
-    blamed = [space.names[i] for i in np.argsort(-objection) if objection[i] > least]
+    prior_loss = np.minimum(space.prior.log_density(median[None]).sum() - at_best, _LARGEST_PRIOR_LOSS)
+    fit_loss = problem.nll(np.where(one_at_a_time, median, best)) - best_nll
+    prior_loss = np.where((fit_loss > _LEAST_FIT_LOSS) & ~space.latent, prior_loss, 0)
+    least = max(_LEAST_PRIOR_LOSS, _LEAST_SHARE_OF_LARGEST * prior_loss.max())
+    blamed = [space.names[i] for i in np.argsort(-prior_loss) if prior_loss[i] > least]
     return Conflict(nll_above_best=excess, priors=blamed)

@@ -124,7 +124,10 @@ def _worst_of(for_ess: list[Floats], for_rhat: list[Floats]) -> Convergence:
 
 
 def _drift(x: Floats) -> float:
-    """Compare each walker's first and last thirds, much as Geweke's (1992) diagnostic does for one chain.
+    """Compare each walker's first and last thirds, much as Geweke's diagnostic does for one chain.
+
+    See Geweke (1992), "Evaluating the accuracy of sampling-based approaches to the calculation of posterior
+    moments".
 
     Ensembles that all creep into the same tail agree with each other, but not with their own past.
     """

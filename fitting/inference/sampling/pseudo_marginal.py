@@ -5,8 +5,8 @@ Metropolis-Hastings chain that uses the estimate in place of the likelihood, and
 point that it is at, has the true posterior as its stationary distribution.
 
 1. A tempered pilot explores the approximate posterior. Its draws set the time step and the particles.
-2. Adaptive importance sampling goes from there to the true posterior. If its weights are even from the start,
-   the posterior is simple, and its draws are the answer.
+2. Adaptive importance sampling goes from there to the true posterior. If its weights are even (of high
+   relative ESS) from the start, the posterior is simple, and its draws are the answer.
 3. Otherwise they only start the walkers and train their proposals. Importance sampling is then too sure of
    itself, since its weights say nothing of a region that it has hardly reached; the walkers go into it.
 4. If the chains do not converge, or their draws need shorter time steps, the particle filter is tuned again
@@ -24,8 +24,8 @@ from fitting.inference.sampling.adaptation import adapt
 from fitting.inference.sampling.adaptive_importance import (
     ImportanceSample,
     effective_size,
-    flattened,
     resample,
+    tempered_weights,
 )
 from fitting.inference.sampling.convergence import diagnose, find_shortfalls, shortfall
 from fitting.inference.sampling.ensemble import ENSEMBLES, EnsembleSampler, Start
@@ -111,7 +111,7 @@ class PseudoMarginalSampler:
         draws = tempered_pilot(self.problem, approximate)
         u = some_draws(draws, _TUNING_DRAWS)
         nll = np.nan_to_num(self.problem.conditional_nll(u).sum(axis=1), nan=1e300)
-        untempered = flattened((tempering_power(size) - 1) * (nll - nll.min()), len(u) / 10)
+        untempered = tempered_weights((tempering_power(size) - 1) * (nll - nll.min()), len(u) / 10)
         density = self._tuned(u[resample(untempered, len(u), rng)])
         sample = ImportanceSample.empty(size)
         self._add_round(sample, adapt(approximate.initial, draws.reshape(-1, size), rng), density)
@@ -186,7 +186,7 @@ class PseudoMarginalSampler:
     def _first_attempt(self, sample: ImportanceSample, density: EstimatedDensity) -> _Attempt:
         rng = generator(self.approximate.seed, "first walkers")
         count, log_weights = ENSEMBLES * self.approximate.walkers, sample.smoothed()[0]
-        points = sample.u[rng.permutation(resample(flattened(log_weights, 2 * count), count, rng))]
+        points = sample.u[rng.permutation(resample(tempered_weights(log_weights, 2 * count), count, rng))]
         training = sample.training_draws(rng)
         usable = effective_size(log_weights) >= _USABLE_SHARE * len(sample.u)
         start = Start(

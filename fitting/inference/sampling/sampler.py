@@ -33,7 +33,7 @@ class Chains:
     shortfalls: list[Diagnostic]  # each test of convergence that the draws fail
     walkers: int  # in each chain
     steps: int  # of each walker, warm-up included
-    acceptance: float  # the share of proposals that were accepted
+    acceptance: float  # the share of proposals that were accepted, or of importance draws that are effective
     failed_solves: float  # the share at which the density could not be computed
     correction: Correction | None = None  # if draws from an approximation were reweighted
     particle_filter: ParticleFilterUse | None = None  # if the likelihood was estimated

@@ -23,7 +23,7 @@ from scipy import special
 
 from fitting.arrays import Floats
 from fitting.inference.sampling.adaptation import InitialProposal
-from fitting.inference.sampling.adaptive_importance import flattened, resample
+from fitting.inference.sampling.adaptive_importance import resample, tempered_weights
 from fitting.inference.sampling.mixture_proposal import MixtureProposal
 from fitting.inference.sampling.mode_proposal import ModeProposal
 from fitting.inference.sampling.sampler import LogDensity
@@ -83,7 +83,7 @@ class _Round:
         log_parts = self.log_weights + MixtureProposal.equally_weighted(modes).log_responsibilities(self.u)
         least_size = _EFFECTIVE_DRAWS_PER_COORDINATE * self.u.shape[1]
         draws = [
-            self.u[resample(flattened(_TRAINING_POWER * logs, least_size), _TRAINING_DRAWS, rng)]
+            self.u[resample(tempered_weights(_TRAINING_POWER * logs, least_size), _TRAINING_DRAWS, rng)]
             for logs in log_parts
         ]
         fitted = [mode.fitted_to(own, rng) for mode, own in zip(modes, draws, strict=True)]

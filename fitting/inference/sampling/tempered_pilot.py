@@ -1,4 +1,4 @@
-"""A short run on a tempered posterior, prior x likelihood**power, whose draws are wider than the posterior's.
+"""A short run on a power posterior, prior x likelihood**power, whose draws are wider than the posterior's.
 
 They make a first proposal for importance sampling, which can only find what its proposal reaches. Tempering
 lifts low regions, and some of the walkers start at the conditional modes, so that far ones are among them.

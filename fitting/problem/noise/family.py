@@ -59,9 +59,9 @@ class NoiseFamily(ABC):
 
     name: ClassVar[str]
     parameters: tuple[NoiseParameter, ...] = ()  # the first sets the size of the errors
-    variance_power = (
-        0  # the variance, or the part that the first parameter controls, goes as this power of it
-    )
+    # The variance, or the part that the first parameter controls, goes as this power of it. That parameter's
+    # intervals depend on it, so there is no default.
+    variance_power: int
     # What can be observed. Under "positive", errors are in proportion to the curve, and a count of 0 is taken
     # to lie below a limit of detection.
     support: Literal["real", "positive", "whole"]

@@ -31,7 +31,7 @@ class Proposal(NamedTuple):
     centre: Floats  # [source]
     slope: Floats  # [source, state]
     sd: Floats  # [source]
-    log_sds: Floats  # [1]: their sum
+    log_sds: Floats  # [1]: the sum of log(sd)
 
 
 @allocating_routine

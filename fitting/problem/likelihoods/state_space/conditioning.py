@@ -38,7 +38,8 @@ _NEWTON_STEPS = 3  # from the normal approximation, they converge quadratically
 # of log(1 + x) is a start from which Newton's method reaches it.
 _LAMBERT_FACTOR = 0.6
 _LONGEST_MOVE = 30  # of a logarithm in one update, so that no state overflows
-_FARTHEST_TAIL = 25  # in standard deviations; beyond it erfc nears underflow, and Mills's ratio is linear
+# In standard deviations. Beyond it erfc nears underflow, and the inverse Mills ratio is linear.
+_FARTHEST_TAIL = 25
 _MOST_SHRINKAGE = 0.999  # of a variance by one censored count, so that it stays positive after rounding
 
 
@@ -169,9 +170,9 @@ def _censored_update(
 ) -> tuple[Expr, Expr]:
     """Moment matching for a count that is only known to lie beyond a limit, with its errors taken as normal.
 
-    With s**2 = variance + error variance, a = side (mean - limit) / s and Mills's ratio m = phi(a) / Phi(a),
-    the mean moves by side variance m / s, and the variance falls by variance**2 m (m + a) / s**2. See
-    Rasmussen and Williams (2006), "Gaussian Processes for Machine Learning", equation 3.58.
+    With s**2 = variance + error variance, a = side (mean - limit) / s and the inverse Mills ratio m = phi(a)
+    / Phi(a), the mean moves by side variance m / s, and the variance falls by variance**2 m (m + a) / s**2.
+    See Rasmussen and Williams (2006), "Gaussian Processes for Machine Learning", equation 3.58.
     """
     sd = Kept(sqrt(variance + error_variance))
     inside = Kept(SIDE * (mean - (LOG_VALUE if noise.logarithmic else VALUE)) / sd)

@@ -1,4 +1,4 @@
-"""The counts and their densities, as the compiled particle filter and its guide read them."""
+"""The observation density, its tails and its derivatives, compiled for the particle filter and smoother."""
 
 from collections.abc import Sequence
 from functools import cache

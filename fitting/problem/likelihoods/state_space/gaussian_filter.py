@@ -1,5 +1,7 @@
 """The continuous-discrete extended Kalman filter, on the logarithms of the states.
 
+See Jazwinski (1970), "Stochastic Processes and Filtering Theory".
+
 It gives each count's density given those before it, on the assumption that the logarithms stay normal. The
 process supplies the prediction step and `conditioning.py` the update. Together they are one more system of
 equations with jumps, which the solver runs from the first count to the last.

@@ -66,7 +66,8 @@ class InitialStates:
     def linearised(self, plan: Plan, values: Values, scores: Floats) -> tuple[Floats, Floats]:
         """At scores [slot, lane]: the logarithms [state, lane], and their slopes [slot, state, lane].
 
-        The logarithms are usually linear in the scores, so the larger step costs nothing in accuracy.
+        The slopes are forward differences. The logarithms are usually linear in the scores, so the long step
+        of a central difference costs nothing in accuracy.
         """
         steps = CENTRAL_STEP * np.eye(self.slots, self.slots + 1, 1)[..., None]
         logs = self.logs(plan, values, scores[:, None] + steps)

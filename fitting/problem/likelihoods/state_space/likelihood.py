@@ -238,7 +238,7 @@ def _error_of_log_mean(logs: Floats) -> Floats:
     """[experiment]: the standard error of log(mean(exp(logs))) over the runs [run, experiment].
 
     The mean of a few very uneven terms looks surer than it is, so the error is taken as the sd of the
-    logarithms over the root of their effective number. It is infinite where most runs lost all their
+    logarithms over the root of their effective number. It is infinite where fewer than two runs kept any
     particles.
     """
     found = np.isfinite(logs)

@@ -36,7 +36,7 @@ class Smoothing(NamedTuple):
 
 
 # A guide need only be about as close as the particles spread; on the published series, sweeps after the
-# second no longer lower the variance. A path that is drawn must have converged.
+# second no longer lower the variance. The most likely path must have converged.
 FOR_A_GUIDE, TO_CONVERGENCE = Smoothing(3, 0.3), Smoothing(30, 1e-3)
 
 

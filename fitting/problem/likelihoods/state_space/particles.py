@@ -1,10 +1,10 @@
 """The guided particle filter, compiled whole. Its estimate of the likelihood is unbiased.
 
 It is an auxiliary particle filter whose proposals and resampling weights look ahead to all the later counts,
-as in Guarniero, Johansen and Lee (2017), "The iterated auxiliary particle filter". What they look ahead with
-is the smoother's backward information. If the model is linear in the logarithms and its errors are normal,
-every particle has the same weight. Otherwise the weights make up the difference, so a poor guide adds
-variance but no bias.
+as in Guarniero, Johansen and Lee (2017), "The iterated auxiliary particle filter". The look-ahead, which is
+their twisting function psi, is the smoother's backward information. If the model is linear in the logarithms
+and its errors are normal, every particle has the same weight. Otherwise the weights make up the difference,
+so a poor guide adds variance but no bias.
 
 Every array has the lanes as its last axis, which the shapes below leave out.
 """
@@ -50,7 +50,7 @@ from fitting.solve.workspace import aligned_rows
 
 _RESAMPLE_BELOW = 0.5  # the usual share of the particles, for their effective number
 _LOST = -1e290  # a log weight below it, or NaN, is that of a particle which failed or is impossible
-_LOG_MEAN, _EVENNESS, _DUE = range(3)
+_LOG_MEAN, _RELATIVE_ESS, _DUE = range(3)
 
 
 class Filtered(NamedTuple):
@@ -119,7 +119,7 @@ def run_particles(
                 if any_positive(due):
                     store(particles.summary, _DUE, due)
                     _resample(particles, information, parents[row : row + 1], rng)
-                    evenness = if_at_most(due, 0.0, np.inf, load(particles.summary, _EVENNESS))
+                    evenness = if_at_most(due, 0.0, np.inf, load(particles.summary, _RELATIVE_ESS))
                     hardest = if_at_most(least_evenness, evenness, load(found.hardest_row, group), row)
                     store(found.hardest_row, group, hardest)
                     least_evenness = if_at_most(least_evenness, evenness, least_evenness, evenness)
@@ -140,7 +140,7 @@ def run_particles(
             store(particles.look_ahead, p, 0.0)
         _weigh(particles)
         store(found.log_likelihood, group, load(particles.summary, _LOG_MEAN))
-        at_the_end = if_at_most(least_evenness, load(particles.summary, _EVENNESS), 0.0, 1.0)
+        at_the_end = if_at_most(least_evenness, load(particles.summary, _RELATIVE_ESS), 0.0, 1.0)
         store(found.hardest_row, group, if_at_most(at_the_end, 0.0, load(found.hardest_row, group), rows - 1))
         if traced:
             _trace_back(particles, history, parents, found.paths[group], rng)
@@ -188,8 +188,8 @@ def _draw_normals(normals: Floats, rng: np.random.Generator) -> None:
 def _add_noise(particles: _Particles, stepper: Stepper, proposal: Proposal) -> None:
     """Draw each increment e from the proposal, and weight it by its standard normal density over that one's.
 
-    Neighbours take opposite normals, which halves their cost. Each is still a draw from the proposal, so the
-    estimate stays unbiased.
+    Neighbours take antithetic variates, which halves their cost. Each is still a draw from the proposal, so
+    the estimate stays unbiased.
     """
     deviation, directions = particles.deviation, stepper.directions
     for p in range(len(particles.states)):
@@ -231,17 +231,18 @@ def _weigh(particles: _Particles) -> None:
     for p in range(size):
         store(shares, p, load(shares, p) / total)
     store(particles.summary, _LOG_MEAN, top + log(total / size))
-    store(particles.summary, _EVENNESS, larger(total * total / (squares * size), 0.0))
+    store(particles.summary, _RELATIVE_ESS, larger(total * total / (squares * size), 0.0))
 
 
 @allocating_routine
 def _resample(
     particles: _Particles, information: Information, parents: Ints, rng: np.random.Generator
 ) -> None:
-    """Systematic resampling (Kitagawa 1996) in the lanes that are due and uneven, by weight times look-ahead.
+    """Systematic resampling by weight times look-ahead, in the lanes that are due and have a low ESS.
 
-    Each new particle has the mean of those products over its own look-ahead as its weight. `parents`
-    [1, particle] records the choice, unless it is empty.
+    See Kitagawa (1996), "Monte Carlo filter and smoother for non-Gaussian nonlinear state space models".
+    A new particle's weight is mean(weight * look-ahead) / its parent's look-ahead. `parents` [1, particle]
+    records the choice, unless it is empty.
     """
     size, n, _ = particles.states.shape
     for p in range(size):
@@ -249,7 +250,7 @@ def _resample(
     _weigh(particles)
     summary, chosen = particles.summary, particles.chosen
     for lane in range(WIDTH):
-        if summary[_DUE, lane] > 0 and 0 < summary[_EVENNESS, lane] < _RESAMPLE_BELOW:
+        if summary[_DUE, lane] > 0 and 0 < summary[_RELATIVE_ESS, lane] < _RESAMPLE_BELOW:
             _choose(particles.shares, lane, rng.random(), chosen)
             for i in range(n):
                 _rearrange(particles.states[:, i, lane], chosen, particles.shares[:, lane])
@@ -292,7 +293,7 @@ def _trace_back(
     """Draw one particle by its final weight, and follow its ancestors back. NaN if all were lost."""
     for lane in range(WIDTH):
         _choose(particles.shares, lane, rng.random(), particles.chosen[:1])
-        p, lost = particles.chosen[0], particles.summary[_EVENNESS, lane] == 0
+        p, lost = particles.chosen[0], particles.summary[_RELATIVE_ESS, lane] == 0
         for row in range(len(history) - 1, -1, -1):
             for i in range(history.shape[2]):
                 path[row, i, lane] = np.nan if lost else history[row, p, i, lane]

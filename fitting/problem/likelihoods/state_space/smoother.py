@@ -121,7 +121,9 @@ def smooth(
     sweeps: int,
     tolerance: float,
 ) -> Guide:
-    """A lane stops once its reference would move by less than `tolerance`, and all do after `sweeps`.
+    """Run the smoother, and return the particle filter's guide.
+
+    A lane stops once its reference would move by less than `tolerance`, and all do after `sweeps`.
 
     The initial logarithms are `first` [group, state] plus `first_slopes` [group, slot, state] times standard
     normal scores. A hidden state's prior may lie far from its true start, and a filter that begins there

@@ -14,6 +14,7 @@ from fitting.solve.functions import absolute, exp, log, maximum, special
 
 class Poisson(NoiseFamily):
     name = "poisson"
+    variance_power = 0  # it has no parameter
     support = "whole"
 
     @property
