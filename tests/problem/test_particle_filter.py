@@ -94,3 +94,25 @@ def test_a_point_far_out_on_huffakers_series_has_its_nll():
     one = problem("limit", read_observations(REAL_FILES / "huffaker_1958.csv"), process_noise=True)
     theta = (0.115, 6300, 0.00088, 18.4, 0.002, 1.48, 0.071, 0.53, 0.26, 0.115)
     assert 507 < accurate(one, dict(zip(LIMIT, theta, strict=True))).nll < 510
+
+
+@needs_real_files
+def test_a_hidden_start_far_above_its_priors_middle_is_found_at_every_time_step():
+    """The steps are short enough for the likelihood not to depend on them. A guide that loses the prey's start
+    gives an nll that is higher by over 100."""
+    one = problem(
+        "lotka_volterra", read_observations(REAL_FILES / "lynx_only_rownames.csv"), process_noise=True
+    )
+    theta = {
+        "alpha": 0.05809,
+        "beta": 3.226e-05,
+        "gamma": 8.568,
+        "delta": 0.000486,
+        "sigma_predator": 0.1523,
+        "tau_N": 0.05138,
+        "tau_P": 0.3598,
+    }
+    values = one.space.quantities.checked(np.array([[theta[name] for name in one.space.names]]))
+    rng = np.random.default_rng(0)
+    logs = [one.likelihood.unbiased_estimate(values, Resolution(32, n), rng).item() for n in (2, 3, 4, 8)]
+    assert np.ptp(logs) < 2

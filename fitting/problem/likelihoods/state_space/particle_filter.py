@@ -38,6 +38,8 @@ class Smoothing(NamedTuple):
 # A guide need only be about as close as the particles spread; on the published series, sweeps after the
 # second no longer lower the variance. The most likely path must have converged.
 FOR_A_GUIDE, TO_CONVERGENCE = Smoothing(3, 0.3), Smoothing(30, 1e-3)
+# Where in its prior the smoother looks for a hidden state's start: the middle, and well to each side of it.
+_HIDDEN_START_SCORES = (0.0, 1.0, -1.0)
 
 
 class Estimate(NamedTuple):
@@ -83,6 +85,8 @@ class ParticleFilter:
         ]
         self._columns = np.column_stack([columns, np.concatenate(bounds)])
         self._censored = side != 0
+        has_hidden_states = len(observation.observed) < len(self._design.model.states)
+        self._start_scores = np.array(_HIDDEN_START_SCORES if has_hidden_states else (0.0,))
 
     def parts(
         self, values: Values, schedule: Schedule, fineness: int, smoothing: Smoothing, cells_a_row: int = 0
@@ -104,9 +108,8 @@ class ParticleFilter:
             first, slopes = self._initial.linearised(
                 schedule.plan, own, np.zeros((self._initial.slots, steps.lanes))
             )
-            guide = smooth(
-                steps, counts, in_groups(first), in_groups(slopes), self._early_rows(counts), *smoothing
-            )
+            early = (self._early_rows(counts), self._start_scores)
+            guide = smooth(steps, counts, in_groups(first), in_groups(slopes), *early, *smoothing)
             yield Part(own, count, schedule, steps, rows, counts, first, slopes, guide)
 
     def _early_rows(self, counts: Counts) -> int:

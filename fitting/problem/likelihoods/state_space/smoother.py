@@ -118,6 +118,7 @@ def smooth(
     first: Floats,
     first_slopes: Floats,
     early_rows: int,
+    start_scores: Floats,
     sweeps: int,
     tolerance: float,
 ) -> Guide:
@@ -127,9 +128,9 @@ def smooth(
 
     The initial logarithms are `first` [group, state] plus `first_slopes` [group, slot, state] times standard
     normal scores. A hidden state's prior may lie far from its true start, and a filter that begins there
-    leaves a kink in the reference that no sweep gets out. So the filter is first run over the `early_rows`
-    alone. It then starts again from the states that it ended on, and after that from the start that smoothing
-    gives.
+    leaves a kink in the reference that no sweep gets out. So a start is first fitted to the `early_rows`
+    alone. That can end in a local optimum, so it is tried from each of the `start_scores`, and the most
+    likely is kept.
     """
     groups, n, _ = first.shape
     rows = steps.times.shape[1]
@@ -140,21 +141,19 @@ def smooth(
         np.empty((groups, WIDTH)),
     )
     work = _new_sweep(steps, counts, rows, n, max(steps.taus.shape[1], first_slopes.shape[1]))
-    origin = aligned_rows(n)  # where the filter starts
+    origin, candidate = aligned_rows(n), aligned_rows(n)  # where the filter starts
     for group in range(groups):
         prior, slopes = first[group], first_slopes[group]
         start_counting(work.counter, counts, group)
         copy_rows(prior, origin)
-        early, restarts = guide.reference[group, :early_rows], _MOST_RESTARTS if len(slopes) else 0
-        for restart in range(restarts):
-            _filter(work, steps, counts, early, group, origin, slopes)
-            if restart == 0:
-                _move_to_filtered(origin, early[early_rows - 1], slopes)
-                continue
-            _backward(work, steps, counts, guide, early, group, prior, slopes)
-            _forward(work, steps, counts, guide, early, group, prior, slopes)
-            if not _move_origin(origin, work.moves[0]):
-                break
+        early, best = guide.reference[group, :early_rows], spread(-np.inf)
+        for attempt in range(len(start_scores) if len(slopes) else 0):
+            _shift(prior, slopes, start_scores[attempt], candidate)
+            _settle_start(work, steps, counts, guide, early, group, prior, slopes, candidate)
+            found = _finite_or(load(guide.log_likelihood, group), -_LARGEST)
+            for i in range(n):
+                store(origin, i, if_at_most(found, best, load(origin, i), load(candidate, i)))
+            best = larger(found, best)
         reference = guide.reference[group, :rows]
         _filter(work, steps, counts, reference, group, origin, slopes)
         share, last_move = spread(1.0), spread(np.inf)  # of the way to the smoothed mean, which a lane goes
@@ -170,6 +169,43 @@ def smooth(
             last_move = move
             _relinearise(work, steps, reference, group, share)
     return guide
+
+
+@part
+def _shift(prior: Floats, slopes: Floats, score: float, shifted: Floats) -> None:
+    """The initial logarithms [state] with this score in every slot."""
+    copy_rows(prior, shifted)
+    for slot in range(len(slopes)):
+        for i in range(len(prior)):
+            store(shifted, i, load(shifted, i) + score * load(slopes, (slot, i)))
+
+
+@routine
+def _settle_start(
+    work: _Sweep,
+    steps: SplitSteps,
+    counts: Counts,
+    guide: Guide,
+    early: Floats,
+    group: int,
+    prior: Floats,
+    slopes: Floats,
+    origin: Floats,
+) -> None:
+    """Move the `origin` to where the early counts put it, and leave their log likelihood in the guide.
+
+    The filter starts again from the states that it ended on, and after that from the start that smoothing
+    gives.
+    """
+    for restart in range(_MOST_RESTARTS):
+        _filter(work, steps, counts, early, group, origin, slopes)
+        if restart == 0:
+            _move_to_filtered(origin, early[len(early) - 1], slopes)
+            continue
+        _backward(work, steps, counts, guide, early, group, prior, slopes)
+        _forward(work, steps, counts, guide, early, group, prior, slopes)
+        if not _move_origin(origin, work.moves[0]):
+            break
 
 
 @part
