@@ -98,8 +98,8 @@ def test_a_point_far_out_on_huffakers_series_has_its_nll():
 
 @needs_real_files
 def test_a_hidden_start_far_above_its_priors_middle_is_found_at_every_time_step():
-    """The steps are short enough for the likelihood not to depend on them. A guide that loses the prey's start
-    gives an nll that is higher by over 100."""
+    """The steps are short enough for the likelihood not to depend on them. A guide that loses the prey's
+    start gives an nll that is higher by over 100."""
     one = problem(
         "lotka_volterra", read_observations(REAL_FILES / "lynx_only_rownames.csv"), process_noise=True
     )
