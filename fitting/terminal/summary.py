@@ -101,9 +101,7 @@ def _fit_lines(results: Results, name: str, most: int | None = None) -> list[str
 
 
 def _of_process_noise(fit: Fit) -> list[str]:
-    texts = [
-        "Initial values are integrated out, so this nll is not comparable with one without process noise"
-    ]
+    texts = ["The nll has initial values integrated out: do not compare it with a plain fit's"]
     if fit.posterior and how_sampled(fit.posterior):
         texts.append(f"Sampled by {how_sampled(fit.posterior)}")
     if role_of_prior(fit):

@@ -45,14 +45,16 @@ def test_it_agrees_with_an_independent_filter_over_a_wide_prior_and_has_no_false
         "limit", observations(series[:, 0], prey=series[:, 1], predator=series[:, 2]), process_noise=True
     )
     at_truth, compared = accurate(one, dict(zip(LIMIT, truth, strict=True))).nll, 0
-    for theta in truth * rng.lognormal(0, 0.7, (16, len(truth))):
+    for theta in truth * rng.lognormal(0, 0.7, (24, len(truth))):
         ours = accurate(one, dict(zip(LIMIT, theta, strict=True)))
         with np.errstate(all="ignore"):
             theirs = [bridge_filter.nll(series, theta, 3000, 24, rng) for _ in range(3)]
         assert ours.nll > at_truth - 10
         if np.ptp(theirs) < 0.5:  # elsewhere its own particles are too few, and it is too high
             compared += 1
-            assert ours.nll == pytest.approx(np.mean(theirs), abs=0.5)
+            with np.errstate(all="ignore"):  # with more, since three rough runs may agree by chance
+                closer = bridge_filter.nll(series, theta, 40_000, 24, rng)
+            assert ours.nll == pytest.approx(closer, abs=0.5)
         else:
             assert ours.nll < np.mean(theirs) + 1
     assert compared >= 6
