@@ -60,6 +60,7 @@ def fit(
     per: o.Per = None,
     spread: o.Spread = None,
     title: Annotated[str | None, Option(metavar="TEXT", help="The report's title.")] = None,
+    level: o.Level = None,
     out: o.Out = None,
     seed: o.Seed = None,
     steps: o.Steps = None,
@@ -92,7 +93,7 @@ def fit(
     keys["threshold"] = {
         name: o.number(f"--threshold {name}", x) for name, x in o.pairs("--threshold", thresholds).items()
     }
-    definition = _definition(files, model, noise, joint, by, reading, keys).changed(title=title)
+    definition = _definition(files, model, noise, joint, by, reading, keys).changed(title=title, level=level)
     out = out or Path("reports") / _folder_name(files, joint)
     batch = files if len(files) > 1 and not joint else []
     groups = by if by and not joint else []
@@ -131,6 +132,7 @@ def run(
     study: Annotated[
         str, Argument(metavar="STUDY", help="A study file, or a bundled study such as hare-lynx.")
     ],
+    level: o.Level = None,
     out: o.Out = None,
     seed: o.Seed = None,
     steps: o.Steps = None,
@@ -150,7 +152,7 @@ def run(
     from fitting.terminal.running import run_and_print
 
     out = out or Path("reports") / Path(study).stem
-    definition = read_study(study)
+    definition = read_study(study).changed(level=level)
     definition = with_process_noise(definition) if process_noise else definition
     raise typer.Exit(
         run_and_print(definition, data or [], by or [], out, seed, steps, scheduler, workers, verbose)

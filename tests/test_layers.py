@@ -10,7 +10,7 @@ from fitting.problem.likelihoods import interface
 from tests.support import ROOT
 
 PACKAGE = ROOT / "fitting"
-BELOW_ALL = {"errors", "differences", "arrays", "paths", "schema", "results", "topics"}
+BELOW_ALL = {"errors", "differences", "levels", "arrays", "paths", "schema", "results", "topics"}
 MAY_IMPORT = {
     "results": set(),
     "models": set(),

@@ -23,7 +23,9 @@ from fitting.dynamics.enrichment import capacity_parameter, hopf_factors, prey_a
 from fitting.dynamics.equilibria import find_equilibria, from_starts
 from fitting.dynamics.invariant_sets import EquilibriaAndSections
 from fitting.dynamics.sections import sections_through
+from fitting.levels import DEFAULT_LEVEL
 from fitting.models import Model
+from fitting.results.base import CentralInterval
 from fitting.results.dynamics import DrawDynamics, Enrichment, FitDynamics, Outcome, Spread
 
 MAX_DRAWS = 4000  # a share of so many independent draws has a standard error below 0.01
@@ -39,6 +41,7 @@ def fit_dynamics(
     draws: Mapping[str, Floats] | None,
     start: Mapping[str, float],
     seed: int,
+    level: float = DEFAULT_LEVEL,
 ) -> FitDynamics:
     """`best` and `draws` hold every model parameter; `start` is the typical size of each state.
 
@@ -66,8 +69,8 @@ def fit_dynamics(
             period=fit.period[0],
             half_life=fit.half_life[0],
             cycle=int(np.argmin(gaps)) if fit.outcome[0] == "cycles" else None,
-            posterior=None if sample is None else _summary(sample, fit),
-            enrichment=_enrichment(fit, sample, sizes),
+            posterior=None if sample is None else _summary(sample, fit, level),
+            enrichment=_enrichment(fit, sample, sizes, level),
             conditions=fit_conditions(model, best, draws),
         )
 
@@ -168,26 +171,35 @@ def _outcomes_of_draws(best: EquilibriaAndSections, draws: Mapping[str, Floats],
     return _Outcomes(found, draws, _starts(model, draws, sizes, count))
 
 
-def _spread(values: Floats) -> Spread | None:
+def _spread(values: Floats, level: float) -> Spread | None:
     known = np.isfinite(values)
     if not known.any():
         return None
     low, median, high = np.quantile(values[known], [0.05, 0.5, 0.95])
-    return Spread(q05=low, q50=median, q95=high, share=known.mean())
+    return Spread(
+        q05=low, q50=median, q95=high, share=known.mean(), at_level=CentralInterval.of(values[known], level)
+    )
 
 
-def _summary(sample: _Outcomes, fit: _Outcomes) -> DrawDynamics:
+def _percentiles(values: Floats) -> list[float]:
+    """The percentiles 1 to 99 of the values that exist."""
+    known = values[np.isfinite(values)]
+    return list(np.percentile(known, range(1, 100)).tolist()) if len(known) else []
+
+
+def _summary(sample: _Outcomes, fit: _Outcomes, level: float) -> DrawDynamics:
     count = len(sample.outcome)
-    spreads = zip(sample.found.field.model.states, map(_spread, sample.x.T), strict=True)
+    spreads = zip(sample.found.field.model.states, (_spread(x, level) for x in sample.x.T), strict=True)
     return DrawDynamics(
         draws=count,
         shares={outcome: sample.outcome.count(outcome) / count for outcome in get_args(Outcome)},
         unstable=sample.unstable.mean(),
         same_loss=(sample.lost == fit.lost).all(axis=1).mean() if fit.lost.any() else np.nan,
         equilibrium={state: spread for state, spread in spreads if spread},
-        period=_spread(sample.period),
-        half_life=_spread(sample.half_life),
-        cycle_period=_spread(sample.cycle_period),
+        period=_spread(sample.period, level),
+        half_life=_spread(sample.half_life, level),
+        cycle_period=_spread(sample.cycle_period, level),
+        cycle_period_percentiles=_percentiles(sample.cycle_period),
         # The spectrum has a peak if the eigenvalues turn faster than they decay.
         resonant=np.mean(
             np.equal(sample.outcome, "damped") & (sample.half_life > sample.period * np.log(2) / (2 * np.pi))
@@ -195,7 +207,7 @@ def _summary(sample: _Outcomes, fit: _Outcomes) -> DrawDynamics:
     )
 
 
-def _enrichment(fit: _Outcomes, sample: _Outcomes | None, sizes: Floats) -> Enrichment | None:
+def _enrichment(fit: _Outcomes, sample: _Outcomes | None, sizes: Floats, level: float) -> Enrichment | None:
     field = fit.found.field
     typical = fit.found.p[0] if sample is None else np.median(sample.found.p, axis=0)
     recognised = capacity_parameter(field, typical, sizes) if field.n > 1 else None
@@ -215,10 +227,9 @@ def _enrichment(fit: _Outcomes, sample: _Outcomes | None, sizes: Floats) -> Enri
     if sample is None:
         return result
     capacity, hopf = locate(sample)
-    ratios = (capacity / hopf)[np.isfinite(capacity / hopf)]
     over_draws = {
-        "hopf_spread": _spread(hopf),
-        "ratio_spread": _spread(capacity / hopf),
-        "ratio_percentiles": np.percentile(ratios, range(1, 100)).tolist() if len(ratios) else [],
+        "hopf_spread": _spread(hopf, level),
+        "ratio_spread": _spread(capacity / hopf, level),
+        "ratio_percentiles": _percentiles(capacity / hopf),
     }
     return result.model_copy(update=over_draws)

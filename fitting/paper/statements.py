@@ -10,7 +10,7 @@ from fitting.report.estimates.statements import bound_phrases
 from fitting.report.experiments.statements import SIGNIFICANT
 from fitting.report.finding import Finding, Rank
 from fitting.report.names import series_label, symbols
-from fitting.report.text import called, known, listing, maths, number, p_value, percent
+from fitting.report.text import called, known, level_words, listing, maths, number, p_value, percent
 from fitting.results.fits import LeastSquares
 
 SAME_SSE = 1e-3  # a relative gain below this is rounding in the printed values
@@ -140,10 +140,15 @@ def outside_profiles(results: StudyResults) -> str:
     if not outside and doubt:
         return doubt.strip()
     if not outside:
-        return "Each published value that has a profile lies inside its 95\u00a0% interval." if inside else ""
+        return (
+            f"Each published value that has a profile lies inside its {level_words(results.level)} interval."
+            if inside
+            else ""
+        )
     rest = f", and inside it for {symbols(inside)}" if inside else ""
     return (
-        "Taken one at a time, the published value is outside the 95\u00a0% profile interval of "
+        f"Taken one at a time, the published value is outside the {level_words(results.level)} profile "
+        "interval of "
         f"fit {called(paper.free or '')} for {symbols(outside)}{rest}.{doubt}"
     )
 

@@ -4,7 +4,7 @@ from fitting.paper.records import Paper, StudyResults, Version
 from fitting.paper.statements import changes
 from fitting.report.document import Block, Cell, Table
 from fitting.report.estimates.statements import fitted, intervals, shown_interval, shown_value
-from fitting.report.text import MISSING, called, known, lines, listing, maths, number, percent
+from fitting.report.text import MISSING, called, known, level_words, lines, listing, maths, number, percent
 from fitting.results.run import Fit
 
 
@@ -97,8 +97,8 @@ def interval_table(results: StudyResults, paper: Paper) -> Table:
                 }
             )
     caption = (
-        f"The paper’s {paper.table} beside our values and 95\u00a0% intervals: best fits with profile or "
-        "else linearised intervals, and posterior medians. The columns are fits "
+        f"The paper’s {paper.table} beside our values and {level_words(results.level)} intervals: best fits "
+        "with profile or else linearised intervals, and posterior medians. The columns are fits "
         f"{listing(called(name) for _, name, _ in columns)}."
     )
     posteriors = [(name, fits[name].posterior) for _, name, kind in columns if kind == "posterior"]

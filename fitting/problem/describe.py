@@ -33,6 +33,7 @@ def describe(builder: ProblemBuilder, problem: Problem) -> Fit:
         notes=list(notes(builder, problem)),
         warnings=[record.text for record in diagnostics],
         diagnostics=diagnostics,
+        level=builder.spec.level,
         start=min(one.start for one in experiments),
         starts={one.name: one.start for one in experiments} if experiments[1:] else {},
         exact=list(problem.noiseless_tracks),

@@ -4,13 +4,16 @@ import math
 from contextlib import suppress
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, FiniteFloat, field_validator, model_validator
+from pydantic import AfterValidator, Field, FiniteFloat, field_validator, model_validator
 
 from fitting.errors import did_you_mean
+from fitting.levels import DEFAULT_LEVEL
 from fitting.problem.noise import noise_families
 from fitting.schema import Schema
 
 _ESS_WITH_PROCESS_NOISE = 1000  # half the usual, since each draw costs a particle filter
+# Past the highest, the ends of a band would each rest on a handful of draws.
+_LOWEST_LEVEL, _HIGHEST_LEVEL = 0.5, 0.99
 
 
 def copy_name(name: str, owner: str) -> str:
@@ -50,13 +53,23 @@ class ParameterSpec(Schema):
         return self
 
 
+def _checked_level(level: float) -> float:
+    if not _LOWEST_LEVEL <= level <= _HIGHEST_LEVEL:
+        raise ValueError(f"give a share from {_LOWEST_LEVEL} to {_HIGHEST_LEVEL}, such as 0.9 for 90 %.")
+    return level
+
+
+Level = Annotated[float, AfterValidator(_checked_level)]
+
+
 class Effort(Schema):
-    """How hard the methods try."""
+    """How hard the methods try, and how far into the tails they go."""
 
     starts: int | None = Field(None, ge=1, le=100_000)
     ess: int = Field(2000, ge=1, le=1_000_000)
     max_steps: int = Field(5000, ge=10, le=10_000_000)
     refits: int = Field(400, ge=40, le=100_000)
+    level: Level = Field(DEFAULT_LEVEL, exclude=True)  # a study has one, which it gives to all its fits
 
 
 class FitSpec(Effort):

@@ -11,6 +11,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TypeGuard
 
 MISSING = "–"
+_FINEST_PARTS = 10_000  # of a whole, which shows one draw in as many as any share is taken from
 
 # Unicode reserves these noncharacters for a program's internal use.
 _OPEN, _CLOSE = "\ufdd0", "\ufdd1"
@@ -148,6 +149,28 @@ def percent(share: float | None) -> str:
         return "over 99.9\u00a0%"
     places = 1 if 0 < abs(share) < 0.095 or 0.99 < share < 1 else 0
     return f"{_trim(decimals(100 * share, places))}\u00a0%"
+
+
+def level_words(level: float) -> str:
+    """An interval's level, such as "95 %"."""
+    return f"{100 * level:.6g}\u00a0%"
+
+
+def percents(shares: Sequence[float]) -> list[str]:
+    """The parts of a whole, rounded so that they add up to 100 (the largest remainder method).
+
+    They are whole percents, or all have a decimal if a part would otherwise be rounded to none.
+    """
+    if not all(map(known, shares)) or not math.isclose(sum(shares), 1, abs_tol=1e-6):
+        return list(map(percent, shares))
+    units = 100
+    while any(0 < share * units < 1 for share in shares) and units < _FINEST_PARTS:
+        units *= 10
+    parts = [math.floor(share * units + 1e-9) for share in shares]
+    by_remainder = sorted(range(len(shares)), key=lambda i: parts[i] - shares[i] * units)
+    for i in by_remainder[: units - sum(parts)]:
+        parts[i] += 1
+    return [f"{100 * part / units:g}\u00a0%" for part in parts]
 
 
 def p_value(value: float) -> str:

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict
 
 from fitting.arrays import Floats
+from fitting.levels import FIXED_LEVEL, tails
 
 # A float that may be undefined: NaN in memory and null in JSON. Infinities are stored as null too.
 Number = Annotated[float, BeforeValidator(lambda value: math.nan if value is None else value)]
@@ -22,6 +23,19 @@ class Interval(Record):
 
     lower: float | None
     upper: float | None
+
+
+class CentralInterval(Record):
+    """The interval that leaves out equal shares of some draws on each side."""
+
+    level: float
+    lower: Number
+    upper: Number
+
+    @classmethod
+    def of(cls, draws: Floats, level: float) -> Self:
+        lower, upper = np.quantile(draws, tails(level))
+        return cls(level=level, lower=lower, upper=upper)
 
 
 class Curves(Record):
@@ -45,12 +59,25 @@ class Curves(Record):
         return of_experiments(names, each)
 
 
+class CentralBand(Record):
+    """A central interval at each time."""
+
+    level: float
+    lower: list[Number]
+    upper: list[Number]
+
+
 class Band(Record):
     """The median and the central 90 % at each time."""
 
     lower: list[Number]
     median: list[Number]
     upper: list[Number]
+    at_level: CentralBand | None = None  # at the run's level; older folders lack it
+
+    @property
+    def shown(self) -> CentralBand:
+        return self.at_level or CentralBand(level=FIXED_LEVEL, lower=self.lower, upper=self.upper)
 
 
 class Bands(Record):
@@ -60,6 +87,11 @@ class Bands(Record):
     states: dict[str, Band] = {}  # under process noise
     failed_draws: int = 0  # posterior draws left out because their solve failed
     experiments: dict[str, "Bands"] = {}  # as in Curves
+
+    @property
+    def level(self) -> float:
+        """Of the bands that are shown."""
+        return next((band.shown.level for band in self.credible.values()), FIXED_LEVEL)
 
 
 def of_experiments(names: Sequence[str], each: Sequence[Any]) -> Any:

@@ -3,7 +3,8 @@
 import math
 from typing import Literal
 
-from fitting.results.base import Interval, Number, Record
+from fitting.levels import FIXED_LEVEL
+from fitting.results.base import CentralInterval, Interval, Number, Record
 
 Complex = tuple[Number, Number]  # real and imaginary part
 Kind = Literal[
@@ -135,6 +136,11 @@ class Spread(Record):
     q50: Number
     q95: Number
     share: float  # of all draws
+    at_level: CentralInterval | None = None  # at the run's level; older folders lack it
+
+    @property
+    def shown(self) -> CentralInterval:
+        return self.at_level or CentralInterval(level=FIXED_LEVEL, lower=self.q05, upper=self.q95)
 
 
 class Enrichment(Record):
@@ -164,6 +170,7 @@ class DrawDynamics(Record):
     period: Spread | None  # of small oscillations about it
     half_life: Spread | None  # of those oscillations, where they are damped
     cycle_period: Spread | None  # of the limit cycle, where that is the outcome
+    cycle_period_percentiles: list[Number] = []  # 1 to 99, over those draws
     resonant: Number = math.nan  # share that is damped, but so weakly that noise would sustain quasi-cycles
     same_loss: Number = math.nan  # share that loses just the states that the best fit does, if it loses any
 

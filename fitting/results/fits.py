@@ -3,7 +3,8 @@
 import math
 from typing import Literal
 
-from fitting.results.base import Bands, Curves, Interval, Number, Record
+from fitting.levels import DEFAULT_LEVEL
+from fitting.results.base import Bands, CentralInterval, Curves, Interval, Number, Record
 from fitting.results.diagnostics import Diagnostic
 
 
@@ -56,7 +57,7 @@ class Estimate(Record):
     # lower_bound, upper_bound: on a limit of its range, which may be 0 or infinity (see ParameterInfo)
     # flat: it can change without changing the fit; follows_bound: derived from a parameter on a bound
     status: Literal["ok", "fixed", "lower_bound", "upper_bound", "flat", "follows_bound"]
-    lower: float | None = None  # the linearised 95 % interval
+    lower: float | None = None  # the linearised interval, at the fit's level
     upper: float | None = None
 
 
@@ -119,7 +120,7 @@ class Variation(Record):
     # Of two copies: the second over the first, or less the first if they may be negative.
     ratio: bool = True
     contrast: Number = math.nan
-    contrast_interval: Interval | None = None  # 95 %, from a posterior that converged or else linearised
+    contrast_interval: Interval | None = None  # from a posterior that converged or else linearised
     contrast_method: str = ""
 
 
@@ -134,6 +135,11 @@ class Marginal(Record):
     ess: Number  # the smaller of the bulk and tail effective sizes; NaN for a fixed parameter
     rhat: Number
     mcse: Number  # Monte Carlo error of the mean
+    at_level: CentralInterval | None = None  # at the run's level; older folders lack it
+
+    @property
+    def shown(self) -> CentralInterval:
+        return self.at_level or CentralInterval(level=DEFAULT_LEVEL, lower=self.q025, upper=self.q975)
 
 
 class Mode(Record):

@@ -4,6 +4,7 @@ from datetime import datetime
 
 from pydantic import ConfigDict
 
+from fitting.levels import DEFAULT_LEVEL
 from fitting.results.account import AccountSummary
 from fitting.results.base import Number, Record
 from fitting.results.diagnostics import Diagnostic
@@ -56,6 +57,7 @@ class Fit(Record):
     noise: NoiseInfo
     parameters: dict[str, ParameterInfo]
     notes: list[str]  # how the data were treated, such as zeros
+    level: float = DEFAULT_LEVEL  # of its intervals; the same for every fit of a study
     start: float | None = None  # when the initial values hold; None for the first observation's time
     exact: list[str] = []  # series that show no noise, so that their sigma is held at the least it can be
     warnings: list[str] = []  # whole sentences for the findings, beyond what the other fields show
@@ -99,6 +101,11 @@ class Results(Record):
     errors: dict[str, str] = {}  # of work that belongs to no one fit
     overlays: list[Overlay] = []  # posteriors to lay over each other
     comparison: list[Ranking] = []
+
+    @property
+    def level(self) -> float:
+        """Of every interval and band."""
+        return next((fit.level for fit in self.fits.values()), DEFAULT_LEVEL)
 
     @property
     def featured(self) -> str | None:

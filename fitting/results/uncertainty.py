@@ -5,18 +5,19 @@ from typing import Any, Literal
 
 from pydantic import model_validator
 
-from fitting.results.base import Bands, Interval, Number, Record
+from fitting.levels import FIXED_LEVEL
+from fitting.results.base import Bands, CentralInterval, Interval, Number, Record
 
 
 class Profile(Interval):
-    """A 95 % likelihood-ratio interval.
+    """A likelihood-ratio interval, at the fit's level.
 
     An end is None where no limit was found. If that side was followed, the data set none inside the range.
     """
 
     verdict: Literal["determined", "lower_only", "upper_only", "not_determined", "not_followed"]
     values: list[float]  # sorted
-    delta_nll: list[float]  # above the best fit; the interval is where this is below 1.92
+    delta_nll: list[float]  # above the best fit; a 95 % interval is where this is below 1.92
     complete: bool = True  # both sides were followed
     lower_followed: bool = True  # to a limit, to a true bound, or until the profile levelled off
     upper_followed: bool = True
@@ -47,7 +48,7 @@ class Bootstrap(Record):
     refits: int
     failed: int
     block_length: int | None = None  # in observations
-    intervals: dict[str, Interval]  # 95 %; an end is None where 2.5 % or more of refits ran to 0 or infinity
+    intervals: dict[str, Interval]  # an end is None where the refits beyond it ran to 0 or infinity
 
 
 class PredictiveCheck(Record):
@@ -62,6 +63,11 @@ class PredictiveCheck(Record):
     median: Number
     upper: Number  # 95 %
     p_value: Number  # two-sided
+    at_level: CentralInterval | None = None  # at the run's level; older folders lack it
+
+    @property
+    def shown(self) -> CentralInterval:
+        return self.at_level or CentralInterval(level=FIXED_LEVEL, lower=self.lower, upper=self.upper)
 
 
 class PriorCheck(Record):
@@ -88,15 +94,27 @@ class ProcessNoiseCheck(Record):
     marginal_nll: Number = math.nan  # with initial values integrated out, as they are under process noise
 
 
+class Coverage(Record):
+    """The share of some counts that lie inside their central predictive intervals."""
+
+    level: float
+    share: Number
+
+
 class Checks(Record):
     """All but the last are of a posterior."""
 
     coverage_50: Number = math.nan  # share of the observations inside their central predictive interval
     coverage_90: Number = math.nan
-    coverage_ok: bool = True  # the 90 % share is within binomial error
+    coverage_ok: bool = True  # the share that is shown is within binomial error
     predictive: list[PredictiveCheck] = []
     priors: dict[str, PriorCheck] = {}  # free and derived parameters
     process_noise: ProcessNoiseCheck | None = None
+    coverage_at_level: Coverage | None = None  # at the run's level; older folders lack it
+
+    @property
+    def shown_coverage(self) -> Coverage:
+        return self.coverage_at_level or Coverage(level=FIXED_LEVEL, share=self.coverage_90)
 
 
 class Risk(Record):
@@ -149,6 +167,11 @@ class ForecastScore(Record):
     crps: dict[str, Number]  # mean by series, in its units; lower is better
     relative_crps: Number  # over the model's, averaged over series: below 1 beats the model
     coverage: Number  # of the 90 % intervals
+    coverage_at_level: Coverage | None = None  # at the run's level; older folders lack it
+
+    @property
+    def shown_coverage(self) -> Coverage:
+        return self.coverage_at_level or Coverage(level=FIXED_LEVEL, share=self.coverage)
 
 
 class HeldOut(Record):
@@ -156,10 +179,15 @@ class HeldOut(Record):
     series: str
     time: float
     observed: float
-    lower: Number
+    lower: Number  # 5 %
     median: Number
-    upper: Number
+    upper: Number  # 95 %
     experiment: str = ""
+    at_level: CentralInterval | None = None  # at the run's level; older folders lack it
+
+    @property
+    def shown(self) -> CentralInterval:
+        return self.at_level or CentralInterval(level=FIXED_LEVEL, lower=self.lower, upper=self.upper)
 
 
 class Validation(Record):

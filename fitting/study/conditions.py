@@ -58,7 +58,9 @@ def dynamics(job: Job) -> None:
             drawn = problem.space.named(u)
             states = job.elsewhere(smoothed_starts, problem, u)() if states else {}
             of_draws = [_of_experiment(builder, drawn, states, index) for index in experiments]
-        analyse = partial(_analyse, _at_a_moment(builder.model), builder.state_sizes, job.seed)
+        analyse = partial(
+            _analyse, _at_a_moment(builder.model), builder.state_sizes, job.seed, problem.effort.level
+        )
         return dict(zip(conditions, job.map_tasks(analyse, zip(of_best, of_draws, strict=True)), strict=True))
 
     found = job.work.record("dynamics", "dynamics", job.sample_key, dict[str, FitDynamics], compute)
@@ -82,10 +84,10 @@ def _of_experiment(builder: ProblemBuilder, named: Values, states: dict[str, Flo
 
 
 def _analyse(
-    model: Model, sizes: dict[str, float], seed: int, job: tuple[Values, Values | None]
+    model: Model, sizes: dict[str, float], seed: int, level: float, job: tuple[Values, Values | None]
 ) -> FitDynamics:
     best, draws = job
-    return fit_dynamics(model, best, draws, sizes, seed)
+    return fit_dynamics(model, best, draws, sizes, seed, level)
 
 
 def _at_a_moment(model: Model) -> Model:

@@ -1,12 +1,13 @@
 """The study file's schema."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import AfterValidator, Field, model_validator
 
 from fitting.errors import did_you_mean
+from fitting.levels import DEFAULT_LEVEL
 from fitting.paper.spec import PaperTables
-from fitting.problem.spec import FitSpec
+from fitting.problem.spec import FitSpec, Level
 from fitting.schema import Schema
 from fitting.tables import DataSpec, ExperimentSpec
 from fitting.topics import DEFAULT_STEPS, check_steps
@@ -30,11 +31,27 @@ class StudySpec(PaperTables):
     format: int = Field(1, ge=1, le=1)
     title: str = ""
     seed: int = Field(1, ge=0, lt=2**63)
+    level: Level = DEFAULT_LEVEL
     steps: Steps = list(DEFAULT_STEPS)
     data: DataSpec = DataSpec()
     experiments: dict[str, ExperimentSpec] = {}
     fits: dict[str, StudyFit] = Field(min_length=1, max_length=MAX_FITS)
     overlays: list[OverlaySpec] = []
+
+    @model_validator(mode="before")
+    @classmethod
+    def _one_level(cls, study: Any) -> Any:
+        """A level that is given anywhere holds for the study and for each of its fits."""
+        if not isinstance(study, dict) or not isinstance(study.get("fits"), dict):
+            return study
+        tables = {name: fit for name, fit in study["fits"].items() if isinstance(fit, dict)}
+        levels = [table["level"] for table in (study, *tables.values()) if "level" in table]
+        if not levels:
+            return study
+        if any(level != levels[0] for level in levels[1:]):
+            raise ValueError("level: a study has one level for all its fits. Give it once, at the top.")
+        given = {"level": levels[0]}
+        return study | given | {"fits": study["fits"] | {name: fit | given for name, fit in tables.items()}}
 
     @model_validator(mode="after")
     def _named_fits_exist(self) -> "StudySpec":

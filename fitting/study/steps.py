@@ -28,7 +28,7 @@ CHECKPOINT_SECONDS = 1.0  # at least, between checkpoints, so that writing them 
 
 
 def fit(job: Job) -> None:
-    job.key = key_of(_fit_inputs(job.builder), job.seed)
+    job.key = key_of(_fit_inputs(job.builder), job.seed, job.builder.spec.level)
     compute = partial(least_squares.fit, job.problem, job.seed, job.map_tasks)
     best = job.work.record("fit", "fit", job.key, least_squares.BestFit, compute)
     if best:

@@ -8,10 +8,10 @@ from functools import partial
 import numpy as np
 from scipy import special
 
-from fitting.inference.intervals.linearised import Z_95
 from fitting.inference.least_squares import accurate_nll
 from fitting.inference.search.best_fit import search
 from fitting.inference.search.block_search import search_blocks
+from fitting.levels import normal_half_width, tails
 from fitting.problem import Problem, converted, scale_of
 from fitting.problem.builder import ProblemBuilder
 from fitting.problem.parameters.copies import split_name
@@ -100,6 +100,7 @@ def _with_contrast(job: Job, record: Variation) -> Variation:
     """Of two copies: the second over the first or, if they may change sign, the second less the first."""
     assert job.best
     space, best = job.problem.space, job.best.summary
+    level = job.problem.effort.level
     first, second = record.copies.values()
     a, b = best.parameters[first], best.parameters[second]
     ratio = scale_of(space, first).logarithmic
@@ -111,12 +112,16 @@ def _with_contrast(job: Job, record: Variation) -> Variation:
     update = {"ratio": ratio, "contrast": contrast}
     if job.sample and job.sample.summary.converged:
         drawn = space.named(job.sample.draws.reshape(-1, len(space)))
-        lower, upper = np.quantile(compare(drawn[second], drawn[first]), [0.025, 0.975])
+        lower, upper = np.quantile(compare(drawn[second], drawn[first]), tails(level))
         update |= {"contrast_interval": Interval(lower=lower, upper=upper), "contrast_method": "posterior"}
     elif a.stderr and b.stderr and correlation is not None:
         # The delta method, on the log scale for a ratio.
         x, y = (a.stderr / a.value, b.stderr / b.value) if ratio else (a.stderr, b.stderr)
-        sides = np.array([-Z_95, Z_95]) * math.sqrt(max(x * x + y * y - 2 * correlation * x * y, 0))
+        sides = (
+            np.array([-1, 1])
+            * normal_half_width(level)
+            * math.sqrt(max(x * x + y * y - 2 * correlation * x * y, 0))
+        )
         if ratio:
             lower, upper = contrast * np.exp(np.clip(sides, -_LARGEST_EXPONENT, _LARGEST_EXPONENT))
         else:

@@ -15,6 +15,7 @@ def _text(help: str, metavar: str, *names: str) -> Any:
 
 
 Out = Annotated[Path | None, _text("The run folder. Default: reports/NAME.", "DIR")]
+Level = Annotated[float | None, _text("Of every interval and band. Default: the study's, or 0.95.", "SHARE")]
 Seed = Annotated[int | None, _text("Seed of every random choice. Default: the study's, or 1.", "N")]
 Steps = Annotated[
     str | None,

@@ -71,9 +71,9 @@ def _fit_lines(results: Results, name: str, most: int | None = None) -> list[str
         if posterior:
             marginal = posterior.parameters[key]
             form = f".{digits_for(marginal.q50, marginal.sd) + 1}g"
-            line += (
-                f"  posterior {marginal.q50:{form}} (90 %: {marginal.q05:{form}} to {marginal.q95:{form}})"
-            )
+            shown = marginal.shown
+            ends = f"{100 * shown.level:.6g} %: {shown.lower:{form}} to {shown.upper:{form}}"
+            line += f"  posterior {marginal.q50:{form}} ({ends})"
         lines.append(line.rstrip())
     left_out = len(free_names(fit)) - len(rows)
     if most and left_out:

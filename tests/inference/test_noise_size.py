@@ -6,7 +6,6 @@ from scipy import stats
 
 from fitting.inference.intervals.bootstrap import bootstrap
 from fitting.inference.intervals.noise_size import noise_sizes
-from fitting.inference.intervals.profile_branch import THRESHOLD
 from fitting.inference.intervals.profiles import profile
 from fitting.inference.least_squares import fit
 from fitting.models import parse_model
@@ -41,7 +40,9 @@ def test_on_a_line_every_interval_is_the_chi_squared_one(count):
     low, high = ends(found["block"]["sigma_x"])
     assert low < 1.001 * right[0] and high > 0.999 * right[1]
     curve = found["profile"]["sigma_x"]
-    assert np.interp(right, curve.values, curve.delta_nll) == pytest.approx([THRESHOLD] * 2, abs=0.02)
+    assert np.interp(right, curve.values, curve.delta_nll) == pytest.approx(
+        [stats.chi2.ppf(0.95, 1) / 2] * 2, abs=0.02
+    )
 
 
 def test_the_interval_can_lie_wholly_above_the_best_sigma():

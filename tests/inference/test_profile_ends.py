@@ -2,9 +2,8 @@
 
 import numpy as np
 import pytest
-from scipy import optimize
+from scipy import optimize, stats
 
-from fitting.inference.intervals.profile_branch import THRESHOLD
 from fitting.inference.intervals.profiles import profile
 from fitting.inference.least_squares import fit
 from fitting.models import parse_model
@@ -34,7 +33,7 @@ def test_a_narrow_valley_is_followed_far_from_the_natural_sizes(sd):
     best = optimize.minimize_scalar(nll, (-6, -5)).fun
     assert found.verdict == "determined"
     assert [nll(np.log(end)) - best for end in (found.lower, found.upper)] == pytest.approx(
-        [THRESHOLD] * 2, abs=0.02
+        [stats.chi2.ppf(0.95, 1) / 2] * 2, abs=0.02
     )
 
 

@@ -20,5 +20,8 @@ def test_a_side_that_was_not_followed_is_never_called_open(stored):
     assert "could not be followed up" in plain(sentences.text) and "only a" not in sentences.text
     assert "could not be followed up" in str(table.rows)
     assert "question mark" in figure.caption and "no limit" not in figure.caption
-    for drawn in (draw_profiles({"K": found}), draw_intervals([Intervals("K", 3e5, intervals(fit, "K"))])):
+    for drawn in (
+        draw_profiles({"K": found}, 1.92),
+        draw_intervals([Intervals("K", 3e5, intervals(fit, "K"))]),
+    ):
         assert [text.get_text() for text in drawn.axes[0].texts] == ["?"]

@@ -9,7 +9,7 @@ from fitting.inference.tasks import Map, generator
 from fitting.problem import DataLayout, Problem
 from fitting.results.uncertainty import Forecast
 
-_DRAWS = 2000  # leaves 100 beyond each edge of a 90 % band
+_DRAWS = 2000  # leaves 50 beyond each edge of a 95 % band
 _MOST_TIMES = 200  # enough to draw a smooth band
 # A forecast looks one period ahead, but between these shares of the data's duration: far enough to be seen
 # beside them, and not much farther than its test reaches.

@@ -12,6 +12,7 @@ from scipy import special, stats
 from fitting.arrays import Floats
 from fitting.errors import RunError
 from fitting.inference.sampling.predictive import some_draws
+from fitting.levels import normal_half_width
 from fitting.problem import (
     DataLayout,
     HasHiddenPath,
@@ -22,20 +23,21 @@ from fitting.problem import (
     require,
     softened,
 )
+from fitting.results.base import CentralInterval
 from fitting.results.uncertainty import PredictiveCheck
 
 # The replicates are held to about 16 MB, but are always enough to show a two-sided p-value of 0.01.
 _REPLICATE_CELLS, _FEWEST_REPLICATES, _MOST_REPLICATES = 2e6, 200, 1000
 _CANDIDATE_DRAWS = 100  # the best of this many stands in for the best fit
-_Z_90 = 1.645  # the central 90 % of a standard normal lies within this
 _MOST_LEVERAGE = 0.9  # keeps 1 - leverage positive when there are as many parameters as counts
 _COVERAGE_TAIL = 0.005  # on each side, so that a right model fails at most once in a hundred
 
 
-class Coverage(NamedTuple):
+class CoverageCheck(NamedTuple):
     of_50: float  # the share of the counts inside their central 50 % predictive intervals
     of_90: float
-    plausible: bool  # the latter, for a right model
+    at_level: float  # the run's
+    plausible: bool  # the last, for a right model
 
 
 def replicate(problem: Problem, draws: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
@@ -49,7 +51,9 @@ def replicate(problem: Problem, draws: Floats, rng: np.random.Generator) -> tupl
     return u, replicates[solved]
 
 
-def check_coverage(problem: Problem, u: Floats, replicates: Floats, rng: np.random.Generator) -> Coverage:
+def check_coverage(
+    problem: Problem, u: Floats, replicates: Floats, rng: np.random.Generator
+) -> CoverageCheck:
     """By each count's probability integral transform, P(Y < y) + v P(Y = y) for a uniform v.
 
     The random v breaks ties among whole counts and zeros, so that a right model covers as stated. See Czado,
@@ -62,29 +66,34 @@ def check_coverage(problem: Problem, u: Floats, replicates: Floats, rng: np.rand
         likelihood = require(problem.conditional, HasMisfit, "A check of coverage")
         best = u[problem.nll(u[:_CANDIDATE_DRAWS]).argmin()]
         transformed = special.ndtr(likelihood.misfit(problem.space.values(best[None])).scores)
-    inside_50, inside_90 = (np.count_nonzero(np.abs(transformed - 0.5) <= level / 2) for level in (0.5, 0.9))
-    plausible = _coverage_is_plausible(int(inside_90), len(y), len(problem.space))
-    return Coverage(inside_50 / len(y), inside_90 / len(y), plausible)
+    level = problem.effort.level
+    inside_50, inside_90, inside = (
+        np.count_nonzero(np.abs(transformed - 0.5) <= share / 2) for share in (0.5, 0.9, level)
+    )
+    plausible = _coverage_is_plausible(int(inside), len(y), len(problem.space), level)
+    return CoverageCheck(inside_50 / len(y), inside_90 / len(y), inside / len(y), plausible)
 
 
-def _coverage_is_plausible(inside: int, count: int, parameters: int) -> bool:
-    """A binomial test of the number of counts inside their 90 % intervals.
+def _coverage_is_plausible(inside: int, count: int, parameters: int, level: float) -> bool:
+    """A binomial test of the number of counts inside their intervals of that level.
 
-    The curve was fitted to these very counts, so more than 90 % may lie inside. In a linear model with mean
+    The curve was fitted to these very counts, so a larger share may lie inside. In a linear model with mean
     leverage h, a residual has 1 - h times an error's variance, and a prediction 1 + h times.
     """
     leverage = min(parameters / count, _MOST_LEVERAGE)
-    highest_rate = 2 * special.ndtr(_Z_90 * np.sqrt((1 + leverage) / (1 - leverage))) - 1
-    as_few = stats.binom.cdf(inside, count, 0.9)
+    highest_rate = 2 * special.ndtr(normal_half_width(level) * np.sqrt((1 + leverage) / (1 - leverage))) - 1
+    as_few = stats.binom.cdf(inside, count, level)
     as_many = stats.binom.sf(inside - 1, count, highest_rate)
     return bool(min(as_few, as_many) > _COVERAGE_TAIL)
 
 
-def check_features(data: DataLayout, replicates: Floats) -> list[PredictiveCheck]:
+def check_features(data: DataLayout, replicates: Floats, level: float) -> list[PredictiveCheck]:
     """Period and lag are those of the fullest experiment. An amplitude is a series' mean sd over them all."""
     y = np.vstack([data.y, replicates])
     amplitudes = [
-        _check_feature("amplitude", name, np.mean([y[:, one.columns].std(axis=1) for one in tracks], axis=0))
+        _check_feature(
+            "amplitude", name, np.mean([y[:, one.columns].std(axis=1) for one in tracks], axis=0), level
+        )
         for name, tracks in data.by_series().items()
     ]
     tracks = data.fullest()
@@ -92,13 +101,13 @@ def check_features(data: DataLayout, replicates: Floats) -> list[PredictiveCheck
         return amplitudes
     periodogram = Periodogram([track.times for track in tracks])
     period, lag = periodogram.main_cycle([softened(y[:, track.columns]) for track in tracks])
-    checks = [_check_feature("period", tracks[0].series, period), *amplitudes]
+    checks = [_check_feature("period", tracks[0].series, period, level), *amplitudes]
     if len(tracks) > 1:
-        checks.append(_check_feature("lag", tracks[1].series, lag))
+        checks.append(_check_feature("lag", tracks[1].series, lag, level))
     return checks
 
 
-def _check_feature(feature: Any, series: str, values: Floats) -> PredictiveCheck:
+def _check_feature(feature: Any, series: str, values: Floats, level: float) -> PredictiveCheck:
     """`values` has the feature of the data, and then of each of the n replicates.
 
     The two-sided p-value is 2 (r + 1) / (n + 1), where r replicates lie on the side that has fewer.
@@ -114,4 +123,5 @@ def _check_feature(feature: Any, series: str, values: Floats) -> PredictiveCheck
         median=median,
         upper=upper,
         p_value=min(1.0, 2 * (beyond + 1) / (len(simulated) + 1)),
+        at_level=CentralInterval.of(simulated, level),
     )

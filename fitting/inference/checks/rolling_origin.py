@@ -1,7 +1,7 @@
 """Rolling-origin evaluation: forecasts of the later data, each from a fresh fit to all that came before.
 
 See Tashman (2000), "Out-of-sample tests of forecasting accuracy: an analysis and review". The model and the
-naive baselines are scored by their CRPS, and by how often their 90 % intervals cover the counts.
+naive baselines are scored by their CRPS, and by how often their intervals cover the counts.
 """
 
 from dataclasses import dataclass
@@ -20,13 +20,15 @@ from fitting.inference.sampling.choice import choose_sampler
 from fitting.inference.sampling.predictive import curves_at, some_draws
 from fitting.inference.search.best_fit import centre_on_best, search
 from fitting.inference.tasks import Map, generator
+from fitting.levels import tails
 from fitting.problem import DataLayout, Problem, SamplesCounts, Track, padded, require
-from fitting.results.uncertainty import ForecastScore, HeldOut, Validation
+from fitting.results.base import CentralInterval
+from fitting.results.uncertainty import Coverage, ForecastScore, HeldOut, Validation
 
 MODEL = "model"  # its name among the baselines
 _PURPOSE = "A test of forecasts"
 _FOLDS = 5  # each costs a search and a posterior
-_DRAWS = 2000  # leaves 100 beyond each end of a 90 % interval
+_DRAWS = 2000  # leaves 50 beyond each end of a 95 % interval
 # A fold needs only three quantiles and a score, so it gets less effort than a posterior that is reported.
 _FOLD_ESS, _FOLD_STEPS = 1000, 1500
 _FEWEST_PAST_TIMES = 6  # of a series; with fewer, AR(2) has no residual from which to size its errors
@@ -38,6 +40,7 @@ _TINY = 1e-300  # keeps the logarithm of a perfect score finite
 class PointScore(NamedTuple):
     crps: float
     covered: bool  # by the central 90 % of the forecast
+    covered_at_level: bool  # the run's
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +73,7 @@ def validate(problem: Problem, seed: int, map_tasks: Map = map) -> Validation | 
     points = [point for fold in made for point in fold.points]
     if not points:
         raise RunError("No forecast could be validated: every fit to the early data failed.")
-    scores = _mean_scores(points, [score for fold in made for score in fold.scores])
+    scores = _mean_scores(points, [score for fold in made for score in fold.scores], problem.effort.level)
     return Validation(
         origins=origins,
         failed_origins=[origin for origin, fold in folds.items() if fold is None],
@@ -93,7 +96,9 @@ def _stretches(problem: Problem) -> list[tuple[float, float]]:
     return list(pairwise(times[cuts].tolist()))
 
 
-def _mean_scores(points: list[HeldOut], scores: list[dict[str, PointScore]]) -> dict[str, ForecastScore]:
+def _mean_scores(
+    points: list[HeldOut], scores: list[dict[str, PointScore]], level: float
+) -> dict[str, ForecastScore]:
     """By method. The relative CRPS is the geometric mean, over the series, of its CRPS over the model's."""
     series = np.array([point.series for point in points])
 
@@ -111,6 +116,9 @@ def _mean_scores(points: list[HeldOut], scores: list[dict[str, PointScore]]) -> 
             crps=own,
             relative_crps=float(np.exp(np.mean(np.log(ratios or [1.0])))),
             coverage=float(np.mean([score[method].covered for score in scores])),
+            coverage_at_level=Coverage(
+                level=level, share=float(np.mean([score[method].covered_at_level for score in scores]))
+            ),
         )
     return means
 
@@ -149,7 +157,7 @@ def run_fold(problem: Problem, seed: int, stretch: tuple[float, float]) -> Fold 
         forecasts = {MODEL: likelihood.sample_counts(values, track, held.times, curve, rng)}
         for method, baseline in BASELINES.items():
             forecasts[method] = baseline(track, held.times, _DRAWS, rng)
-        own_points, own_scores = _score(problem.data, origin, held, forecasts)
+        own_points, own_scores = _score(problem, origin, held, forecasts)
         points += own_points
         scores += own_scores
     return Fold(chains.converged, points, scores)
@@ -177,29 +185,35 @@ def _times_to_solve(past: DataLayout, held_out: list[_HeldOutTrack]) -> list[Flo
 
 
 def _score(
-    data: DataLayout, origin: float, held: _HeldOutTrack, forecasts: dict[str, Floats]
+    problem: Problem, origin: float, held: _HeldOutTrack, forecasts: dict[str, Floats]
 ) -> tuple[list[HeldOut], list[dict[str, PointScore]]]:
     """The model's forecast of each held-out count, and every method's score. A forecast is [draw, time]."""
     observed = held.whole.values[held.places]
+    level = problem.effort.level
     quantiles = {}
     scores: list[dict[str, PointScore]] = [{} for _ in observed]
     for method, draws in forecasts.items():
         censored = held.whole.limits.recorded(draws, held.places)  # as the data were
-        quantiles[method] = np.quantile(censored, [0.05, 0.5, 0.95], axis=0)
-        lower, _, upper = quantiles[method]
+        quantiles[method] = np.quantile(censored, [0.05, 0.5, 0.95, *tails(level)], axis=0)
+        q05, _, q95, lower, upper = quantiles[method]
         for i, score in enumerate(crps(censored, observed)):
-            scores[i][method] = PointScore(score, bool(lower[i] <= observed[i] <= upper[i]))
+            scores[i][method] = PointScore(
+                score, bool(q05[i] <= observed[i] <= q95[i]), bool(lower[i] <= observed[i] <= upper[i])
+            )
     points = [
         HeldOut(
             origin=origin,
             series=held.whole.series,
-            experiment=data.experiments[held.whole.experiment],
+            experiment=problem.data.experiments[held.whole.experiment],
             time=time,
             observed=value,
-            lower=lower,
+            lower=q05,
             median=median,
-            upper=upper,
+            upper=q95,
+            at_level=CentralInterval(level=level, lower=lower, upper=upper),
         )
-        for time, value, lower, median, upper in zip(held.times, observed, *quantiles[MODEL], strict=True)
+        for time, value, q05, median, q95, lower, upper in zip(
+            held.times, observed, *quantiles[MODEL], strict=True
+        )
     ]
     return points, scores

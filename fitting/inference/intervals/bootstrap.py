@@ -1,8 +1,9 @@
 """The bootstrap step: refit data simulated from the best fit.
 
 The parametric bootstrap draws new errors from the fitted noise. The block bootstrap resamples the fit's own
-residuals. An interval is the refits' central 95 %, which is the percentile method of Efron and Tibshirani
-(1993), "An Introduction to the Bootstrap". A fitted sigma is biased, so its interval comes from a pivot.
+residuals. An interval is the central part of the refits, which is the percentile method of Efron and
+Tibshirani (1993), "An Introduction to the Bootstrap". A fitted sigma is biased, so its interval comes from a
+pivot.
 """
 
 import math
@@ -16,11 +17,11 @@ from fitting.inference.intervals.noise_size import NoiseSize, noise_sizes
 from fitting.inference.least_squares import BestFit
 from fitting.inference.search.refinement import refine
 from fitting.inference.tasks import Map, generator
+from fitting.levels import tails
 from fitting.problem import HasMisfit, Problem, SimulatesFromScores, Space, require, scale_of
 from fitting.results.base import Interval
 from fitting.results.uncertainty import Bootstrap
 
-_TAILS = (0.025, 0.975)
 _REFITS_PER_TASK = 100  # a batch large enough for the solver, in tasks small enough to share out
 _FEWEST_REFITS = 20  # with fewer, even their whole range covers less than about 90 %
 _TOLERANCE = 1e-4  # in nll, which leaves a refit about 0.01 standard errors from its optimum
@@ -43,7 +44,7 @@ def bootstrap(problem: Problem, best: BestFit, seed: int, map_tasks: Map = map) 
             refits=len(u),
             failed=len(u) - len(good),
             block_length=length,
-            intervals=_intervals(problem.space, best, sizes, good) if len(good) >= _FEWEST_REFITS else {},
+            intervals=_intervals(problem, best, sizes, good) if len(good) >= _FEWEST_REFITS else {},
         )
     return results
 
@@ -108,8 +109,9 @@ def _with_unbiased_noise(u: Floats, sizes: list[NoiseSize]) -> Floats:
     return u
 
 
-def _intervals(space: Space, best: BestFit, sizes: list[NoiseSize], u: Floats) -> dict[str, Interval]:
+def _intervals(problem: Problem, best: BestFit, sizes: list[NoiseSize], u: Floats) -> dict[str, Interval]:
     """From the refits `u` [refit, free]. Pooled copies have none, since each data set drew its own."""
+    space = problem.space
     values = space.named(u)
     intervals = {}
     for name in space.quantities.varying:
@@ -118,16 +120,16 @@ def _intervals(space: Space, best: BestFit, sizes: list[NoiseSize], u: Floats) -
         if best.summary.parameters[name].status == "flat":  # refits just stay where they were started
             intervals[name] = Interval(lower=None, upper=None)
         else:
-            intervals[name] = _percentile_interval(space, name, values[name])
+            intervals[name] = _percentile_interval(space, name, values[name], problem.effort.level)
     for size in sizes:
         for name, (lower, upper) in size.intervals(space, _pivotal_ends(size, u)).items():
             intervals[name] = Interval(lower=lower, upper=upper)
     return intervals
 
 
-def _percentile_interval(space: Space, name: str, values: Floats) -> Interval:
+def _percentile_interval(space: Space, name: str, values: Floats, level: float) -> Interval:
     """An end that has run off to 0 or infinity is no limit."""
-    low, high = np.nanquantile(values, _TAILS, method="median_unbiased").tolist()
+    low, high = np.nanquantile(values, tails(level), method="median_unbiased").tolist()
     scale = scale_of(space, name)
     far = abs(scale.size) * _RUN_OFF
     near_zero = abs(scale.size) / _RUN_OFF if scale.logarithmic else 0
@@ -140,7 +142,7 @@ def _percentile_interval(space: Space, name: str, values: Floats) -> Interval:
 def _pivotal_ends(size: NoiseSize, u: Floats) -> Floats:
     """The basic bootstrap interval of the log ratio: truth is to fit as the simulated size is to a refit."""
     log_ratios = size.unbiased_log_ratio - size.log_ratio(u[:, size.index])
-    low, high = np.quantile(log_ratios, _TAILS, method="median_unbiased")
+    low, high = np.quantile(log_ratios, tails(size.level), method="median_unbiased")
     # A few residuals lack the errors' tails, and a bound cuts off the refits', so theory is the narrowest.
     theory_low, theory_high = size.ends()
     return np.array([min(low, theory_low), max(high, theory_high)])

@@ -15,10 +15,10 @@ from fitting.arrays import Floats
 from fitting.inference.intervals.curvature import jacobian, noise_hessian, quantity_gradients
 from fitting.inference.intervals.noise_size import noise_sizes
 from fitting.inference.search.active_bounds import BoundedOptimum, values_at
+from fitting.levels import normal_half_width
 from fitting.problem import HasMisfit, Problem, Space, scale_of
 from fitting.results.fits import Estimate
 
-Z_95 = 1.959964  # the central 95 % of a standard normal lies within this
 _FLAT = 0.02  # a smaller singular value means a standard error above 50, in coordinates of order 1
 _RESOLVED = 1e-6  # of the largest singular value; differences cannot tell a smaller one from 0
 _FOLLOWS_BOUND = 0.02  # a quantity with this share of its gradient on active bounds is set by them
@@ -57,7 +57,7 @@ def estimates(
             continue
         loadings[name] = loading
         stderr = float(np.linalg.norm(loading))
-        lower, upper = pivotal.get(name) or _wald_interval(space, name, value, stderr)
+        lower, upper = pivotal.get(name) or _wald_interval(problem, name, value, stderr)
         found[name] = Estimate(value=value, stderr=stderr, status="ok", lower=lower, upper=upper)
     examined = {name: loadings[name] for name in space.quantities.examined if name in loadings}
     return found, _correlations(examined)
@@ -111,9 +111,10 @@ def _status(space: Space, side: Floats, name: str, value: float, gradient: Float
     return "ok"
 
 
-def _wald_interval(space: Space, name: str, value: float, stderr: float) -> tuple[float, float]:
-    """value ± 1.96 stderr, taken on the log scale for a quantity that cannot change sign."""
-    sides = np.array([-Z_95, Z_95]) * stderr
+def _wald_interval(problem: Problem, name: str, value: float, stderr: float) -> tuple[float, float]:
+    """value ± z stderr, taken on the log scale for a quantity that cannot change sign."""
+    space = problem.space
+    sides = np.array([-stderr, stderr]) * normal_half_width(problem.effort.level)
     ends = value + sides
     if value != 0 and scale_of(space, name).logarithmic:
         ends = value * np.exp(np.clip(sides / value, -_LARGEST_EXPONENT, _LARGEST_EXPONENT))

@@ -16,9 +16,9 @@ from scipy import special
 from fitting.arrays import Floats
 from fitting.differences import SECOND_ORDER_STEP
 from fitting.inference.intervals.curvature import jacobian, noise_hessian
+from fitting.levels import tails
 from fitting.problem import HasMisfit, Problem, Space, require
 
-_TAILS = np.array([0.025, 0.975])
 _NO_EFFECT = 1e-4  # a parameter that moves the residuals less than this has run off, and takes no freedom
 _REDUNDANT = 1e-5  # a direction this much weaker than the strongest is only the error of differencing
 _LEAST_FREEDOM = 0.5  # keeps the chi-squared defined where the curve can pass through every count
@@ -42,6 +42,7 @@ class NoiseSize:
     count: float  # n
     freedom: float  # the pivot's degrees of freedom
     inflation: float  # the log ratio's standard error, over what independent normal errors would give
+    level: float  # of its intervals
 
     def log_ratio(self, coordinate: Floats) -> Floats:
         return np.log(self.share * np.exp(self.power * (coordinate - self.u[self.index])) + (1 - self.share))
@@ -57,11 +58,11 @@ class NoiseSize:
         return math.log(self.count / self.freedom)
 
     def ends(self) -> Floats:
-        """The 95 % interval, as log ratios."""
+        """The interval, as log ratios."""
         return self.inflation * self._normal_ends()
 
     def _normal_ends(self) -> Floats:
-        return np.log(self.count / special.chdtri(self.freedom, _TAILS))
+        return np.log(self.count / special.chdtri(self.freedom, tails(self.level)))
 
     def intervals(self, space: Space, log_ratios: Floats) -> dict[str, tuple[float | None, float | None]]:
         """For each of `names`, between two log ratios. An infinite end is None."""
@@ -84,7 +85,7 @@ class NoiseSize:
         return self._signed_root(self._normal_ends())
 
     def corrected(self, coordinate: Floats, delta: Floats) -> Floats:
-        """The profile's rises in nll `delta` [point], rescaled to be 1.92 at the ends as any other's are.
+        """The profile's rises in nll `delta` [point], rescaled to end at the same threshold as any other's.
 
         Each rise gives the pivot that would cause it under normal errors. If the pivot's tail probability is
         that of a standard normal z, the corrected rise is z**2 / 2.
@@ -92,8 +93,8 @@ class NoiseSize:
         roots = np.sign(self.log_ratio(coordinate)) * np.sqrt(np.maximum(delta, 0))
         grid = _INVERSION_GRID / math.sqrt(self.count)
         pivots = self.count * np.exp(-np.interp(roots, self._signed_root(grid), grid))
-        tails = np.minimum(special.chdtr(self.freedom, pivots), special.chdtrc(self.freedom, pivots))
-        return special.ndtri(np.maximum(tails, _LEAST_TAIL)) ** 2 / 2
+        smaller_tail = np.minimum(special.chdtr(self.freedom, pivots), special.chdtrc(self.freedom, pivots))
+        return special.ndtri(np.maximum(smaller_tail, _LEAST_TAIL)) ** 2 / 2
 
 
 def noise_sizes(problem: Problem, u: Floats) -> list[NoiseSize]:
@@ -158,6 +159,7 @@ def noise_sizes(problem: Problem, u: Floats) -> list[NoiseSize]:
                 count=count,
                 freedom=max(count - lost, _LEAST_FREEDOM),
                 inflation=max(abs(power) * share * stderr * math.sqrt(count / 2), 1),
+                level=problem.effort.level,
             )
         )
     return sizes

@@ -18,7 +18,6 @@ from fitting.inference.intervals.profile_points import ProfilePoint, RefitReques
 from fitting.inference.intervals.profile_scales import ArcsinhTransform, Axis, positions
 from fitting.problem import Problem, Space, pulled_in
 
-THRESHOLD = 1.920729  # half the 95 % point of chi-squared with one degree of freedom
 _BETTER = 0.01  # a fall in nll that counts as a better optimum, and not as a refit's error
 
 # Stepping outwards. Positions are of order 1, and like logarithms when they are large.

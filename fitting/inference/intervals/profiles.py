@@ -16,11 +16,12 @@ import numpy as np
 from fitting.arrays import Floats
 from fitting.inference.intervals.combinations import product_axis, steady_products
 from fitting.inference.intervals.noise_size import NoiseSize, noise_sizes
-from fitting.inference.intervals.profile_branch import THRESHOLD, Branch, better_fit, follow, start_branches
+from fitting.inference.intervals.profile_branch import Branch, better_fit, follow, start_branches
 from fitting.inference.intervals.profile_points import ProfilePoint
 from fitting.inference.intervals.profile_scales import Axis, positions
 from fitting.inference.least_squares import BestFit, adopt
 from fitting.inference.tasks import Map
+from fitting.levels import profile_threshold
 from fitting.models.expression import symbol
 from fitting.problem import SHARED, Problem, Space, scale_of
 from fitting.results.base import Record
@@ -61,7 +62,8 @@ def profile(problem: Problem, best: BestFit, map_tasks: Map = map) -> Profiles:
             break
         best = adopt(problem, best, better)
     profiles = _describe_all(branches, sizes)
-    acceptable = np.array([point.u for point in _all_points(branches) if point.delta <= THRESHOLD])
+    threshold = profile_threshold(problem.effort.level)
+    acceptable = np.array([point.u for point in _all_points(branches) if point.delta <= threshold])
     undetermined = [
         name
         for name, found in profiles.items()
@@ -84,7 +86,8 @@ def _follow_all(
     problem: Problem, best: BestFit, axes: list[Axis], sizes: dict[str, NoiseSize], map_tasks: Map
 ) -> list[Branch]:
     """Each axis's branch down and then its branch up. They are left unfinished if one finds a better fit."""
-    roots = {axis: _end_roots(problem.space, axis, sizes.get(axis.name)) for axis in axes}
+    threshold = profile_threshold(problem.effort.level)
+    roots = {axis: _end_roots(problem.space, axis, sizes.get(axis.name), threshold) for axis in axes}
 
     def start(optima: Floats, deltas: Floats) -> list[Branch]:
         return [
@@ -110,7 +113,7 @@ def _follow_all(
         branches = run(start(lowest.u[None], np.zeros(1)), best_nll)
 
     # One branch may have found acceptable fits beyond where another ended. That one goes on from there.
-    points = [point for point in _all_points(branches) if point.delta < THRESHOLD - _CLEARLY]
+    points = [point for point in _all_points(branches) if point.delta < threshold - _CLEARLY]
     fresh = start(np.array([point.u for point in points]), np.array([point.delta for point in points]))
     overtaken = [i for i, branch in enumerate(branches) if branch.ended_before(fresh[i].inner)]
     for i in overtaken:
@@ -128,10 +131,10 @@ def _first_step(best: BestFit, axis: Axis) -> float:
     return min(_FIRST_STEP_IN_ERRORS * estimate.stderr / value_per_position, _LONGEST_FIRST_STEP)
 
 
-def _end_roots(space: Space, axis: Axis, size: NoiseSize | None) -> Floats:
+def _end_roots(space: Space, axis: Axis, size: NoiseSize | None, threshold: float) -> Floats:
     """The signed roots of the rise in nll at the interval's ends, down the axis and up it."""
     if size is None:
-        return np.array([-1, 1]) * math.sqrt(THRESHOLD)
+        return np.array([-1, 1]) * math.sqrt(threshold)
     noisier = size.u + _SMALL_MOVE * size.power * np.eye(len(size.u))[size.index]
     here, there = positions(space, [axis], np.array([size.u, noisier]))[0]
     return -size.end_roots()[::-1] if there < here else size.end_roots()

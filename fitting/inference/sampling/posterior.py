@@ -15,6 +15,7 @@ from fitting.inference.sampling.sampler import LEAST_MODE_SHARE, AfterStage, Cha
 from fitting.inference.search.rivals import signatures
 from fitting.inference.tasks import Map, generator
 from fitting.problem import Problem
+from fitting.results.base import CentralInterval
 from fitting.results.fits import Marginal, Mode, Posterior
 
 _QUANTILES = {"q025": 0.025, "q05": 0.05, "q50": 0.5, "q95": 0.95, "q975": 0.975}
@@ -59,7 +60,9 @@ def sample(
         shortfalls=chains.shortfalls,
         min_ess=min(one.ess for one in chains.convergence.values()),
         max_rhat=max(one.rhat for one in chains.convergence.values()),
-        parameters={name: _marginal(x, chains.convergence.get(name)) for name, x in named.items()},
+        parameters={
+            name: _marginal(x, chains.convergence.get(name), effort.level) for name, x in named.items()
+        },
         requested_ess=effort.ess,
         ensembles=len(draws),
         walkers=chains.walkers,
@@ -78,7 +81,7 @@ def sample(
     return Sample(summary, draws)
 
 
-def _marginal(x: Floats, convergence: Convergence | None) -> Marginal:
+def _marginal(x: Floats, convergence: Convergence | None, level: float) -> Marginal:
     """Summarise draws [chain, draw]. If some of them are undefined, so is the summary."""
     constant = (x == x[0, 0]).all()
     mcse = np.nan
@@ -94,6 +97,7 @@ def _marginal(x: Floats, convergence: Convergence | None) -> Marginal:
             ess=convergence.ess if convergence else np.nan,
             rhat=convergence.rhat if convergence else np.nan,
             mcse=mcse,
+            at_level=CentralInterval.of(x, level),
         )
 
 

@@ -3,11 +3,11 @@
 import numpy as np
 
 from fitting.arrays import Floats
+from fitting.levels import FIXED_LEVEL, tails
 from fitting.problem import HasHiddenPath, Problem, SamplesCounts
-from fitting.results.base import Band, Bands, of_experiments
+from fitting.results.base import Band, Bands, CentralBand, of_experiments
 
 _FEWER_DRAWS = 400  # for the small panels of several experiments, and for random paths, which are costly
-_BAND_PROBABILITIES = (0.05, 0.5, 0.95)
 
 
 def some_draws(draws: Floats, count: int) -> Floats:
@@ -36,6 +36,7 @@ def bands(problem: Problem, u: Floats, times: Floats, rng: np.random.Generator) 
     likelihood = problem.conditional
     data = problem.data
     values = problem.space.values(good)
+    level = problem.effort.level
     each = []
     for index, own in enumerate(times):
         tracks = [one for one in data.tracks if one.experiment == index and len(good)]
@@ -48,19 +49,27 @@ def bands(problem: Problem, u: Floats, times: Floats, rng: np.random.Generator) 
         each.append(
             Bands(
                 times=own.tolist(),
-                credible={name: band(curve[:, index]) for name, curve in curves.items() if len(good)},
-                predictive={name: band(y) for name, y in predicted.items()},
-                states={name: band(x[solved, index]) for name, x in hidden.items() if len(good)},
+                credible={name: band(curve[:, index], level) for name, curve in curves.items() if len(good)},
+                predictive={name: band(y, level) for name, y in predicted.items()},
+                states={name: band(x[solved, index], level) for name, x in hidden.items() if len(good)},
                 failed_draws=len(u) - len(good),
             )
         )
     return of_experiments(data.experiments, each)
 
 
-def band(draws: Floats) -> Band:
-    """Return the median and the central 90 % of draws [draw, time], as order statistics."""
+def band(draws: Floats, level: float) -> Band:
+    """Return the median and central intervals of draws [draw, time], as order statistics."""
     ordered = np.sort(draws.T, axis=1)
-    lower, median, upper = (
-        ordered[:, round(share * (len(draws) - 1))].tolist() for share in _BAND_PROBABILITIES
+
+    def quantile(share: float) -> list[float]:
+        return list(ordered[:, round(share * (len(draws) - 1))].tolist())
+
+    lower, upper = map(quantile, tails(level))
+    q05, q95 = map(quantile, tails(FIXED_LEVEL))
+    return Band(
+        lower=q05,
+        median=quantile(0.5),
+        upper=q95,
+        at_level=CentralBand(level=level, lower=lower, upper=upper),
     )
-    return Band(lower=lower, median=median, upper=upper)

@@ -10,7 +10,7 @@ from fitting.report.posterior.statements import (
     pressed_phrases,
     surprising_checks,
 )
-from fitting.report.text import decimals, known, listing, maths, number, percent, strong
+from fitting.report.text import decimals, known, level_words, listing, maths, number, percent, strong
 from fitting.results.diagnostics import Diagnostic
 from fitting.results.run import Results
 
@@ -103,8 +103,10 @@ def predictive_misfit(results: Results, name: str) -> Iterator[Diagnostic]:
     failed = surprising_checks(fit)
     features = [f"the {feature_name(results.data, check)}" for check in failed]
     if not fit.checks.coverage_ok:
+        coverage = fit.checks.shown_coverage
         features.append(
-            f"the scatter (90\u00a0% intervals hold {percent(fit.checks.coverage_90)} of the data)"
+            f"the scatter ({level_words(coverage.level)} intervals hold {percent(coverage.share)} of the "
+            "data)"
         )
     if features:
         yield Diagnostic.headed(

@@ -1,5 +1,6 @@
 """The section on equilibria, cycles and bifurcations."""
 
+import math
 from functools import partial
 
 from fitting.report import appendices
@@ -23,10 +24,12 @@ from fitting.report.text import (
     called,
     interval,
     known,
+    level_words,
     listing,
     maths,
     number,
     percent,
+    percents,
     reference,
 )
 from fitting.results.dynamics import FitCondition, FitDynamics, Spread
@@ -102,13 +105,13 @@ def _enrichment(fit: Fit, dynamics: FitDynamics) -> str:
         )
         text += (
             f" Over {draws}, the Hopf point is at {_spread(found.hopf_spread)}, and the capacity is "
-            f"{_spread(ratio)} times that (medians and 90\u00a0% intervals)."
+            f"{_spread(ratio)} times that (medians and {level_words(ratio.shown.level)} intervals)."
         )
     return text
 
 
 def _spread(spread: Spread | None) -> str:
-    return f"{number(spread.q50)} ({interval(spread.q05, spread.q95)})" if spread else MISSING
+    return f"{number(spread.q50)} ({interval(spread.shown.lower, spread.shown.upper)})" if spread else MISSING
 
 
 def _series_of(fit: Fit, state: str) -> str | None:
@@ -161,10 +164,11 @@ def _quantities(results: Results, name: str) -> Table:
     entries = [
         (label, value, spread) for label, value, spread in entries if known(value) or spread
     ] or entries[:1]
+    level = next((spread.shown.level for *_, spread in entries if spread), fit.level)
     header = [
         "Quantity",
         "Best fit",
-        *(["Median (90\u00a0% interval)", "Draws that have it"] if draws else []),
+        *([f"Median ({level_words(level)} interval)", "Draws that have it"] if draws else []),
     ]
     rows = [
         [label, number(value), _spread(s), percent(s.share if s else 0)][: len(header)]
@@ -174,7 +178,7 @@ def _quantities(results: Results, name: str) -> Table:
         {
             "quantity": label,
             "best_fit": value if known(value) else None,
-            **(spread.model_dump() if spread else {}),
+            **(spread.model_dump(exclude={"at_level"}) | spread.shown.model_dump() if spread else {}),
         }
         for label, value, spread in entries
     ]
@@ -204,7 +208,7 @@ def _outcomes(results: Results) -> Table:
                 f"{called(name)}, {condition}" if condition else called(name),
                 long_run_outcome(fit),
                 number(period),
-                *map(percent, shares.values()),
+                *percents([math.nan if share is None else share for share in shares.values()]),
             ]
         )
         records.append({"fit": name, "outcome": fit.outcome, "period": period})

@@ -14,7 +14,6 @@ from fitting.report.text import known
 from fitting.results.uncertainty import Profile
 
 METHODS = ("linearised", "profile", "parametric bootstrap", "block bootstrap", "posterior")
-THRESHOLD = 1.92  # half the 95 % point of chi-squared with one degree of freedom
 
 
 @dataclass(frozen=True)
@@ -87,16 +86,16 @@ def _view(ax: Axes, values: Iterable[float | None]) -> tuple[float, float]:
     return ax.set_xlim(min(finite) - margin, max(finite) + margin)
 
 
-def draw_profiles(profiles: Mapping[str, Profile]) -> Figure:
-    """The keys are the axis labels."""
+def draw_profiles(profiles: Mapping[str, Profile], threshold: float) -> Figure:
+    """The keys are the axis labels. `threshold` is the rise in nll at an interval's ends."""
     figure, axes = style.panels(len(profiles), 4, 1.3, left=0.36)
     for index, (ax, (label, profile)) in enumerate(zip(axes, profiles.items(), strict=True)):
         points = list(zip(profile.values, profile.delta_nll, strict=True))
-        left, right = _view(ax, [value for value, rise in points if rise < 3 * THRESHOLD])
+        left, right = _view(ax, [value for value, rise in points if rise < 3 * threshold])
         ax.plot(profile.values, profile.delta_nll, color=style.BLUE, marker=".", ms=2.5, scalex=False)
-        ax.axhline(THRESHOLD, color=style.GREY, ls="--", lw=0.8)
+        ax.axhline(threshold, color=style.GREY, ls="--", lw=0.8)
         ends = [end for end in (profile.lower, profile.upper) if known(end)]
-        ax.plot(ends, [THRESHOLD] * len(ends), "o", color=style.VERMILION, scalex=False)
+        ax.plot(ends, [threshold] * len(ends), "o", color=style.VERMILION, scalex=False)
         for end, (value, rise) in zip(profile_ends(profile), (points[0], points[-1]), strict=True):
             if lost(end):
                 _question_mark(

@@ -12,7 +12,7 @@ from fitting.report.names import parameter_axis
 from fitting.report.posterior.figures import draw_overlay
 from fitting.report.posterior.statements import overlaid, overlay_verdict
 from fitting.report.samples import Draws, thinned
-from fitting.report.text import called, decimals, interval, listing, maths
+from fitting.report.text import called, decimals, interval, level_words, listing, maths
 from fitting.results.run import Overlay, Results
 
 _METHODS = {
@@ -105,8 +105,9 @@ def _widening(results: Results, widening: Widening) -> list[Block]:
         )
         records.append(dict(zip(keys, (name, *before, *after, ratio), strict=True)))
     caption = (
-        f"95\u00a0% {widening.method} intervals with independent errors ({called(widening.twin)}) and AR(1) "
-        f"errors ({called(widening.fit)}). Widths are on the log scale where all ends are positive."
+        f"{level_words(fit.level)} {widening.method} intervals with independent errors "
+        f"({called(widening.twin)}) and AR(1) errors ({called(widening.fit)}). "
+        "Widths are on the log scale where all ends are positive."
     )
     header = ["", "Unit", "Independent", "AR(1)", "Ratio of widths"]
     table = Table(f"ar1 {widening.fit}", caption, header, rows, "ll", records)

@@ -9,7 +9,7 @@ import numpy as np
 
 from fitting.models import parse
 from fitting.report.names import symbols
-from fitting.report.text import MISSING, interval, known, listing, maths, number, percent
+from fitting.report.text import MISSING, interval, known, level_words, listing, maths, number, percent
 from fitting.results.run import Data, Fit, Results
 from fitting.results.uncertainty import Combination, Profile
 
@@ -128,7 +128,7 @@ def bound_phrases(fit: Fit) -> list[str]:
 
 
 def intervals(fit: Fit, name: str) -> dict[str, Ends]:
-    """Each method's 95 % interval, where it has one. An open end is None."""
+    """Each method's interval, where it has one. An open end is None."""
     found: dict[str, Ends] = {}
     estimate = fit.least_squares.parameters.get(name) if fit.least_squares else None
     if estimate and estimate.status == "ok" and (known(estimate.lower) or known(estimate.upper)):
@@ -142,8 +142,8 @@ def intervals(fit: Fit, name: str) -> dict[str, Ends]:
                 _end(bootstrap.intervals[name].upper),
             )
     marginal = fit.posterior.parameters.get(name) if fit.posterior else None
-    if marginal and known(marginal.q025) and known(marginal.q975):
-        found["posterior"] = (marginal.q025, marginal.q975)
+    if marginal and known(marginal.shown.lower) and known(marginal.shown.upper):
+        found["posterior"] = (marginal.shown.lower, marginal.shown.upper)
     return found
 
 
@@ -347,7 +347,9 @@ def headline_estimates(fit: Fit, scope: str) -> str:
         if fit.parameters[name].kind == "model" and ends:
             parts.append(_described(fit, name, interval(*ends)))
     return (
-        f"The 95\u00a0% {method} intervals{scope} are: {listing(parts, most=MOST_DETAILED)}." if parts else ""
+        f"The {level_words(fit.level)} {method} intervals{scope} are: {listing(parts, most=MOST_DETAILED)}."
+        if parts
+        else ""
     )
 
 

@@ -27,6 +27,7 @@ from fitting.report.text import (
     called,
     digits_for,
     known,
+    level_words,
     listing,
     maths,
     number,
@@ -57,7 +58,7 @@ def estimate_blocks(data: Data, name: str, fit: Fit) -> list[Block]:
         blocks.append(_table(name, fit, names))
     plotted = [_plotted(fit, parameter) for parameter in names if intervals(fit, parameter)][:MOST_PLOTTED]
     if plotted and free_names(fit, noise=False):
-        caption = f"95\u00a0% intervals of fit {called(name)}."
+        caption = f"{level_words(fit.level)} intervals of fit {called(name)}."
         if any(None in ends for one in plotted for ends in one.ends.values()):
             caption += " An arrow marks a side on which that method finds no limit."
         if any(lost(end) for one in plotted for ends in one.ends.values() for end in ends):
@@ -99,7 +100,7 @@ def headline_table(results: Results) -> list[Block]:
             [maths(name), fit.parameters[name].unit, *(x if grouped else x.replace(",", "") for x in cells)]
         )
     more = f"; {reference(f'estimates {main}')} has the rest" if len(names) < len(every) else ""
-    header = ["", "Unit", "Best fit", f"95\u00a0% {method} interval"]
+    header = ["", "Unit", "Best fit", f"{level_words(fit.level)} {method} interval"]
     return [Table("headline", f"Estimates{more}.", header, rows, "ll")] if rows else []
 
 
@@ -121,7 +122,7 @@ def _table(name: str, fit: Fit, names: list[str]) -> Table:
         *(method.capitalize().replace(" bootstrap", " boot.") for method in methods),
     ]
     header += ["Median"] if "posterior" in methods else []
-    caption = f"Estimates and 95\u00a0% intervals of fit {called(name)}."
+    caption = f"Estimates and {level_words(fit.level)} intervals of fit {called(name)}."
     if "posterior" in methods:
         caption += " The median is the posterior’s."
     many = sorted({fit.parameters[key].copy_of for key in unlisted_copies(fit)})

@@ -15,7 +15,7 @@ from matplotlib.ticker import MaxNLocator
 from fitting.arrays import Floats
 from fitting.report import style
 from fitting.report.fits.figures import CREDIBLE, PREDICTIVE
-from fitting.report.text import known
+from fitting.report.text import known, level_words
 from fitting.results.base import Bands, Curves
 from fitting.results.run import SeriesData
 
@@ -124,9 +124,10 @@ def draw_experiments(
         )
         for n, scale in enumerate(scales.values())
     ]
-    if any(panel.bands for panel in panels):
+    level = next((panel.bands.level for panel in panels if panel.bands), None)
+    if level:
         keys += [
-            (Patch(color=style.BLACK, alpha=a, lw=0), f"90 % {x}")
+            (Patch(color=style.BLACK, alpha=a, lw=0), f"{level_words(level)} {x}")
             for a, x in ((CREDIBLE, "credible"), (PREDICTIVE, "predictive"))
         ]
     style.legend(figure, keys, 4)
@@ -149,8 +150,8 @@ def _series(
     if bands:
         for found, alpha in ((bands.predictive, PREDICTIVE), (bands.credible, CREDIBLE)):
             if name in found:
-                lower = scale.height(found[name].lower)
-                upper = scale.height(found[name].upper)
+                lower = scale.height(found[name].shown.lower)
+                upper = scale.height(found[name].shown.upper)
                 style.band(ax, bands.times, lower, upper, colour, alpha)
     if forecast and bands and name in bands.credible:
         ax.plot(bands.times, scale.height(bands.credible[name].median), color=colour, lw=0.9, ls="--")

@@ -10,7 +10,7 @@ from fitting.report.experiments.panels import FIRST_PAGE_PANELS, small_panels
 from fitting.report.experiments.statements import best_interval, sharing, verdict
 from fitting.report.names import parameter_axis, series_label
 from fitting.report.samples import Draws
-from fitting.report.text import called, maths, moment, number
+from fitting.report.text import called, level_words, maths, moment, number
 from fitting.results.run import Fit, Results
 
 _PANELS_PER_FIGURE = 35  # experiments: seven rows of five fill a page
@@ -70,9 +70,9 @@ def _forest(name: str, fit: Fit, parameter: str) -> Figure:
         return (owner, value, *best_interval(fit, key)[1])
 
     what = (
-        "posterior medians and 95\u00a0% intervals"
+        f"posterior medians and {level_words(fit.level)} intervals"
         if sampled
-        else "best values and, where they are closed, 95\u00a0% intervals"
+        else f"best values and, where they are closed, {level_words(fit.level)} intervals"
     )
     caption = f"The copies of {maths(parameter)} in fit {called(name)}: {what}."
     if one.spread:

@@ -15,11 +15,11 @@ from fitting.report.estimates.statements import (
 )
 from fitting.report.finding import Finding, Rank
 from fitting.report.names import symbols
-from fitting.report.text import called, interval, known, maths, number, p_value, percent
+from fitting.report.text import called, interval, known, level_words, maths, number, p_value, percent
 from fitting.results.fits import Variation
 from fitting.results.run import Fit, Results
 
-SIGNIFICANT = 0.05  # the usual level of a test, which matches the 95 % intervals
+SIGNIFICANT = 0.05  # the usual level of a test
 _LARGEST_LOG_SD = 10  # past this, exp(sd) is too large a factor to mean anything
 
 
@@ -86,7 +86,7 @@ def _spread(fit: Fit, name: str, one: Variation) -> str:
     )
     if not known(value):
         return ""
-    doubt = f" (95\u00a0% {method} interval: {shown_interval(*ends)})" if method else ""
+    doubt = f" ({level_words(fit.level)} {method} interval: {shown_interval(*ends)})" if method else ""
     text = (
         f"The sd of {'its logarithm' if one.spread == 'lognormal' else 'its copies'} is "
         f"{number(value)}{doubt}"
@@ -105,7 +105,9 @@ def _range(fit: Fit, one: Variation) -> str:
     if known(one.contrast):
         (first, second), ends = one.copies, one.contrast_interval
         doubt = (
-            f" (95\u00a0% {one.contrast_method} interval: {interval(ends.lower, ends.upper)})" if ends else ""
+            f" ({level_words(fit.level)} {one.contrast_method} interval: {interval(ends.lower, ends.upper)})"
+            if ends
+            else ""
         )
         if one.ratio:
             return f"For {second} it is {number(one.contrast)} times that for {first}{doubt}."

@@ -14,6 +14,7 @@ from matplotlib.patches import Patch
 from fitting.arrays import Floats
 from fitting.report import style
 from fitting.report.names import series_axis, time_axis
+from fitting.report.text import level_words
 from fitting.results.base import Bands, Curves
 from fitting.results.run import Data, SeriesData
 
@@ -56,11 +57,12 @@ def draw_fits(
             entries.append((data_key(_MARKERS[side]), words))
     if any(panel.curves for panel in panels):
         entries.append((Line2D([], [], color=style.BLACK), curve_name))
-    if any(panel.bands for panel in panels):
+    level = next((panel.bands.level for panel in panels if panel.bands), None)
+    if level:
         if forecast:
             entries.append((Line2D([], [], color=style.BLACK, ls="--"), "median"))
-        entries.append((Patch(color=style.BLACK, alpha=CREDIBLE, lw=0), "90 % credible"))
-        entries.append((Patch(color=style.BLACK, alpha=PREDICTIVE, lw=0), "90 % predictive"))
+        entries.append((Patch(color=style.BLACK, alpha=CREDIBLE, lw=0), f"{level_words(level)} credible"))
+        entries.append((Patch(color=style.BLACK, alpha=PREDICTIVE, lw=0), f"{level_words(level)} predictive"))
     style.legend(figure, entries)
     return figure
 
@@ -72,7 +74,8 @@ def data_key(marker: str = "o") -> Line2D:
 def _bands(ax: Axes, bands: Bands, series: str, colour: str, median: bool) -> None:
     for found, alpha in ((bands.predictive, PREDICTIVE), (bands.credible, CREDIBLE)):
         if series in found:
-            style.band(ax, bands.times, found[series].lower, found[series].upper, colour, alpha)
+            shown = found[series].shown
+            style.band(ax, bands.times, shown.lower, shown.upper, colour, alpha)
     if median and series in bands.credible:
         ax.plot(bands.times, bands.credible[series].median, color=colour, ls="--")
 

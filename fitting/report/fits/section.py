@@ -15,6 +15,7 @@ from fitting.report.text import (
     called,
     count,
     decimals,
+    level_words,
     listing,
     maths,
     number,
@@ -22,15 +23,19 @@ from fitting.report.text import (
     reference,
     strong,
 )
+from fitting.results.base import Bands
 from fitting.results.run import Data, Fit, Results
 
 MOST_PANELS = 12  # in one figure
 MOST_RIVALS = 3  # with the best fit, they use up the four kinds of dash
 _LONG_SERIES = 60  # counts, past which a panel needs the page's whole width
-BANDS = (
-    "The dark band holds the model’s curve with 90\u00a0% posterior probability, and the light band a new "
-    "observation."
-)
+
+
+def band_words(bands: Bands) -> str:
+    return (
+        f"The dark band holds the model’s curve with {level_words(bands.level)} posterior probability, and "
+        "the light band a new observation."
+    )
 
 
 def lead_figure(results: Results) -> list[Block]:
@@ -80,7 +85,7 @@ def _panels(fit: Fit, title: str = "") -> list[Panel]:
 
 def _band_notes(fits: Mapping[str, Fit]) -> str:
     posteriors = {name: fit.posterior for name, fit in fits.items() if fit.posterior}
-    text = f" {BANDS}" if posteriors else ""
+    text = next((f" {band_words(one.bands)}" for one in posteriors.values()), "")
     unconverged = [name for name, posterior in posteriors.items() if not posterior.converged]
     if unconverged:
         text += f" Sampling has {strong('not converged')} for {listing(map(called, unconverged))}."

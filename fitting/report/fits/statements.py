@@ -12,7 +12,7 @@ from fitting.report.estimates.statements import (
 )
 from fitting.report.finding import Finding, Rank
 from fitting.report.names import duration
-from fitting.report.text import called, code, known, listing, number, percent
+from fitting.report.text import called, code, known, level_words, listing, number, percent
 from fitting.results.run import Data, Fit, Results
 
 _MOST_BASELINES = 3  # series; as many as have their own shares given
@@ -56,7 +56,7 @@ def findings(results: Results) -> Iterator[Finding]:
         return
     limits = " ".join(filter(None, (determined(fit, True), undetermined(fit, True))))
     if limits:
-        text = f"{limits} Limits are those of 95\u00a0% profile intervals{scope}."
+        text = f"{limits} Limits are those of {level_words(fit.level)} profile intervals{scope}."
         yield Finding(
             text, rank=Rank.HIGH, evidence="sample", short=limits_in_short(fit, results.featured_parameters)
         )

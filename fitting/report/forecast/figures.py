@@ -9,6 +9,7 @@ from matplotlib.patches import Patch
 
 from fitting.report import style
 from fitting.report.fits.figures import PREDICTIVE, add_data, data_key
+from fitting.report.text import level_words
 from fitting.results.run import Data
 from fitting.results.uncertainty import HeldOut
 
@@ -20,7 +21,7 @@ def draw_held_out(data: Data, held_out: Sequence[HeldOut]) -> Figure:
         colour = style.colour(list(data.series).index(series) if series in data.series else 0)
         for origin in dict.fromkeys(point.origin for point in held_out):
             rows = [
-                (p.time, p.lower, p.median, p.upper)
+                (p.time, p.shown.lower, p.median, p.shown.upper)
                 for p in held_out
                 if (p.series, p.origin) == (series, origin)
             ]
@@ -35,7 +36,7 @@ def draw_held_out(data: Data, held_out: Sequence[HeldOut]) -> Figure:
     keys = [
         (data_key(), "observed"),
         (Line2D([], [], color=style.BLACK, lw=1, marker="."), "median forecast"),
-        (Patch(color=style.BLACK, alpha=0.25, lw=0), "90 % predictive"),
+        (Patch(color=style.BLACK, alpha=0.25, lw=0), f"{level_words(held_out[0].shown.level)} predictive"),
     ]
     style.legend(figure, keys)
     return figure

@@ -8,7 +8,7 @@ from fitting.report.document import AppendixPart, Block, Cell, Figure, Paragraph
 from fitting.report.estimates.statements import main_fit
 from fitting.report.experiments.panels import small_panels
 from fitting.report.fits.figures import Panel, draw_fits
-from fitting.report.fits.section import BANDS
+from fitting.report.fits.section import band_words
 from fitting.report.forecast.figures import draw_held_out
 from fitting.report.forecast.statements import forecast_verdict
 from fitting.report.names import series_label
@@ -19,6 +19,7 @@ from fitting.report.text import (
     decimals,
     interval,
     known,
+    level_words,
     listing,
     moment,
     number,
@@ -58,7 +59,7 @@ def _forecast(data: Data, name: str, fit: Fit) -> list[Block]:
     curves = fit.least_squares.curves if fit.least_squares else None
     panels = [Panel(series, "", curves, bands) for series in bands.credible]
     if panels:
-        caption = f"The forecast of fit {called(name)}. {BANDS}"
+        caption = f"The forecast of fit {called(name)}. {band_words(bands)}"
         if bands.failed_draws:
             caption += (
                 f" They leave out {count(bands.failed_draws, 'draw')} for which the model could not be "
@@ -76,7 +77,7 @@ def _forecast(data: Data, name: str, fit: Fit) -> list[Block]:
 def _last_values(data: Data, name: str, bands: Bands) -> str:
     parts = [
         f"{series_label(data, series)} at {number(band.median[-1])} "
-        f"({interval(band.lower[-1], band.upper[-1])})"
+        f"({interval(band.shown.lower[-1], band.shown.upper[-1])})"
         for series, band in bands.predictive.items()
         if series in data.series and band.median and known(band.median[-1])
     ]
@@ -84,9 +85,9 @@ def _last_values(data: Data, name: str, bands: Bands) -> str:
         return ""
     text = (
         f"For the last time shown, {moment(bands.times[-1])}, fit {called(name)} puts "
-        f"{listing(parts, most=4)}, with 90\u00a0% predictive intervals."
+        f"{listing(parts, most=4)}, with {level_words(bands.level)} predictive intervals."
     )
-    if any(band.lower[-1] < 0 for band in bands.predictive.values() if band.lower):
+    if any(band.shown.lower[-1] < 0 for band in bands.predictive.values() if band.shown.lower):
         text += " A negative end means that the noise model does not suit low counts."
     return text
 
@@ -111,14 +112,17 @@ def _validation(data: Data, name: str, validation: Validation) -> list[Block]:
     for method, score in validation.scores.items():
         crps = [score.crps.get(one) for one in series]
         shown = strong(method) if method == validation.winner else method
-        rows.append([shown, *map(number, crps), decimals(score.relative_crps, 2), percent(score.coverage)])
+        rows.append(
+            [shown, *map(number, crps), decimals(score.relative_crps, 2), percent(score.shown_coverage.share)]
+        )
         records.append({"forecast": method} | {f"crps_{one}": value for one, value in score.crps.items()})
         records[-1] |= {"relative_crps": score.relative_crps, "coverage": score.coverage}
+        records[-1] |= {"coverage_at_level": score.shown_coverage.share}
     header = [
         "Forecast",
         *(f"CRPS, {series_label(data, one)}" for one in series),
         "Relative CRPS",
-        "90\u00a0% coverage",
+        *{f"{level_words(one.shown_coverage.level)} coverage" for one in validation.scores.values()},
     ]
     caption = (
         f"Fit {called(name)} against naive forecasts on held-out data, with the winner in bold. CRPS is the "

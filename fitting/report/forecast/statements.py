@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from fitting.report.estimates.statements import main_fit
 from fitting.report.finding import Finding
-from fitting.report.text import called, count, decimals, known, percent
+from fitting.report.text import called, count, decimals, known, level_words, percent
 from fitting.results.run import Results
 from fitting.results.uncertainty import Validation
 
@@ -52,6 +52,7 @@ def forecast_verdict(validation: Validation) -> str:
         )
     else:
         text = f"{start} no baseline could be scored against the model."
-    coverage = validation.scores[MODEL].coverage
-    held = f" The model’s 90\u00a0% intervals held {percent(coverage)} of those values."
-    return text + (held if known(coverage) else "")
+    coverage = validation.scores[MODEL].shown_coverage
+    level = level_words(coverage.level)
+    held = f" The model’s {level} intervals held {percent(coverage.share)} of those values."
+    return text + (held if known(coverage.share) else "")

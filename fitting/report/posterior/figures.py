@@ -37,7 +37,7 @@ def _density(sample: Floats, low: float, high: float, log: bool) -> tuple[Floats
     return np.histogram(sample, edges)[0] / (len(sample) * step), edges
 
 
-def draw_corner(samples: Mapping[str, Floats]) -> Figure:
+def draw_corner(samples: Mapping[str, Floats], level: float) -> Figure:
     """The keys are the axis labels. Only the lower triangle gets axes, which halves the time."""
     import corner  # here, since outside the command it brings all of ArviZ, which takes seconds
 
@@ -68,7 +68,7 @@ def draw_corner(samples: Mapping[str, Floats]) -> Figure:
                     ax=ax,
                     range=[across[:2], up[:2]],
                     axes_scale=["log" if extent[2] else "linear" for extent in (across, up)],
-                    levels=(0.5, 0.9),
+                    levels=sorted({0.5, level}),
                     smooth=0.9,
                     color=style.BLUE,
                     plot_datapoints=False,

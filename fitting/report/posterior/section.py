@@ -15,6 +15,8 @@ from fitting.report.text import (
     digits_for,
     interval,
     known,
+    level_words,
+    listing,
     maths,
     number,
     percent,
@@ -100,11 +102,12 @@ def _marginals(name: str, fit: Fit) -> list[Block]:
                 maths(parameter),
                 number(marginal.mean, digits_for(marginal.mean, marginal.sd)),
                 number(marginal.sd, 2),
-                interval(marginal.q05, marginal.q95),
+                interval(marginal.shown.lower, marginal.shown.upper),
             ]
         )
         rows[-1] += [decimals(marginal.ess, 0), decimals(marginal.rhat, 3)]
-        records.append({"parameter": parameter} | marginal.model_dump())
+        records.append({"parameter": parameter} | marginal.model_dump(exclude={"at_level"}))
+        records[-1] |= marginal.shown.model_dump()
         check = checks.get(parameter)
         if check:
             rows[-1] += [decimals(check.contraction, 2), decimals(check.prior_sensitivity, 2), check.source]
@@ -113,7 +116,7 @@ def _marginals(name: str, fit: Fit) -> list[Block]:
             )
         elif checks:
             rows[-1] += [None] * len(_PRIOR_COLUMNS)
-    header = ["", "Mean", "s.d.", "5\u00a0% to 95\u00a0%", "ESS", "R-hat"]
+    header = ["", "Mean", "s.d.", f"{level_words(fit.level)} interval", "ESS", "R-hat"]
     caption = f"The posterior of fit {called(name)}."
     if checks:
         header += _PRIOR_COLUMNS
@@ -133,16 +136,15 @@ def _plots(name: str, fit: Fit, draws: Draws) -> list[Block]:
         return []
     blocks: list[Block] = []
     if len(names) > 1:
-        caption = (
-            f"Corner plot of fit {called(name)}. The contours hold 50\u00a0% and 90\u00a0% of the draws."
-        )
+        shares = listing(map(level_words, sorted({0.5, fit.level})))
+        caption = f"Corner plot of fit {called(name)}. The contours hold {shares} of the draws."
         left_out = names[MOST_IN_CORNER:]
         if left_out:
             caption += f" Not shown: {symbols(left_out)}."
         columns = {
             parameter_axis(fit, parameter): samples[parameter].ravel() for parameter in names[:MOST_IN_CORNER]
         }
-        blocks.append(Figure(f"corner {name}", caption, partial(draw_corner, columns)))
+        blocks.append(Figure(f"corner {name}", caption, partial(draw_corner, columns, fit.level)))
     caption = (
         f"Rank plots of fit {called(name)}: each ensemble’s share of the draws, from the lowest values to "
         "the highest. Level lines that lie together mean that the ensembles agree."
@@ -164,24 +166,30 @@ def _checks(data: Data, name: str, fit: Fit) -> list[Block]:
         )
         blocks.append(Figure(f"priors {name}", caption, partial(draw_priors, dict(plotted[:MOST_PANELS]))))
     if checks.predictive:
+        coverage = checks.shown_coverage
         rows: list[list[Cell]] = [
             [
                 feature_name(data, c),
                 number(c.observed),
                 number(c.median),
-                number(c.lower),
-                number(c.upper),
+                interval(c.shown.lower, c.shown.upper),
                 decimals(c.p_value, 2),
             ]
             for c in checks.predictive
         ]
         caption = (
             f"The data beside simulations from the posterior of fit {called(name)}. Period and lag are in "
-            "units of time, and the amplitude is the standard deviation. The 50\u00a0% and 90\u00a0% "
-            f"predictive intervals hold {percent(checks.coverage_50)} and {percent(checks.coverage_90)} of "
-            "the observations."
+            "units of time, and the amplitude is the standard deviation. The "
+            f"{level_words(coverage.level)} predictive intervals hold {percent(coverage.share)} of the "
+            "observations."
         )
-        header = ["Feature", "Observed", "Simulated median", "5\u00a0%", "95\u00a0%", maths("p")]
-        records = [check.model_dump() for check in checks.predictive]
+        header = [
+            "Feature",
+            "Observed",
+            "Simulated median",
+            f"{level_words(coverage.level)} interval",
+            maths("p"),
+        ]
+        records = [check.model_dump(exclude={"at_level"}) for check in checks.predictive]
         blocks.append(Table(f"checks {name}", caption, header, rows, records=records))
     return blocks

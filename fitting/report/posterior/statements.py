@@ -10,7 +10,7 @@ from fitting.report.estimates.statements import (
 )
 from fitting.report.finding import Finding, Rank
 from fitting.report.names import series_label, symbols
-from fitting.report.text import called, code, decimals, known, listing, maths, number, percent
+from fitting.report.text import called, code, decimals, known, level_words, listing, maths, number, percent
 from fitting.results.fits import Posterior
 from fitting.results.run import Data, Fit, Overlay, Results
 from fitting.results.uncertainty import PredictiveCheck
@@ -195,9 +195,10 @@ def predictive_checks(data: Data, fit: Fit) -> list[str]:
     if not fit.checks or not fit.posterior:
         return []
     verdict = "as expected" if fit.checks.coverage_ok else "which is further off than chance explains"
+    coverage = fit.checks.shown_coverage
     sentences = [
-        f"The 90\u00a0% predictive intervals hold {percent(fit.checks.coverage_90)} of the observations, "
-        f"{verdict}."
+        f"The {level_words(coverage.level)} predictive intervals hold {percent(coverage.share)} of the "
+        f"observations, {verdict}."
     ]
     tested = dict.fromkeys(check.feature for check in fit.checks.predictive if known(check.p_value))
     missed = surprising_checks(fit)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from fitting.report.estimates.statements import fitted, free_names, intervals, main_fit
 from fitting.report.finding import Finding, Rank
 from fitting.report.names import duration, series_label, symbols
-from fitting.report.text import decimals, known, listing, number, percent
+from fitting.report.text import decimals, known, level_words, listing, number, percent
 from fitting.results.run import Fit, Results
 from fitting.results.uncertainty import ProcessNoiseCheck
 
@@ -83,9 +83,9 @@ def effect_on_estimates(results: Results, name: str) -> str:
         for one in (plain, noisy)
     )
     text = (
-        f"Process noise moves {symbols(moved)} outside the 95\u00a0% intervals"
+        f"Process noise moves {symbols(moved)} outside the {level_words(plain.level)} intervals"
         if moved
-        else "With process noise the estimates hold, inside their 95\u00a0% intervals"
+        else f"With process noise the estimates hold, inside their {level_words(plain.level)} intervals"
     )
     if plain.profiles and noisy.profiles and open_before:
         still = [key for key in (*kept, *moved) if key in open_before & open_after]

@@ -8,6 +8,7 @@ from statistics import fmean
 
 from scipy import special
 
+from fitting.levels import profile_threshold
 from fitting.report.document import Block, Cell, Figure, Paragraph, Section, Table
 from fitting.report.estimates.figures import draw_profiles
 from fitting.report.estimates.statements import (
@@ -21,7 +22,7 @@ from fitting.report.names import parameter_axis, series_label, time_axis
 from fitting.report.process_noise.statements import noisy_fit
 from fitting.report.residuals.figures import draw_diagnostics
 from fitting.report.samples import Draws
-from fitting.report.text import called, count, decimals, known, listing, maths, number
+from fitting.report.text import called, count, decimals, known, level_words, listing, maths, number
 from fitting.results.fits import Residuals
 from fitting.results.run import Data, Fit, Results
 
@@ -110,8 +111,8 @@ def _profiles(name: str, fit: Fit) -> list[Block]:
     shown = dict([item for item in profiles.items() if item[1].values][:MOST_PROFILES])
     caption = (
         f"Profiles of fit {called(name)}: the rise in nll when one quantity is held and the rest refitted. "
-        "The 95\u00a0% interval lies below the dashed line; a curve that does not cross it leaves that "
-        "side open"
+        f"The {level_words(fit.level)} interval lies below the dashed line; a curve that does not cross it "
+        "leaves that side open"
     )
     followed = all(one.lower_followed and one.upper_followed for one in shown.values())
     caption += "." if followed else ", unless a question mark shows that it could not be followed."
@@ -119,7 +120,11 @@ def _profiles(name: str, fit: Fit) -> list[Block]:
         caption += " The curve of a sigma or dispersion is corrected for the small sample."
     if fit.combinations:
         caption += " A product or ratio is in the units of its factors."
-    return [Figure(f"profiles {name}", caption, partial(draw_profiles, shown))] if shown else []
+    return (
+        [Figure(f"profiles {name}", caption, partial(draw_profiles, shown, profile_threshold(fit.level)))]
+        if shown
+        else []
+    )
 
 
 def _correlations(name: str, fit: Fit) -> list[Block]:
