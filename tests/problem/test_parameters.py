@@ -65,6 +65,19 @@ def test_a_prior_is_a_density_on_the_named_parameter(prior, expected):
     np.testing.assert_allclose(space.values(space.prior.quantiles(shares))["r"], expected.ppf(shares[:, 0]))
 
 
+@pytest.mark.parametrize("shapes", [(2, 5), (0.5, 0.5), (1, 1)])
+def test_a_beta_prior_is_scipys_and_ends_at_1(shapes):
+    expected = stats.beta(*shapes)
+    space = paper_problem(r={"prior": "beta(a={}, b={})".format(*shapes)}).space
+    r = np.array([0.01, 0.4, 0.99, 1.01])
+    u = np.zeros((4, len(space)))
+    u[:, 0] = space.free[0].coordinate(r)
+    density = space.prior.log_density(u)[:, 0]
+    assert np.ptp(density[:3] - expected.logpdf(r[:3]) - np.log(r[:3])) < 1e-9 and density[3] == -np.inf
+    medians = space.prior.quantiles(np.full((1, len(space)), 0.5))
+    assert space.values(medians)["r"] == pytest.approx(expected.median())
+
+
 def test_natural_sizes_follow_new_names_and_fixed_exponents():
     def size(one, name):
         return scale_of(one.space, name).size

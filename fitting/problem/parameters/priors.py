@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import stats
+from scipy import special, stats
 
 from fitting.arrays import Floats
 from fitting.errors import InputError, did_you_mean
@@ -36,6 +36,11 @@ _FAMILIES = {
     "exponential": _Family(("mean",), lambda m: (stats.expon, 0, m), lambda x, m: -x / m),
     "gamma": _Family(
         ("shape", "scale"), lambda k, s: (stats.gamma, k, 0, s), lambda x, k, s: (k - 1) * np.log(x) - x / s
+    ),
+    "beta": _Family(
+        ("a", "b"),
+        lambda a, b: (stats.beta, a, b),
+        lambda x, a, b: special.xlogy(a - 1, x) + special.xlog1py(b - 1, -x),
     ),
 }
 
@@ -105,5 +110,7 @@ def parse_prior(text: str, place: str) -> Prior:
         raise InputError(f"{place}: a prior's arguments are numbers, not names. {usage}")
     prior = Prior(family, tuple(float(expression.evaluate({})) for expression in expressions))
     if any(map(math.isnan, prior.support)):
-        raise InputError(f"{place}: {prior} is no distribution. Scales must be above 0, and min below max.")
+        raise InputError(
+            f"{place}: {prior} is no distribution. Scales and shapes must be above 0, and min below max."
+        )
     return prior
