@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import io
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from fitting import models
 from fitting.errors import InputError, did_you_mean
+from fitting.models import ModelSource
 from fitting.paths import user_path
 from fitting.tables import ReadOptions
 
@@ -21,13 +22,15 @@ if TYPE_CHECKING:
     from fitting.study.run import Run
 
 Data = Any  # a path or a DataFrame; or a list or dict of them, each an experiment
-Models = str | Path | Sequence[str | Path]
+Models = ModelSource | Sequence[ModelSource]
 Column = str | int | None
 Steps = str | Sequence[str] | None
 
 
-def _model_list(model: Models) -> list[str | Path]:
-    return [model] if isinstance(model, str | Path) else list(model)
+def _model_list(model: Models) -> list[ModelSource]:
+    if isinstance(model, str | Path | Mapping) or not isinstance(model, Iterable):
+        return [model]
+    return list(model)
 
 
 def _reading(options: Mapping[str, Any]) -> dict[str, Any]:
@@ -126,7 +129,7 @@ def fit(
 
     Args:
         data: A path or a DataFrame; or a list or dict of them, for one fit to several experiments.
-        model: A catalogue name or a model file, or a list of them to compare.
+        model: A catalogue name, a model file or a dict of its tables; or a list of them to compare.
         time, prey, predator, columns: Which columns hold what, by name or position. By default, found.
         where: Keep only the rows that have these values.
         scale: A factor on the counts.
@@ -234,7 +237,7 @@ def catalogue() -> dict[str, str]:
 
 
 def simulate(
-    model: str | Path,
+    model: ModelSource,
     values: Mapping[str, float | str],
     *,
     until: float,
@@ -259,7 +262,7 @@ def simulate(
 
 
 def analyse_dynamics(
-    model: str | Path,
+    model: ModelSource,
     values: Mapping[str, float | str],
     *,
     scan: tuple[str, float, float] | None = None,

@@ -6,21 +6,22 @@ from pathlib import Path
 from typing import Any
 
 from fitting.errors import InputError
-from fitting.models import parse
+from fitting.models import ModelSource, as_model_file, parse
 from fitting.study.loading import StudyDefinition, load_models, request_of
 from fitting.tables import Observations
 from fitting.topics import all_steps, check_steps
 
 
 def define_study(
-    data: Any, models: Sequence[str | Path], reading: Mapping[str, Any], settings: Mapping[str, Any]
+    data: Any, models: Sequence[ModelSource], reading: Mapping[str, Any], settings: Mapping[str, Any]
 ) -> StudyDefinition:
     """One fit for each model, named after it. `data` is a path or a DataFrame, or a list or dict of them."""
     fits: dict[str, Any] = {}
-    for model in dict.fromkeys(map(str, models)):
+    paths, model_texts = _model_paths(models)
+    for model in paths:
         name = Path(model).stem
         fits[f"{name}-{len(fits) + 1}" if name in fits else name] = {"model": model, **settings}
-    definition = StudyDefinition({"data": dict(reading), "fits": fits})
+    definition = StudyDefinition({"data": dict(reading), "fits": fits}, model_texts=model_texts)
     tables = reading.get("experiments")
     if isinstance(tables, Mapping):
         definition = definition.changed(experiments=dict(definition.content["data"].pop("experiments")))
@@ -29,6 +30,22 @@ def define_study(
     is_path = isinstance(data, str | Path)
     definition.content["data"]["file"] = str(data) if is_path else "data.csv"
     return replace(definition, frames={} if is_path else {"data.csv": data})
+
+
+def _model_paths(models: Sequence[ModelSource]) -> tuple[list[str], dict[str, str]]:
+    """What the study calls each distinct model, and the text of each that was given as a dict."""
+    paths = []
+    of_dicts: dict[tuple[str, str], str] = {}
+    for model in models:
+        if isinstance(model, str | Path):
+            paths.append(str(model))
+        else:
+            name, text = as_model_file(model)
+            unique = name
+            if any(name == earlier for earlier, _ in of_dicts):
+                unique = f"{name}-{len(set(paths)) + 1}"
+            paths.append(of_dicts.setdefault((name, text), f"<dict {len(paths) + 1}>/{unique}.toml"))
+    return list(dict.fromkeys(paths)), {path: text for (_, text), path in of_dicts.items()}
 
 
 def _of_several(definition: StudyDefinition, data: Sequence[Any] | Mapping[str, Any]) -> StudyDefinition:

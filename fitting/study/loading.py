@@ -10,7 +10,7 @@ from typing import Any
 import tomli_w
 
 from fitting.errors import InputError, did_you_mean
-from fitting.models import Model, catalogue_names, load_model
+from fitting.models import Model, catalogue_names, load_model, parse_model
 from fitting.models.parser import NAME
 from fitting.paths import user_path
 from fitting.problem.builder import ProblemBuilder
@@ -39,6 +39,7 @@ class StudyDefinition:
     frames: dict[str, Any] = field(default_factory=dict)  # DataFrames that stand in for files, by their names
     # Whether a data option that does nothing is only a warning: in a batch, and in a study that has run.
     lenient: bool = False
+    model_texts: dict[str, str] = field(default_factory=dict)  # that stand in for model files, by their names
 
     @property
     def place(self) -> str:
@@ -183,7 +184,10 @@ def load_models(definition: StudyDefinition, is_column: Callable[[str], bool]) -
     models = {}
     for name, key in _model_keys(definition.spec).items():
         try:
-            models[name] = load_model(name, definition.folder, is_column)
+            if name in definition.model_texts:
+                models[name] = parse_model(definition.model_texts[name], Path(name).stem, is_column=is_column)
+            else:
+                models[name] = load_model(name, definition.folder, is_column)
         except InputError as error:
             raise InputError(
                 f"{definition.path}: {key}: {error}" if definition.path else str(error)

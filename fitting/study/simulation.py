@@ -3,14 +3,13 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from fitting.arrays import Floats
 from fitting.errors import InputError, RunError
-from fitting.models import Model, Parameter, apply_settings, load_model, require_values
+from fitting.models import Model, ModelSource, Parameter, apply_settings, load_model, require_values
 from fitting.models.resets import check_no_reset
 from fitting.solve import Forcing, Status, solve_model
 from fitting.solve.random_path import random_path
@@ -26,7 +25,7 @@ _CAUSES = {
 
 
 def simulate(
-    name: str | Path,
+    name: ModelSource,
     settings: Mapping[str, float | str],
     start: float,
     until: float,
