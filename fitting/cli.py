@@ -56,6 +56,7 @@ def fit(
     horizon: o.Horizon = None,
     change_over: o.ChangeOver = None,
     settings: o.Settings = None,
+    method: o.Method = None,
     joint: o.Joint = False,
     per: o.Per = None,
     spread: o.Spread = None,
@@ -90,6 +91,8 @@ def fit(
         "horizon": horizon,
         "change_over": o.pairs("--change-over", change_over),
     }
+    if method is not None:
+        keys["method"] = method
     keys["threshold"] = {
         name: o.number(f"--threshold {name}", x) for name, x in o.pairs("--threshold", thresholds).items()
     }

@@ -8,6 +8,7 @@ from pydantic import AfterValidator, Field, FiniteFloat, field_validator, model_
 
 from fitting.errors import did_you_mean
 from fitting.levels import DEFAULT_LEVEL
+from fitting.problem.lmfit_methods import DEFAULT_METHOD, Method
 from fitting.problem.noise import noise_families
 from fitting.schema import Schema
 
@@ -66,6 +67,7 @@ class Effort(Schema):
     """How hard the methods try, and how far into the tails they go."""
 
     starts: int | None = Field(None, ge=1, le=100_000)
+    method: Method = DEFAULT_METHOD  # lmfit's, which finishes the best fit
     ess: int = Field(2000, ge=1, le=1_000_000)
     max_steps: int = Field(5000, ge=10, le=10_000_000)
     refits: int = Field(400, ge=40, le=100_000)

@@ -102,6 +102,7 @@ class LeastSquares(Record):
     curves: Curves
     search: Search
     explained_by_last_count: dict[str, Number] = {}  # under process noise: the baseline for `explained`
+    method: str = "least_squares"  # the lmfit method that finished it
     improved_by_profile: bool = False  # a profile found a better optimum, and this is it
     nll_se: Number = 0.0  # the Monte Carlo error of the nll, if it has one
     approximate_nll: Number = (

@@ -60,7 +60,8 @@ def _fit_inputs(builder: ProblemBuilder) -> object:
     coordinates = [(p.name, p.size, p.powers, p.wraps, p.block) for p in builder.problem.space.free]
     starts = [p.prior for p in builder.problem.space.quantities.integrated]
     noise = (spec.noise, spec.shared_sigma, spec.ar1, spec.detection_limit, spec.process_noise, starts)
-    return builder.model.text, data, noise, {k: v for k, v in entries.items() if v}, coordinates, spec.starts
+    given = {name: entry for name, entry in entries.items() if entry}
+    return builder.model.text, data, noise, given, coordinates, spec.starts, spec.method
 
 
 def _fingerprint(series: Series) -> tuple[str, str]:

@@ -33,6 +33,10 @@ Thresholds = Annotated[
     list[str] | None,
     _text("With process noise: give the chance of falling below this.", "SERIES=X", "--threshold"),
 ]
+Method = Annotated[
+    str | None,
+    _text("The lmfit method that finishes the fit, such as nelder. Default: least_squares.", "NAME"),
+]
 Horizon = Annotated[float | None, _text("Within this time after the data. Default: as long as they.", "T")]
 ChangeOver = Annotated[
     list[str] | None,
