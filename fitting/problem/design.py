@@ -1,7 +1,7 @@
 """The design of a fit: a model, its experiments, and which copy of each parameter each one uses."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +12,7 @@ from fitting.problem.experiment import Experiment
 from fitting.problem.parameters.quantities import Values
 from fitting.problem.parameters.space import Space
 from fitting.problem.periodogram import padded
+from fitting.problem.spec import ParameterSpec
 from fitting.solve import Course, Plan
 
 
@@ -28,6 +29,8 @@ class Design:
     copies: Mapping[str, Sequence[str]]  # for each quantity, the name of its copy in each experiment
     space: Space
     period: float  # the time in which the data change much
+    # The study's entries. A scenario reads in them which parameters follow from which.
+    entries: Mapping[str, ParameterSpec] = field(default_factory=dict)
 
     @cached_property
     def times(self) -> Floats:
