@@ -5,6 +5,7 @@ from fitting.problem.hints.records import SearchHints, Starts, SurrogateObjectiv
 from fitting.problem.likelihoods.interface import (
     AccurateNll,
     HasAccurateNll,
+    HasFlatLine,
     HasHiddenPath,
     HasLeaveOneOut,
     HasMisfit,
@@ -47,6 +48,7 @@ __all__ = [
     "DataLayout",
     "Free",
     "HasAccurateNll",
+    "HasFlatLine",
     "HasHiddenPath",
     "HasLeaveOneOut",
     "HasMisfit",

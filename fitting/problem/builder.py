@@ -69,11 +69,9 @@ class ProblemBuilder:
 
         entries, of_copies, experiments = own_entries(spec.parameters, self.given, whole)
         model, entries = self._specialised(entries, experiments)
-        self.model, experiments, self.idle = prepare(
-            model, experiments, spec, entries | of_copies, place, whole
-        )
-        self.observed = observe(self.model, experiments, spec, place)
-        process = process or choose_process(self.model, spec)
+        self.model, experiments, self.idle = self._prepared(model, experiments, entries | of_copies, whole)
+        self.observed = self._observed(experiments)
+        process = process or self._process_type()
 
         layout = Layout(self.model, entries, experiments, self.observed, place, process)
         self.quantities = layout.quantities
@@ -84,14 +82,42 @@ class ProblemBuilder:
         self.experiments = self._started(experiments) if whole else experiments
 
         fitted = [_as_fitted(one, index, self.observed) for index, one in enumerate(self.experiments)]
-        period = _period(fitted)
+        period = self._period(fitted)
         space, self.state_sizes, blocks = layout.space(fitted, of_copies, period, whole)
         self.acting = layout.acting
         self._check_enough_counts(space)
         names = {name: self.copies.names(name) for name in self.copies.owners}
-        self.design = Design(self.model, fitted, names, space, period)
+        self.design = Design(self.model, fitted, names, space, period, entries)
         self.process = process(self.design)
         self.problem = self._problem(ObservationModel(self.design, self.observed, blocks))
+
+    def _prepared(
+        self, model: Model, experiments: list[Experiment], entries: Specs, whole: bool
+    ) -> tuple[Model, list[Experiment], list[Experiment]]:
+        """The model, the experiments with counts to fit, and the others."""
+        return prepare(model, experiments, self.spec, entries, self.place, whole)
+
+    def _observed(self, experiments: Sequence[Experiment]) -> list[Observed]:
+        return observe(self.model, experiments, self.spec, self.place)
+
+    def _process_type(self) -> type[Process]:
+        return choose_process(self.model, self.spec)
+
+    def _period(self, experiments: Sequence[Experiment]) -> float:
+        """The time scale of the longest few, or if all are very short, that of one doubling in each."""
+        longest = sorted(experiments, key=lambda one: -len(one.data.times))[:_EXPERIMENTS_FOR_A_PERIOD]
+        scales = [
+            time_scale(one.data.series)
+            for one in longest
+            if len(one.data.times) > 2 and any(series.values.any() for series in one.data.series)
+        ]
+        if not scales:
+            return float(2 * np.pi * max(np.ptp(one.times) for one in experiments))
+        return float(np.median(scales))
+
+    def _part_builder(self) -> partial[Problem]:
+        """A function from some of the experiments to their problem."""
+        return partial(_part, type(self), self.source, self.spec, self.place, type(self.process))
 
     def _specialised(
         self, entries: Specs, experiments: list[Experiment]
@@ -135,7 +161,7 @@ class ProblemBuilder:
             )
 
     def _problem(self, observation: ObservationModel) -> Problem:
-        part = partial(_part, self.source, self.spec, self.place, type(self.process))
+        part = self._part_builder()
         pilot = self._pilot_experiments()
         return Problem(
             self.source.name,
@@ -170,10 +196,11 @@ def _likelihood(process: Process, observation: ObservationModel) -> Likelihood:
         likelihood = WithAutoregressiveErrors(process, observation)
     else:
         likelihood = WithIndependentErrors(process, observation)
-    space = process.design.space
-    if space.latent.any():
-        return Pooled(likelihood, space, len(observation.layout.y))
-    return likelihood
+    return pooled_if_needed(likelihood, process.design.space, len(observation.layout.y))
+
+
+def pooled_if_needed(likelihood: Likelihood, space: Space, observations: int) -> Likelihood:
+    return Pooled(likelihood, space, observations) if space.latent.any() else likelihood
 
 
 def _hints(process: Process, observation: ObservationModel) -> SearchHints:
@@ -203,23 +230,15 @@ def _as_fitted(experiment: Experiment, index: int, observed: Sequence[Observed])
     return replace(experiment, data=replace(experiment.data, series=own))
 
 
-def _period(experiments: Sequence[Experiment]) -> float:
-    """The time scale of the longest few, or if all are very short, that of one doubling in each."""
-    longest = sorted(experiments, key=lambda one: -len(one.data.times))[:_EXPERIMENTS_FOR_A_PERIOD]
-    scales = [
-        time_scale(one.data.series)
-        for one in longest
-        if len(one.data.times) > 2 and any(series.values.any() for series in one.data.series)
-    ]
-    if not scales:
-        return float(2 * np.pi * max(np.ptp(one.times) for one in experiments))
-    return float(np.median(scales))
-
-
 def _part(
-    model: Model, spec: FitSpec, place: str, process: type[Process], experiments: Sequence[Experiment]
+    builder: type[ProblemBuilder],
+    model: Model,
+    spec: FitSpec,
+    place: str,
+    process: type[Process],
+    experiments: Sequence[Experiment],
 ) -> Problem:
-    return ProblemBuilder(model, experiments, spec, place, whole=False, process=process).problem
+    return builder(model, experiments, spec, place, whole=False, process=process).problem
 
 
 def _until(part: partial[Problem], experiments: Sequence[Experiment], time: float) -> Problem:

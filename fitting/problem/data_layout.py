@@ -48,6 +48,9 @@ class DataLayout:
     drawn_spans: Floats  # likewise, where its series are defined: a change() has no window at the start
     known_until: Floats  # [experiment]: when its inputs end; infinite if it has none
     period: float  # the time in which the data change much
+    over_time: bool = (
+        True  # if not, as in feeding trials, a track's `times` are only what it is drawn against
+    )
 
     @classmethod
     def of_one_series(cls, name: str, times: Floats, values: Floats) -> "DataLayout":

@@ -18,8 +18,9 @@ def notes(builder: ProblemBuilder, problem: Problem) -> Iterator[str]:
     space = problem.space
     for one in builder.observed:
         yield from _censoring(builder, one)
-    yield from _starts(builder)
-    yield from _inputs_and_events(builder)
+    if problem.data.over_time:
+        yield from _starts(builder)
+        yield from _inputs_and_events(builder)
     if isinstance(problem.conditional, HasUnbiasedEstimate):
         yield (
             "The best fit, its standard errors, profiles, bootstrap and any test of forecasts rest on a "

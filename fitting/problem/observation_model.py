@@ -53,6 +53,8 @@ class ObservationModel:
         known = self._known_sigmas[series]
         if known is not None:
             found["sigma"] = known[None]
+        if self.observed[series].family.needs_offered:
+            found["offered"] = self.observed[series].series.times
         return found
 
     def settings_at(self, values: Values, track: Track, times: Floats) -> Settings:
@@ -64,6 +66,8 @@ class ObservationModel:
         }
         if one.known_sigma is not None:
             found["sigma"] = np.interp(times, track.times, one.known_sigma[one.parts[track.experiment]])
+        if one.family.needs_offered:
+            found["offered"] = times
         return found
 
     def of_track(self, track: Track) -> Observed:
@@ -90,10 +94,10 @@ class ObservationModel:
         z = np.concatenate([own for own, _ in parts], axis=1)
         remainder = np.zeros((len(z), self._block_count))
         for series, (own, own_remainder) in enumerate(parts):
-            remainder = remainder + self._sum_by_block(np.atleast_1d(own_remainder), own.shape[1], series)
+            remainder = remainder + self.sum_by_block(np.atleast_1d(own_remainder), own.shape[1], series)
         return z, remainder
 
-    def _sum_by_block(self, x: Floats, length: int, series: int) -> Floats:
+    def sum_by_block(self, x: Floats, length: int, series: int) -> Floats:
         """[batch, block], as if x were first broadcast to [batch, length]."""
         if self._block_count == 1:
             return np.reshape(x @ np.full(x.shape[-1], length / x.shape[-1]), (-1, 1))
@@ -198,7 +202,7 @@ def _track(design: Design, one: Observed, experiment: int, first_column: int) ->
     part, family = one.parts[experiment], one.family
     owner = design.experiments[experiment].name if len(design.experiments) > 1 else ""
     size = ""
-    if family.parameters and family.parameters[0].name in one.names:
+    if family.variance_power and family.parameters[0].name in one.names:
         size = design.copies[one.names[family.parameters[0].name]][experiment]
     return Track(
         name=copy_name(one.series.name, owner),

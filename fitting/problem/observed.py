@@ -70,7 +70,12 @@ def observe(model: Model, experiments: Sequence[Experiment], spec: FitSpec, plac
 
 
 def _observed(name: str, by_experiment: dict[int, Series], spec: FitSpec, place: str) -> Observed:
-    family = noise_families()[spec.noise_of(name)]
+    family = noise_families(of_trials=True)[spec.noise_of(name)]
+    if family.needs_offered:
+        raise InputError(
+            f"{place}.noise: {family.name} is for the prey eaten out of those offered. Use poisson or "
+            "negative_binomial, or for feeding trials, `lynxfit trials`."
+        )
     parts = list(by_experiment.values())
     _check(parts, family, spec.ar1, place)
     series, limits = censor(joined(parts), family.support == "positive", spec.detection_limit)

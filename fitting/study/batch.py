@@ -41,7 +41,8 @@ def _split(
             if len(definitions) > 1 or not by:
                 words.insert(0, stem)
             label = " ".join(words)
-            title = f"{one.spec.title}: {label}" if one.spec.title else f"Predator-prey fit of {label}"
+            kind = "Feeding trials" if one.spec.data.trials else "Predator-prey fit"
+            title = f"{one.spec.title}: {label}" if one.spec.title else f"{kind} of {label}"
             parts.append((label, one.changed(data={"where": one.spec.data.where | group}, title=title)))
     return parts
 
@@ -81,9 +82,10 @@ def run_batch(
         except InputError as error:
             return str(error)
 
+    kind = "Feeding trials" if definition.spec.data.trials else "Predator-prey fits"
     with open_folder(out) as folder:
         folder.check_free(SUMMARIES)
         jobs = [(name, part) for name, (_, part) in zip(names, parts, strict=True)]
         runs = dict(zip(names, executor.coordinate(one_run, jobs), strict=True))
-        folder.publish(build_summary(definition.spec.title or "Predator-prey fits", runs))
+        folder.publish(build_summary(definition.spec.title or kind, runs))
     return runs

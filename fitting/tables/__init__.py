@@ -9,6 +9,8 @@
 5. `times/`        their rows' time cells -> `Times` on one axis
 6. `experiments/`  counts and times -> `Observations` for each experiment
 
+A table of feeding trials has no times, so `trials/` takes the place of stages 3 to 6.
+
 `sources.py` joins the readings of a study's several files, with `agreement.py`. `writing.py` writes CSV.
 
 Every count keeps its cell's address (`addresses.py`) through all the stages. `accounting.py` takes those
@@ -23,10 +25,11 @@ The rest of the package imports only the names below.
 from fitting.tables.account import Account
 from fitting.tables.accounting import as_fitted
 from fitting.tables.observations import Observations, Series
-from fitting.tables.options import DataSpec, ExperimentSpec, ReadOptions, Request
+from fitting.tables.options import DataSpec, ExperimentSpec, ReadOptions, Request, TrialOptions
 from fitting.tables.reader import DataFile, read_observations
 from fitting.tables.remarks import listed, quoted
 from fitting.tables.sources import Sources
+from fitting.tables.trials.reading import identifier
 from fitting.tables.writing import account_csv, csv_text, frame_to_csv, observations_csv
 
 __all__ = [
@@ -39,10 +42,12 @@ __all__ = [
     "Request",
     "Series",
     "Sources",
+    "TrialOptions",
     "account_csv",
     "as_fitted",
     "csv_text",
     "frame_to_csv",
+    "identifier",
     "listed",
     "observations_csv",
     "quoted",

@@ -8,6 +8,7 @@ import numpy as np
 
 from fitting.arrays import Floats, Ints
 from fitting.results.diagnostics import Diagnostic
+from fitting.results.trials import TrialDesign
 from fitting.tables.account import Account, Reason
 from fitting.tables.addresses import NO_ADDRESS
 
@@ -74,6 +75,8 @@ class Observations:
     cut_from: float | None = None  # the time of its first row, if the time window begins after it
     account: Account | None = None  # of the files that it and its fellow experiments were read from
     left_out: tuple[tuple[Ints, Reason], ...] = ()  # the addresses that each call of `set_aside` took
+    # Of a group of feeding trials. The numbers offered are then the `times`, and each trial has its inputs.
+    trials: TrialDesign | None = None
 
     @property
     def warnings(self) -> tuple[str, ...]:

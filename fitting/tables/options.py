@@ -4,7 +4,33 @@ import datetime
 from collections.abc import Container, Sequence
 from typing import Any, Literal, NamedTuple
 
-from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, field_validator
+from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, field_validator, model_validator
+
+
+class TrialOptions(BaseModel):
+    """A study's [data.trials] table, which says that each row is a feeding trial."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    offered: str | int | None = None
+    eaten: str | int | None = None
+    alive: str | int | None = None
+    duration: str | float | None = None  # a column's name, or a number that holds for every trial
+    predators: str | float | None = None  # likewise
+    replaced: bool = False  # prey were replaced as they were eaten
+    excess: Literal["cap", "drop"] | None = None  # for counts above the number offered, or below 0
+    fractions: Literal["round", "drop", "shares"] | None = None  # for counts that are not whole
+    bad_durations: Literal["drop"] | None = None  # for durations of 0 or less
+
+    @model_validator(mode="after")
+    def _one_count(self) -> "TrialOptions":
+        if self.alive is not None and self.eaten is not None:
+            raise ValueError("eaten and alive each give the number eaten. Keep one.")
+        if self.alive is not None and self.replaced:
+            raise ValueError(
+                "if prey were replaced, those left alive do not tell how many were eaten. Give eaten."
+            )
+        return self
 
 
 class ReadOptions(BaseModel):
@@ -39,6 +65,7 @@ class ReadOptions(BaseModel):
     time_marks: Literal["start", "end"] | None = None  # which end of a change()'s window its row's time is
     case: Literal["keep", "ignore"] | None = None  # whether labels that differ only in letter case differ
     sd_of: Literal["counts", "logarithms"] | None = None  # what the columns `sd` describe
+    trials: TrialOptions | None = None  # if the rows are feeding trials, and not counts over time
 
     @field_validator("start", "since", "until", mode="before")
     @classmethod
@@ -74,7 +101,10 @@ class ExperimentSpec(DataSpec):
     def over(self, data: DataSpec) -> DataSpec:
         """[data] with this table's entries in place of its own. Nested tables are merged key by key."""
         own = self.model_dump(exclude_unset=True, exclude={"set", "levels"})
+        trials = own.pop("trials", None)
         tables = {key: getattr(data, key) | x for key, x in own.items() if isinstance(x, dict)}
+        if trials is not None:
+            tables["trials"] = (data.trials or TrialOptions()).model_copy(update=trials)
         return data.model_copy(update={"experiments": []} | own | tables)
 
 

@@ -34,6 +34,7 @@ from fitting.tables.roles.selection import Selection, flag
 from fitting.tables.roles.spellings import unify_spellings
 from fitting.tables.roles.units import check_stacked_units, check_unit_column
 from fitting.tables.times.reading import TimeReader
+from fitting.tables.trials.reading import read_trials
 from fitting.tables.values.counts import CountReader, Counts
 from fitting.tables.values.inputs import read_input
 from fitting.tables.values.known_sd import read_sd
@@ -72,6 +73,8 @@ class DataFile:
         asked = {column for name in given for column in self._table.lookup(name)}
         table = fill_merged_cells(self._table, options, asked, remarks)
         table = unify_spellings(table, options, asked, remarks)
+        if options.trials is not None:
+            return table
         return stack_replicates(table, options, request, by, remarks)
 
     def has_column(self, name: str) -> bool:
@@ -124,7 +127,13 @@ class DataFile:
     ) -> tuple[list[Observations], Explanation]:
         """The experiments, without the series that they lack, and why other numbers were not used."""
         with self._naming_empty_formulas():
-            return self._read(options, request)
+            if options.trials is None:
+                return self._read(options, request)
+            remarks = copy.deepcopy(self._remarks)
+            table = self._labelled(
+                options, request, [*map(str, options.experiments), *request.levels], remarks
+            )
+            return read_trials(table, self._inventory, options, request, remarks)
 
     def _read(self, options: ReadOptions, request: Request) -> tuple[list[Observations], Explanation]:
         remarks = copy.deepcopy(self._remarks)

@@ -7,7 +7,7 @@ from tests.test_layers import PACKAGE, imports
 TABLES = PACKAGE / "tables"
 STAGES = ["files", "layout", "roles", "values", "times", "experiments"]
 SHARED = ["limits", "options", "remarks", "addresses", "account", "observations", "recognition", "writing"]
-ORDER = [*SHARED, *STAGES, "accounting", "explaining", "reader", "agreement", "sources"]
+ORDER = [*SHARED, *STAGES, "accounting", "explaining", "trials", "reader", "agreement", "sources"]
 
 
 def imports_by_module():

@@ -9,12 +9,11 @@ from fitting.problem import (
     SHARED,
     Blocks,
     DataLayout,
+    HasFlatLine,
     HasHiddenPath,
-    HasMisfit,
     Problem,
     Track,
     all_times,
-    require,
 )
 
 _FEWEST_COUNTS = 4  # of a track with a line of its own; on fewer, such lines would fit almost anything
@@ -68,9 +67,12 @@ def explained_by_last_count(problem: Problem) -> dict[str, float]:
 def flat_line_nll(problem: Problem, u: Floats) -> float:
     """The least nll of flat lines, with the noise refitted. Other parameters stay as in the fit `u` [free].
 
-    The lines start at their tracks' means. One factor for each series moves all of its lines together.
+    The lines start at their tracks' means. One factor for each series moves all of its lines together. It is
+    NaN if the likelihood has no flat line.
     """
-    likelihood = require(problem.conditional, HasMisfit, "A flat line")
+    likelihood = problem.conditional
+    if not isinstance(likelihood, HasFlatLine):
+        return np.nan
     space, data = problem.space, problem.data
     noise = space.of_noise
     means = _line_means(data)

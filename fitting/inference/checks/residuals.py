@@ -32,8 +32,9 @@ def describe_residuals(problem: Problem, misfit: Misfit) -> tuple[dict[str, Resi
     z_scores = []
     for track in problem.data.tracks:
         scores = misfit.scores[track.columns]
-        # The residuals of a noiseless track are the solver's errors, and are not tested.
-        n = 0 if track.name in problem.noiseless_tracks else len(scores)
+        # The residuals of a noiseless track are the solver's errors, and those of trials have no order.
+        is_tested = problem.data.over_time and track.name not in problem.noiseless_tracks
+        n = len(scores) if is_tested else 0
         correlations = autocorrelation(scores, min(_MOST_LAGS, n // _COUNTS_PER_LAG))
         z = np.nan
         if n >= _FEWEST_COUNTS:

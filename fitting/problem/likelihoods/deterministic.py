@@ -1,6 +1,7 @@
 """Counts that scatter about one solution of the process in each experiment: trajectory matching."""
 
 import copy
+from abc import abstractmethod
 from typing import Self
 
 import numpy as np
@@ -14,28 +15,23 @@ from fitting.problem.parameters.quantities import Values
 from fitting.problem.processes.interface import NORMAL, Accuracy, Prediction, Process
 
 
-class Deterministic(Likelihood):
-    """log p(data) = log p(data | curves), where the curves are the process's solution at the counts' times.
-
-    The two subclasses differ in whether the errors are independent.
-    """
+class AboutCurves(Likelihood):
+    """log p(data) = log p(data | curves), where the parameters alone set the curves."""
 
     def __init__(self, process: Process, observation: ObservationModel) -> None:
         self._process = process
         self._observation = observation
         self.residual_blocks = observation.blocks
         self._residuals_of_block = members(observation.blocks, observation.blocks.max() + 1)
-        self._places = _places_of_counts(process.design.times, observation)
 
     def with_accuracy(self, accuracy: Accuracy) -> Self:
         other = copy.copy(self)
         other._process = self._process.with_accuracy(accuracy)
         return other
 
+    @abstractmethod
     def _curves(self, values: Values, rtol: float = NORMAL) -> Curves:
-        solved = self._process.solve(values, self._process.design.times, rtol).series
-        series = [solved[one.series.name] for one in self._observation.observed]
-        return [x.reshape(len(x), -1)[:, places] for x, places in zip(series, self._places, strict=True)]
+        """Each series' curve at its counts."""
 
     def log_density(self, values: Values, rtol: float = NORMAL) -> Floats:
         return -nll_by_block(*self.residuals(values, rtol), self._residuals_of_block)
@@ -70,6 +66,22 @@ class Deterministic(Likelihood):
             controlled_share=np.hstack(shares)[0],
             relative_information=np.hstack(information)[0],
         )
+
+
+class Deterministic(AboutCurves):
+    """The curves are the process's solution at the counts' times.
+
+    The two subclasses differ in whether the errors are independent.
+    """
+
+    def __init__(self, process: Process, observation: ObservationModel) -> None:
+        super().__init__(process, observation)
+        self._places = _places_of_counts(process.design.times, observation)
+
+    def _curves(self, values: Values, rtol: float = NORMAL) -> Curves:
+        solved = self._process.solve(values, self._process.design.times, rtol).series
+        series = [solved[one.series.name] for one in self._observation.observed]
+        return [x.reshape(len(x), -1)[:, places] for x, places in zip(series, self._places, strict=True)]
 
     def flat_line_residuals(self, values: Values, levels: Floats) -> tuple[Floats, Floats]:
         return self._observation.flat_line_residuals(values, levels)

@@ -91,10 +91,15 @@ class HasResiduals(Protocol):
 
 @runtime_checkable
 class HasMisfit(Protocol):
-    """It can say how well each observation is fitted, and how well a flat line would do."""
+    """It can say how well each observation is fitted."""
 
     def misfit(self, values: Values, rtol: float = NORMAL) -> Misfit:
         """At one set of values."""
+
+
+@runtime_checkable
+class HasFlatLine(Protocol):
+    """It can say how well a flat line through the counts would do."""
 
     def flat_line_residuals(self, values: Values, levels: Floats) -> tuple[Floats, Floats]:
         """As `HasResiduals.residuals`, for a flat line through each track at `levels` [batch, track]."""

@@ -20,7 +20,7 @@ def _import_families() -> None:
         import_module(f"{families.__name__}.{module.name}")
 
 
-def noise_families() -> dict[str, NoiseFamily]:
-    """Every family, by the name that a study gives it."""
+def noise_families(of_trials: bool = False) -> dict[str, NoiseFamily]:
+    """The families of a time series, by the names that a study gives them; or with those `of_trials` too."""
     _import_families()
-    return dict(NoiseFamily.registry)
+    return {name: one for name, one in NoiseFamily.registry.items() if of_trials or not one.needs_offered}

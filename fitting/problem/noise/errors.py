@@ -28,8 +28,7 @@ class IndependentErrors:
 
     def residuals(self, y: Floats, curve: Floats, settings: Settings) -> tuple[Floats, Any]:
         """z, and a remainder that broadcasts against it, such that -log p = z**2 / 2 + remainder."""
-        z = self.family.residual(y, curve, settings)
-        remainder = self.family.saturated_nll(y, settings)
+        z, remainder = self.family.residual_and_remainder(y, curve, settings)
         for side, censored, columns, log_tail in self._tails(y, curve, settings):
             z[:, columns] = np.where(censored[..., columns], side * np.sqrt(-2 * log_tail), z[:, columns])
             remainder = np.where(censored, 0.0, remainder)

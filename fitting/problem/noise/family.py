@@ -67,6 +67,7 @@ class NoiseFamily(ABC):
     support: Literal["real", "positive", "whole"]
     # The scale on which the errors are exactly normal, if there is one. A Kalman update is then exact.
     normal_scale: Literal["natural", "log"] | None = None
+    needs_offered = False  # it is for feeding trials alone: see `share_eaten.py`
 
     def __init_subclass__(cls) -> None:
         if "name" in vars(cls):
@@ -128,6 +129,14 @@ class NoiseFamily(ABC):
         if self.support == "whole":
             return -self.distribution(np.maximum(y, TINY), settings).logpmf(y)
         return -self.distribution(y, settings).logpdf(y)
+
+    def residual_and_remainder(self, y: Floats, curve: Floats, settings: Settings) -> tuple[Floats, Any]:
+        """z, and a remainder that broadcasts against it, such that -log p = z**2 / 2 + remainder."""
+        return self.residual(y, curve, settings), self.saturated_nll(y, settings)
+
+    def log_density(self, y: Floats, curve: Floats, settings: Settings) -> Floats:
+        z, remainder = self.residual_and_remainder(y, curve, settings)
+        return -0.5 * z * z - remainder
 
     def normal_scores(self, y: Floats, curve: Floats, settings: Settings) -> Floats:
         """Quantile residuals, which are standard normal if the model is right.

@@ -36,7 +36,7 @@ def refuse_unclear(builder: ProblemBuilder, lenient: bool) -> None:
     It is for a new fit. A stored one is put together again as it was. An option that does nothing is
     refused too, or only warned of if the study is `lenient`.
     """
-    for refusal in _REFUSALS:
+    for refusal in _REFUSALS if builder.problem.data.over_time else ():
         refusal(builder)
     idle = next(options.idle_options(builder), None)
     if idle and not lenient:
@@ -44,4 +44,5 @@ def refuse_unclear(builder: ProblemBuilder, lenient: bool) -> None:
 
 
 def check_set_up(builder: ProblemBuilder) -> list[Diagnostic]:
-    return [record for warning in _WARNINGS for record in warning(builder)]
+    warnings = _WARNINGS if builder.problem.data.over_time else (options.idle_options,)
+    return [record for warning in warnings for record in warning(builder)]

@@ -1,0 +1,52 @@
+"""Binomial noise: each of the n prey offered is eaten with the same probability p, independently."""
+
+from typing import Any
+
+import numpy as np
+from scipy import special, stats
+
+from fitting.arrays import Floats
+from fitting.problem.noise.family import Settings
+from fitting.problem.noise.share_eaten import (
+    ShareEaten,
+    binomial_draws,
+    log_ways,
+    share_eaten,
+    usable_depletion,
+)
+
+
+class Binomial(ShareEaten):
+    name = "binomial"
+
+    def log_density(self, y: Floats, curve: Floats, settings: Settings) -> Floats:
+        n = settings["offered"]
+        return log_ways(n, y) + _log_kernel(y, n, curve)
+
+    def deviance(self, y: Any, curve: Any, settings: Settings) -> Any:
+        """2 (y log(y / (n p)) + (n - y) log((n - y) / (n (1 - p))))."""
+        n = settings["offered"]
+        return 2 * (_saturated_log_kernel(y, n) - _log_kernel(y, n, curve))
+
+    def saturated_nll(self, y: Floats, settings: Settings) -> Any:
+        n = settings["offered"]
+        return -log_ways(n, y) - _saturated_log_kernel(y, n)
+
+    def variance(self, curve: Any, settings: Settings) -> Any:
+        return self.mean(curve, settings) * np.exp(-curve)
+
+    def distribution(self, curve: Floats, settings: Settings) -> Any:
+        return stats.binom(settings["offered"], share_eaten(curve))
+
+    def sample(self, rng: np.random.Generator, curve: Floats, settings: Settings) -> Floats:
+        return binomial_draws(rng, settings["offered"], share_eaten(curve))
+
+
+def _log_kernel(y: Floats, n: Floats, depletion: Floats) -> Floats:
+    """y log(p) + (n - y) log(1 - p)."""
+    z = usable_depletion(depletion)
+    return y * np.log(-np.expm1(-z)) - (n - y) * z
+
+
+def _saturated_log_kernel(y: Floats, n: Floats) -> Floats:
+    return special.xlogy(y, y / n) + special.xlogy(n - y, (n - y) / n)

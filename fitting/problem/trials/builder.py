@@ -1,0 +1,122 @@
+"""A response, groups of feeding trials and a fit's options, put together as a problem."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from fitting.errors import InputError
+from fitting.models import Model
+from fitting.problem.builder import ProblemBuilder, pooled_if_needed
+from fitting.problem.censoring import censor
+from fitting.problem.experiment import Experiment
+from fitting.problem.hints.records import SearchHints
+from fitting.problem.noise import noise_families
+from fitting.problem.observation_model import ObservationModel
+from fitting.problem.observed import Observed, joined
+from fitting.problem.parameters.roles import Specs
+from fitting.problem.problem import Problem
+from fitting.problem.processes.interface import Process
+from fitting.problem.spec import FitSpec
+from fitting.problem.trials.depletion import Depletion
+from fitting.problem.trials.likelihood import FeedingTrials
+from fitting.problem.trials.response import response_model
+from fitting.results.trials import DURATION, EATEN, PREDATORS
+from fitting.tables import Observations
+
+# The noises that suit trials, by whether prey were replaced.
+_NOISES = {False: ("beta_binomial", "binomial"), True: ("negative_binomial", "poisson")}
+_OF_TIME_SERIES = ("ar1", "process_noise", "threshold", "horizon", "detection_limit", "change_over")
+_STARTS_IN_A_GROUP = 8  # a response has few optima: it cannot be out of phase with the data, as a cycle can
+
+
+def build_trials(spec: FitSpec, groups: Sequence[Observations], place: str) -> "TrialsBuilder":
+    for option in _OF_TIME_SERIES:
+        if getattr(spec, option):
+            raise InputError(
+                f"{place}.{option}: it is for time series, and these are feeding trials. Drop it."
+            )
+    for name, entry in spec.parameters.items():
+        if entry.spread and entry.per in (None, "experiment") and len(groups) == 1:
+            raise InputError(
+                f"{place}.parameters.{name}.spread: say whose copies are pooled, such as each individual's, "
+                f'with --per {name}=COLUMN (per = "COLUMN").'
+            )
+    model, entries = response_model(spec, groups, place)
+    # A problem is sent to every worker, which has no use for the account.
+    experiments = [Experiment(replace(one, account=None), one.held) for one in groups]
+    return TrialsBuilder(model, experiments, spec.model_copy(update={"parameters": entries}), place)
+
+
+class TrialsBuilder(ProblemBuilder):
+    """Its experiments are the groups of trials that have the same copies of every parameter."""
+
+    process: Depletion
+
+    def _prepared(
+        self, model: Model, experiments: list[Experiment], entries: Specs, whole: bool
+    ) -> tuple[Model, list[Experiment], list[Experiment]]:
+        fewest = min(_input(one, PREDATORS).min() for one in experiments)
+        if fewest < 1 and f"({PREDATORS} - 1)" in model.text:
+            raise InputError(
+                f"{self.place}: this response counts the other predators, P - 1, but a trial has {fewest:g}. "
+                "Give the number of predators in the arena, not their density."
+            )
+        return model, experiments, []
+
+    def _observed(self, experiments: Sequence[Experiment]) -> list[Observed]:
+        design = experiments[0].data.trials
+        assert design
+        name = self.spec.noise_of(EATEN)
+        suitable = _NOISES[design.replaced]
+        if name not in suitable:
+            cause = "replaced" if design.replaced else "not replaced (see --replaced)"
+            raise InputError(
+                f"{self.place}.noise: {name} does not suit trials in which prey are {cause}. Use "
+                f"{' or '.join(suitable)}."
+            )
+        family = noise_families(of_trials=True)[name]
+        parts = [one.series(EATEN) for one in experiments]
+        series, limits = censor(joined(parts), False, None)
+        if not series.values.any():
+            raise InputError(f"{self.place}: no prey were eaten in any trial. Check the columns.")
+        if not design.replaced and (series.values == series.times).all():
+            raise InputError(
+                f"{self.place}: all the prey were eaten in every trial, which sets no upper limit on "
+                "feeding. Check the columns, or add trials that are shorter or offer more prey."
+            )
+        ends = np.cumsum([0, *(len(one.times) for one in parts)]).tolist()
+        slices = dict(enumerate(map(slice, ends, ends[1:])))
+        parameters = {one.name: one for one in family.parameters}
+        return [Observed(series, limits, slices, family, False, parameters, {key: key for key in parameters})]
+
+    def _process_type(self) -> type[Process]:
+        return Depletion
+
+    def _period(self, experiments: Sequence[Experiment]) -> float:
+        """Natural sizes come from the period over 2 pi, which is to be the usual duration."""
+        return 2 * math.pi * float(np.median(np.concatenate([_input(one, DURATION) for one in experiments])))
+
+    def _problem(self, observation: ObservationModel) -> Problem:
+        layout = observation.layout
+        space = self.design.space
+        pilot = self._pilot_experiments()
+        return Problem(
+            self.source.name,
+            space,
+            pooled_if_needed(FeedingTrials(self.process, observation), space, len(layout.y)),
+            # The period only sets how finely a curve is drawn.
+            replace(layout, over_time=False, period=layout.duration, known_until=layout.spans[:, 1] + np.inf),
+            SearchHints(
+                starts_in_a_group=_STARTS_IN_A_GROUP,
+                non_smooth=any(one.non_smooth for one in self.model.expressions),
+            ),
+            self.spec,
+            pilot=partial(self._part_builder(), pilot) if pilot else None,
+        )
+
+
+def _input(group: Experiment, name: str) -> np.ndarray:
+    return next(series.values for series in group.data.inputs if series.name == name)

@@ -1,0 +1,120 @@
+"""Responses of the form f = a N**(1 + q) / (1 + a h N**(1 + q)), whose depletion needs no ODE solver.
+
+All the named responses have it, with an a and an h that may depend on the predators. The time of a trial is
+then that spent searching plus that spent handling. With z = -log(share left) and N0 prey offered,
+
+    P T = (exp(q z) - 1) / (q a N0**q) + h N0 (1 - exp(-z)).
+
+For q = 0 this is the random predator equation of Rogers (1972), "Random search and insect population models".
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fitting.arrays import Floats
+from fitting.models import Expression
+from fitting.models.expression import constant
+
+_ZERO, _ONE = constant(0.0), constant(1.0)
+_MOST_STEPS = 60  # of Newton's. It is slowest if handling takes just the whole trial: about log(a P T) steps
+_LAST_STEP = 1e-8  # relative. The error is then about its square
+_NOTHING_LEFT = 1e-300  # stands for 1 + q s = 0, which with q < 0 is reached in a finite time
+_NEARLY_ZERO = 1e-12  # stands for q = 0 in a denominator
+
+Polynomial = dict[Expression, Expression]  # a power of the prey -> its coefficient
+
+
+class HollingForm(NamedTuple):
+    """Expressions that do not depend on the prey."""
+
+    search_time: Expression  # 1 / a
+    handling_time: Expression  # h
+    power: Expression  # 1 + q
+
+
+class _OtherForm(Exception):
+    pass
+
+
+def holling_form(intake: Expression, prey: str) -> HollingForm | None:
+    """None unless the intake is c N**p / (d + e N**p), however it is written."""
+    try:
+        numerator, denominator = _as_ratio(intake, prey)
+    except _OtherForm:
+        return None
+    if len(numerator) > 1:
+        return None
+    ((power, factor),) = numerator.items()
+    is_positive = power.names or power.evaluate({}) > 0
+    if not is_positive or _ZERO not in denominator or not set(denominator) <= {_ZERO, power}:
+        return None
+    search, handling = (Expression("/", (denominator.get(key, _ZERO), factor)) for key in (_ZERO, power))
+    return HollingForm(search, handling, power)
+
+
+def _as_ratio(node: Expression, prey: str) -> tuple[Polynomial, Polynomial]:
+    if prey not in node.names:
+        return {_ZERO: node}, {_ZERO: _ONE}
+    if node.op == "name":
+        return {_ONE: _ONE}, {_ZERO: _ONE}
+    if node.op == "**" and node.args[0].name == prey and prey not in node.args[1].names:
+        return {node.args[1]: _ONE}, {_ZERO: _ONE}
+    if node.op not in ("+", "*", "/"):
+        raise _OtherForm
+    (a, b), (c, d) = (_as_ratio(arg, prey) for arg in node.args)
+    if node.op == "+":
+        return _sum(_product(a, d), _product(c, b)), _product(b, d)
+    if node.op == "*":
+        return _product(a, c), _product(b, d)
+    return _product(a, d), _product(b, c)
+
+
+def _sum(first: Polynomial, second: Polynomial) -> Polynomial:
+    both = {power: Expression("+", (first[power], second[power])) for power in first if power in second}
+    return first | second | both
+
+
+def _product(first: Polynomial, second: Polynomial) -> Polynomial:
+    total: Polynomial = {}
+    for power, coefficient in first.items():
+        terms = {_added_powers(power, other): _times(coefficient, factor) for other, factor in second.items()}
+        total = _sum(total, terms)
+    return total
+
+
+def _added_powers(first: Expression, second: Expression) -> Expression:
+    if _ZERO in (first, second):
+        return second if first == _ZERO else first
+    if first.names or second.names:
+        raise _OtherForm
+    return constant(float(first.evaluate({}) + second.evaluate({})))
+
+
+def _times(first: Expression, second: Expression) -> Expression:
+    if _ONE in (first, second):
+        return second if first == _ONE else first
+    return Expression("*", (first, second))
+
+
+@np.errstate(all="ignore")
+def holling_depletion(search: Floats, handling: Floats, q: Floats) -> Floats:
+    """The z that solves search * s + handling * (1 - exp(-z)) = 1, where s = (exp(q z) - 1) / q.
+
+    `search` is 1 / (a N0**q P T) and `handling` is h N0 / (P T). All broadcast. The left side is concave in
+    s, so Newton's method rises to the root from any point below it. It is NaN for a negative time, or q <=
+    -1.
+    """
+    q = np.where(np.abs(q) < _NEARLY_ZERO, _NEARLY_ZERO, q)
+    s = np.maximum(1 / (search + handling), (1 - handling) / search)
+    s = np.where((search >= 0) & (handling >= 0) & (q > -1), s, np.nan)
+    for _ in range(_MOST_STEPS):
+        growth = np.maximum(1 + q * s, _NOTHING_LEFT)
+        z = np.where(growth > _NOTHING_LEFT, np.log1p(q * s), np.log(_NOTHING_LEFT)) / q
+        eaten = -np.expm1(-z)
+        step = (1 - search * s - handling * eaten) / (search + handling * (1 - eaten) / growth)
+        step = np.where(np.isfinite(step), step, 0)
+        if not (np.abs(step) > _LAST_STEP * s).any():
+            break
+        s = s + step
+    return z + np.where(growth > _NOTHING_LEFT, step / growth, 0)

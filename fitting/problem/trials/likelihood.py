@@ -1,0 +1,80 @@
+"""The numbers eaten in feeding trials, each scattered on its own about what the response predicts."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fitting.arrays import Floats
+from fitting.problem.data_layout import Track
+from fitting.problem.likelihoods.deterministic import AboutCurves
+from fitting.problem.likelihoods.interface import Misfit
+from fitting.problem.noise import Settings
+from fitting.problem.observation_model import Curves, ObservationModel
+from fitting.problem.parameters.quantities import Values
+from fitting.problem.processes.interface import NORMAL
+from fitting.problem.trials.depletion import Conditions, Depletion
+
+
+class Moments(NamedTuple):
+    """Of the number eaten. Both are [batch, trial]."""
+
+    mean: Floats
+    variance: Floats
+
+
+class FeedingTrials(AboutCurves):
+    _process: Depletion
+
+    def __init__(self, process: Depletion, observation: ObservationModel) -> None:
+        super().__init__(process, observation)
+        (self._eaten,) = observation.observed
+
+    def _curves(self, values: Values, rtol: float = NORMAL) -> Curves:
+        return [self._process.curves_of_trials(values, rtol)]
+
+    def log_density(self, values: Values, rtol: float = NORMAL) -> Floats:
+        return self._observation.sum_by_block(
+            self._pointwise(values, rtol), len(self._eaten.series.values), 0
+        )
+
+    def pointwise(self, values: Values) -> Floats:
+        return self._pointwise(values, NORMAL)
+
+    def leave_one_out(self, values: Values) -> Floats:
+        return self.pointwise(values)
+
+    @np.errstate(all="ignore")
+    def _pointwise(self, values: Values, rtol: float) -> Floats:
+        (curves,) = self._curves(values, rtol)
+        settings = self._observation.settings(values, 0)
+        return self._eaten.family.log_density(self._eaten.series.values, curves, settings)
+
+    def misfit(self, values: Values, rtol: float = NORMAL) -> Misfit:
+        of_curves = super().misfit(values, rtol)
+        return of_curves._replace(fitted=self._process.mean_eaten(of_curves.fitted, self._process.trials))
+
+    @np.errstate(all="ignore")
+    def sample_counts(
+        self, values: Values, track: Track, times: Floats, curve: Floats, rng: np.random.Generator
+    ) -> Floats:
+        """`times` are the numbers offered, and `curve` is the mean number eaten."""
+        if not self._process.replaced:
+            curve = -np.log1p(-np.minimum(np.where(times > 0, curve / times, 0), 1))
+        return self._eaten.family.sample(rng, curve, self._settings(values, track.experiment, times))
+
+    @np.errstate(all="ignore")
+    def moments(self, values: Values) -> Moments:
+        """Of the trials that were made."""
+        (curves,) = self._curves(values)
+        variance = self._eaten.family.variance(curves, self._observation.settings(values, 0))
+        return Moments(self._process.mean_eaten(curves, self._process.trials), variance)
+
+    @np.errstate(all="ignore")
+    def sample_trials(self, values: Values, trials: Conditions, rng: np.random.Generator) -> Floats:
+        """[batch, trial]: the numbers eaten in new trials, which are all of one group."""
+        settings = self._settings(values, int(trials.group[0]), trials.offered)
+        return self._eaten.family.sample(rng, self._process.curves(values, trials), settings)
+
+    def _settings(self, values: Values, group: int, offered: Floats) -> Settings:
+        track = self._observation.layout.tracks[group]
+        return self._observation.settings_at(values, track, offered)
