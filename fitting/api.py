@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import io
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from fitting import models
-from fitting.errors import InputError, did_you_mean
+from fitting.errors import FitWarning, InputError, did_you_mean
 from fitting.models import ModelSource
 from fitting.paths import user_path
 from fitting.tables import ReadOptions
@@ -16,6 +17,7 @@ from fitting.tables import ReadOptions
 if TYPE_CHECKING:
     import pandas as pd
 
+    from fitting.inference.external.objective import Objective
     from fitting.paper.records import StudyResults
     from fitting.results.dynamics import Dynamics
     from fitting.study.loading import StudyDefinition
@@ -116,6 +118,7 @@ def fit(
     noise: str | Mapping[str, str] | None = None,
     ar1: bool | None = None,
     process_noise: bool | str | None = None,
+    method: str | None = None,
     parameters: Mapping[str, Any] | None = None,
     title: str | None = None,
     out: str | Path | None = None,
@@ -139,6 +142,7 @@ def fit(
         noise: lognormal (the default), normal, student_t, poisson or negative_binomial; or one a series.
         ar1: Let successive errors be correlated.
         process_noise: "environmental" or True, to let the populations' growth vary at random.
+        method: The lmfit method that finishes the fit, such as "nelder"; by default "least_squares".
         parameters: For each, a number to hold it, or a dict of start, min, max, prior, expr, per and spread.
         title: The report's.
         out: The run folder. Without it nothing is written, and no report is made.
@@ -151,6 +155,26 @@ def fit(
     from fitting.study.run import start as begin
 
     return begin(_definition(data, model, options), out, seed, steps, scheduler, workers)
+
+
+def objective(data: Data, model: ModelSource = "limit", **options: Any) -> Objective:
+    """One model and the data as plain functions of the parameters, for lmfit, emcee or any other tool.
+
+    The options are those of `fit`. Nothing is run or written, so `out`, `steps`, `workers` and `scheduler`
+    have no effect. The `seed` is that of the search for starting values.
+    """
+    from fitting.inference.external.objective import Objective
+    from fitting.study.implicit_study import with_run_options
+    from fitting.study.loading import load
+
+    definition = _definition(data, model, _given({**options, "options": {}}))
+    if len(definition.spec.fits) > 1:
+        raise InputError("objective: it is of one model, not of a list. Call it once for each.")
+    study = load(with_run_options(definition, options.get("seed"), None))
+    for text in dict.fromkeys(text for one in study.data for text in one.warnings):
+        warnings.warn(text, FitWarning, stacklevel=2)
+    (builder,) = study.fits.values()
+    return Objective(builder.problem, study.spec.seed)
 
 
 def run(
@@ -187,6 +211,7 @@ def fit_batch(
     noise: str | Mapping[str, str] | None = None,
     ar1: bool | None = None,
     process_noise: bool | str | None = None,
+    method: str | None = None,
     parameters: Mapping[str, Any] | None = None,
     title: str | None = None,
     seed: int | None = None,

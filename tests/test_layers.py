@@ -29,6 +29,7 @@ METHODS_MAY_IMPORT = {
     "sampling": {"search"},
     "intervals": {"search"},
     "checks": {"search", "sampling"},
+    "external": {"search", "sampling", "intervals"},
 }
 
 

@@ -17,9 +17,10 @@ from fitting.inference.checks.null_model import (
     hardly_better_than_flat,
 )
 from fitting.inference.checks.residuals import describe_residuals
+from fitting.inference.external.minimizer import finish
 from fitting.inference.fitted_values import fitted_curves, fitted_values
 from fitting.inference.intervals.linearised import estimates
-from fitting.inference.search.active_bounds import best_values
+from fitting.inference.search.active_bounds import BoundedOptimum, best_values
 from fitting.inference.search.aliases import is_aliased
 from fitting.inference.search.best_fit import SAME_OPTIMUM, centre_on_best, search
 from fitting.inference.search.multistart import best_distinct
@@ -53,6 +54,7 @@ _SET_ASIDE = (
     "Some starts reached a lower nll ({:.2f}) with a cycle faster than the observation times can show. "
     "They were set aside as artefacts of the sampling interval, and a posterior leaves them out too."
 )
+_METHOD_FAILED = "lmfit's method {} ended at a worse fit than it was started from, so {} finished it instead."
 
 
 class BestFit(Record):
@@ -146,9 +148,19 @@ def adopt(problem: Problem, old: BestFit, better: Floats) -> BestFit:
     return _summarise(problem, ends, record, improved=True)
 
 
+def _finish(problem: Problem, u: Floats) -> tuple[BoundedOptimum, str]:
+    """The optimum near `u` [free], and the lmfit method that gave it: the user's, unless that does worse."""
+    method = problem.effort.method
+    if method != "least_squares":
+        optimum = finish(problem, u, method)
+        if optimum:
+            return optimum, method
+    return polish(problem, u), "least_squares"
+
+
 def _summarise(problem: Problem, ends: Floats, record: _SearchRecord, improved: bool) -> BestFit:
-    """Polish the first of the optima `ends` [optimum, free], and describe it."""
-    optimum = polish(problem, ends[0])
+    """Finish the first of the optima `ends` [optimum, free], and describe it."""
+    optimum, method = _finish(problem, ends[0])
     values = best_values(problem, optimum.u)
     nll = -float(problem.likelihood.log_density(values, FINE).sum())
     if not math.isfinite(nll):
@@ -185,13 +197,17 @@ def _summarise(problem: Problem, ends: Floats, record: _SearchRecord, improved: 
         search=_describe_search(
             problem, record, nll, [describe_rival(problem, u, accurate.nll - nll) for u in rivals]
         ),
+        method=method,
         improved_by_profile=improved,
     )
     best_aliased = min(record.aliased, default=math.inf)
+    notes = [_SET_ASIDE.format(best_aliased)] if best_aliased < nll else []
+    if method != problem.effort.method:
+        notes.append(_METHOD_FAILED.format(problem.effort.method, method))
     return BestFit(
         summary=summary,
         warnings=_warnings(problem, optimum.u, accurate.error, accurate.hardest),
-        notes=[_SET_ASIDE.format(best_aliased)] if best_aliased < nll else [],
+        notes=notes,
         aliased=record.aliased,
         anchor=record.anchor,
         noise_floor=record.noise_floor,

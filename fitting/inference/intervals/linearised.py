@@ -7,11 +7,11 @@ quantity that moves along one has no standard error.
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fitting.arrays import Floats
+from fitting.arrays import Bools, Floats
 from fitting.inference.intervals.curvature import jacobian, noise_hessian, quantity_gradients
 from fitting.inference.intervals.noise_size import noise_sizes
 from fitting.inference.search.active_bounds import BoundedOptimum, values_at
@@ -26,6 +26,31 @@ _ROUNDING = 3e-4  # a smaller share of a gradient along a flat direction is only
 _LARGEST_EXPONENT = 200  # keeps the ends of a very wide interval finite
 
 
+class Linearisation(NamedTuple):
+    gradients: dict[str, Floats]  # g [free], of each quantity that varies
+    loadings: dict[str, Floats]  # V'g / S [direction]; the covariance of two quantities is their product
+    flat: Bools  # [direction]
+
+
+def linearise(problem: Problem, optimum: BoundedOptimum, noise_size_is_fitted: bool) -> Linearisation:
+    space, u = problem.space, optimum.u
+    # A coordinate on a real bound is held there. One that runs off stays in, to show what runs with it.
+    held = (optimum.side != 0) & np.isfinite(np.where(optimum.side < 0, *space.bounds))
+    root = _information_root(problem, u, noise_size_is_fitted) * ~held
+    _, singular_values, directions = np.linalg.svd(root, full_matrices=False)
+    flat = singular_values < max(_FLAT, _RESOLVED * singular_values.max())
+    singular_values = np.where(flat, np.clip(singular_values, _ROUNDING, _FLAT), singular_values)
+
+    gradients = quantity_gradients(space, u)
+    loadings = {}
+    for name, gradient in gradients.items():
+        with np.errstate(invalid="ignore"):
+            along = directions @ gradient
+        only_rounding = flat & (np.abs(along) < _ROUNDING * np.linalg.norm(gradient))
+        loadings[name] = np.where(only_rounding, 0, along) / singular_values
+    return Linearisation(gradients, loadings, flat)
+
+
 def estimates(
     problem: Problem, optimum: BoundedOptimum
 ) -> tuple[dict[str, Estimate], dict[str, dict[str, float]]]:
@@ -37,21 +62,11 @@ def estimates(
         return found, {}
     sizes = noise_sizes(problem, u)
     pivotal = {name: ends for size in sizes for name, ends in size.intervals(space, size.ends()).items()}
-    # A coordinate on a real bound is held there. One that runs off stays in, to show what runs with it.
-    held = (optimum.side != 0) & np.isfinite(np.where(optimum.side < 0, *space.bounds))
-    root = _information_root(problem, u, noise_size_is_fitted=bool(sizes)) * ~held
-    _, singular_values, directions = np.linalg.svd(root, full_matrices=False)
-    flat = singular_values < max(_FLAT, _RESOLVED * singular_values.max())
-    singular_values = np.where(flat, np.clip(singular_values, _ROUNDING, _FLAT), singular_values)
-
-    loadings = {}  # V'g / S
-    for name, gradient in quantity_gradients(space, u).items():
+    linear = linearise(problem, optimum, noise_size_is_fitted=bool(sizes))
+    loadings = {}
+    for name, loading in linear.loadings.items():
         value = values[name]
-        with np.errstate(invalid="ignore"):
-            along = directions @ gradient
-        only_rounding = flat & (np.abs(along) < _ROUNDING * np.linalg.norm(gradient))
-        loading = np.where(only_rounding, 0, along) / singular_values
-        status = _status(space, optimum.side, name, value, gradient, loading[flat])
+        status = _status(space, optimum.side, name, value, linear.gradients[name], loading[linear.flat])
         if status != "ok":
             found[name] = Estimate(value=_finite(value), status=status)
             continue
