@@ -16,6 +16,7 @@ from fitting.paths import user_path
 from fitting.terminal import options as o
 from fitting.terminal.light_imports import import_lightly
 from fitting.terminal.text import say
+from fitting.terminal.trials import trials
 
 app = typer.Typer(
     add_completion=False,
@@ -128,6 +129,9 @@ def _definition(
         files if joint and files[1:] else files[0], models, table, settings | {"noise": family}
     )
     return with_experiments_found(definition) if joint and not by else definition
+
+
+app.command()(trials)
 
 
 @app.command()

@@ -5,7 +5,7 @@ and a fit no plotting library.
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pkgutil import resolve_name
 from typing import Any
 
@@ -95,13 +95,44 @@ TOPICS = [
 DEFAULT_STEPS = ("fit", "sample", "profile", "compare", "dynamics", "report")
 
 
+def _as_for_series(name: str, **changes: Any) -> Topic:
+    return replace(next(topic for topic in TOPICS if topic.name == name), **changes)
+
+
+# Those of a study of feeding trials, which have no dynamics and no future.
+TRIAL_TOPICS = [
+    Topic("data", section="report.trials.data:section"),
+    Topic("models", section="report.trials.responses:section"),
+    Topic("fit", (), "study.steps:fit", order=1),
+    Topic(
+        "trials",
+        run="study.trials:step",
+        findings="report.trials.statements:findings",
+        section="report.trials.section:section",
+    ),
+    _as_for_series("sample"),
+    _as_for_series("experiments", section="report.trials.groups:section"),
+    _as_for_series("profile"),
+    _as_for_series("bootstrap"),
+    _as_for_series("compare", findings=""),
+    Topic("priors", section="report.trials.priors:section"),
+    Topic("residuals", section="report.trials.residuals:section", appendix=True),
+    _as_for_series("chains"),
+    _as_for_series("report"),
+]
+
+
+def topics(of_trials: bool) -> list[Topic]:
+    return TRIAL_TOPICS if of_trials else TOPICS
+
+
 def find(name: str) -> Any:
     return resolve_name(f"fitting.{name}")
 
 
-def all_steps() -> dict[str, tuple[str, ...]]:
+def all_steps(of_trials: bool = False) -> dict[str, tuple[str, ...]]:
     """Each step, and those that it needs."""
-    return {topic.name: topic.needs for topic in TOPICS if topic.needs is not None}
+    return {topic.name: topic.needs for topic in topics(of_trials) if topic.needs is not None}
 
 
 def check_steps(steps: Iterable[str]) -> list[str]:

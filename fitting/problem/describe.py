@@ -21,6 +21,7 @@ def describe(builder: ProblemBuilder, problem: Problem) -> Fit:
     """The record of a fit on which no step has run. `problem` is the builder's, perhaps `around` a fit."""
     model, experiments = builder.model, builder.experiments
     diagnostics = check_set_up(builder)
+    starts = {one.name: one.start for one in experiments if problem.data.over_time}
     return Fit(
         about="",
         model=ModelInfo.model_validate(
@@ -34,8 +35,8 @@ def describe(builder: ProblemBuilder, problem: Problem) -> Fit:
         warnings=[record.text for record in diagnostics],
         diagnostics=diagnostics,
         level=builder.spec.level,
-        start=min(one.start for one in experiments),
-        starts={one.name: one.start for one in experiments} if experiments[1:] else {},
+        start=min(starts.values(), default=None),
+        starts=starts if experiments[1:] else {},
         exact=list(problem.noiseless_tracks),
     )
 

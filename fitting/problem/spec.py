@@ -76,13 +76,15 @@ class Effort(Schema):
 
 class FitSpec(Effort):
     model: str = "limit"
+    response: str = ""  # of feeding trials, in place of a model: its name, or an expression in N and P
+    covariates: dict[str, list[str]] = {}  # of feeding trials: the columns that each parameter follows
     noise: str | dict[str, str] = "lognormal"  # for all series, or for each that it names
     shared_sigma: bool = False
     ar1: bool = False
     process_noise: Literal["environmental"] | None = None
     # Of each series that it names, for the chance of falling below it.
     threshold: dict[str, Annotated[FiniteFloat, Field(gt=0)]] = {}
-    horizon: FiniteFloat | None = Field(None, gt=0)  # within this time after the data
+    horizon: FiniteFloat | None = Field(None, gt=0)  # of that chance and of scenarios, after the data
     detection_limit: FiniteFloat | None = Field(None, gt=0)
     # Of a series with a change(): the time that each count covers, or whether it is since a row or a count.
     change_over: dict[str, Annotated[FiniteFloat, Field(gt=0)] | Literal["row", "count"]] = {}
@@ -92,9 +94,17 @@ class FitSpec(Effort):
     @classmethod
     def _known_noise(cls, noise: str | dict[str, str]) -> str | dict[str, str]:
         for name in noise.values() if isinstance(noise, dict) else [noise]:
-            if name not in noise_families():
-                raise ValueError(f"there is no noise '{name}'. {did_you_mean(name, noise_families())}")
+            if name not in noise_families(of_trials=True):
+                hint = did_you_mean(name, noise_families(of_trials=True))
+                raise ValueError(f"there is no noise '{name}'. {hint}")
         return noise
+
+    @field_validator("covariates", mode="before")
+    @classmethod
+    def _one_covariate(cls, table: Any) -> Any:
+        if not isinstance(table, dict):
+            return table
+        return {name: [given] if isinstance(given, str) else given for name, given in table.items()}
 
     @field_validator("change_over", mode="before")
     @classmethod

@@ -10,6 +10,8 @@ from fitting.results.base import Number, Record
 from fitting.results.diagnostics import Diagnostic
 from fitting.results.dynamics import FitDynamics
 from fitting.results.fits import LeastSquares, ModelInfo, NoiseInfo, ParameterInfo, Posterior, Variation
+from fitting.results.scenarios import Outcome, Projection
+from fitting.results.trials import TrialDesign, TrialFit
 from fitting.results.uncertainty import Bootstrap, Checks, Combination, Forecast, Profile, Ranking, Risk
 
 FORMAT = 1
@@ -44,6 +46,7 @@ class Data(Record):
     origin: datetime | None = None  # the date of time 0, if times are days since one
     diagnostics: list[Diagnostic] = []  # raised while reading; `warnings` holds their sentences
     account: AccountSummary | None = None  # what became of the files' counts
+    trials: TrialDesign | None = None  # if the rows are feeding trials; `times` are then the numbers offered
 
 
 class Fit(Record):
@@ -75,7 +78,10 @@ class Fit(Record):
     conditions: dict[str, FitDynamics] = {}  # each of those, by the experiments or values that make it
     starts: dict[str, float] = {}  # of a joint fit: when each experiment's initial values hold
     variation: dict[str, Variation] = {}
-    risks: list[Risk] = []  # under process noise
+    scenarios: dict[str, dict[str, Outcome]] = {}  # by scenario, and then by series or series[experiment]
+    projection: Projection | None = None  # how those were run
+    trials: TrialFit | None = None  # of a functional response
+    risks: list[Risk] = []  # the baseline's, in short
 
     @property
     def noise_floor(self) -> float:

@@ -7,8 +7,10 @@ from pydantic import AfterValidator, Field, model_validator
 from fitting.errors import did_you_mean
 from fitting.levels import DEFAULT_LEVEL
 from fitting.paper.spec import PaperTables
+from fitting.problem.projection.spec import Scenarios
 from fitting.problem.spec import FitSpec, Level
 from fitting.schema import Schema
+from fitting.study.trial_defaults import with_trial_defaults
 from fitting.tables import DataSpec, ExperimentSpec
 from fitting.topics import DEFAULT_STEPS, check_steps
 
@@ -37,6 +39,7 @@ class StudySpec(PaperTables):
     experiments: dict[str, ExperimentSpec] = {}
     fits: dict[str, StudyFit] = Field(min_length=1, max_length=MAX_FITS)
     overlays: list[OverlaySpec] = []
+    scenarios: Scenarios = {}
 
     @model_validator(mode="before")
     @classmethod
@@ -53,10 +56,18 @@ class StudySpec(PaperTables):
         given = {"level": levels[0]}
         return study | given | {"fits": study["fits"] | {name: fit | given for name, fit in tables.items()}}
 
+    @model_validator(mode="before")
+    @classmethod
+    def _of_trials(cls, study: Any) -> Any:
+        return with_trial_defaults(study)
+
     @model_validator(mode="after")
     def _named_fits_exist(self) -> "StudySpec":
         overlaid = [("overlays", fit) for one in self.overlays for fit in one.fits]
-        for table, fit in [*overlaid, *self.named_fits()]:
+        limited = [
+            (f"scenarios.{name}.fits", fit) for name, one in self.scenarios.items() for fit in one.fits
+        ]
+        for table, fit in [*overlaid, *limited, *self.named_fits()]:
             if fit is not None and fit not in self.fits:
                 raise ValueError(f"{table}: there is no fit '{fit}'. {did_you_mean(fit, self.fits)}")
         return self

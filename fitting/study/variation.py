@@ -75,7 +75,7 @@ def _with_one_value(builder: ProblemBuilder, name: str) -> Problem:
         replace(one, held={**one.held, name: fixed[key]}) if key in fixed else one
         for one, key in zip(builder.experiments, builder.copies.names(name), strict=True)
     ]
-    return ProblemBuilder(builder.source, experiments, spec, builder.place, whole=False).problem
+    return type(builder)(builder.source, experiments, spec, builder.place, whole=False).problem
 
 
 def _p_value(job: Job, record: Variation, gain: float) -> float:

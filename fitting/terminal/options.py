@@ -31,7 +31,7 @@ Joint = Annotated[bool, Option("--joint", help="One fit to all the files or grou
 ProcessNoise = Annotated[bool, Option("--process-noise", help="Let the populations' growth vary at random.")]
 Thresholds = Annotated[
     list[str] | None,
-    _text("With process noise: give the chance of falling below this.", "SERIES=X", "--threshold"),
+    _text("Give the chance of falling below this.", "SERIES=X", "--threshold"),
 ]
 Method = Annotated[
     str | None,

@@ -89,6 +89,8 @@ def _coverage_is_plausible(inside: int, count: int, parameters: int, level: floa
 
 def check_features(data: DataLayout, replicates: Floats, level: float) -> list[PredictiveCheck]:
     """Period and lag are those of the fullest experiment. An amplitude is a series' mean sd over them all."""
+    if not data.over_time:
+        return []
     y = np.vstack([data.y, replicates])
     amplitudes = [
         _check_feature(
