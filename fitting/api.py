@@ -263,7 +263,7 @@ def catalogue() -> dict[str, str]:
 
 def simulate(
     model: ModelSource,
-    values: Mapping[str, float | str],
+    values: Mapping[str, float | str] | pd.Series,
     *,
     until: float,
     start: float = 0.0,
@@ -274,27 +274,30 @@ def simulate(
 ) -> pd.DataFrame:
     """A model's solution: time, each series, and each state that is not itself a series.
 
-    `inputs` is a table of the model's inputs over time. With `process_noise`, or a value for any tau, it is
-    a random path, drawn from the `seed`.
+    `values` may be a whole draw, or a column of a fit's estimates. `inputs` is a table of the model's inputs
+    over time. With `process_noise`, or a value for any tau, it is a random path, drawn from the `seed`.
     """
     import pandas as pd
 
     from fitting.study import simulation
 
     return pd.DataFrame(
-        simulation.simulate(model, values, start, until, points, inputs, None, bool(process_noise), seed)
+        simulation.simulate(
+            model, dict(values), start, until, points, inputs, None, bool(process_noise), seed
+        )
     )
 
 
 def analyse_dynamics(
     model: ModelSource,
-    values: Mapping[str, float | str],
+    values: Mapping[str, float | str] | pd.Series,
     *,
     scan: tuple[str, float, float] | None = None,
     plot: str | Path | None = None,
 ) -> Dynamics:
     """Equilibria, cycles and, with `scan = (name, low, high)`, bifurcations. `plot` names a new file."""
     from fitting.dynamics import analyse
+    from fitting.study.draw_values import model_values
 
     picture = None if plot is None else user_path(plot)
     if picture and picture.suffix.lower() not in (".png", ".svg", ".pdf"):
@@ -303,9 +306,10 @@ def analyse_dynamics(
         )
     if picture and (picture.exists() or not picture.parent.is_dir()):
         raise InputError(f"{picture}: it exists already, or its folder does not. Give a new file's name.")
-    found = analyse(
-        *models.apply_settings(models.load_model(model), values, scan[:1] if scan else ()), scan=scan
-    )
+    loaded = models.load_model(model)
+    taus = [name for name in loaded.noise_sources if name not in loaded.parameters]
+    settings = model_values(loaded, dict(values), unused=taus)
+    found = analyse(*models.apply_settings(loaded, settings, scan[:1] if scan else ()), scan=scan)
     if picture:
         from fitting.report.dynamics.figures import dynamics_figure
 

@@ -13,6 +13,7 @@ from fitting.models import Model, ModelSource, Parameter, apply_settings, load_m
 from fitting.models.resets import check_no_reset
 from fitting.solve import Forcing, Status, solve_model
 from fitting.solve.random_path import random_path
+from fitting.study.draw_values import model_values
 from fitting.tables import DataFile, ReadOptions, Request
 
 MAX_POINTS = 1_000_000
@@ -46,6 +47,7 @@ def simulate(
         name,
         is_column=lambda x: x not in settings and file is not None and (x in columns or file.has_column(x)),
     )
+    settings = model_values(model, settings)
     taus = {name: Parameter() for name in model.noise_sources if name not in model.parameters}
     if not (process_noise or set(taus) & set(settings)):
         taus = {}
