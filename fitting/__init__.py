@@ -17,6 +17,7 @@ if TYPE_CHECKING:
         read_data,
         run,
         simulate,
+        trials,
         write_report,
     )
 
@@ -34,6 +35,7 @@ __all__ = [
     "read_data",
     "run",
     "simulate",
+    "trials",
     "write_report",
 ]
 

@@ -13,6 +13,7 @@ from fitting.errors import FitWarning, InputError, did_you_mean
 from fitting.models import ModelSource
 from fitting.paths import user_path
 from fitting.tables import ReadOptions
+from fitting.trials_api import trials as trials
 
 if TYPE_CHECKING:
     import pandas as pd

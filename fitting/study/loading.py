@@ -16,6 +16,8 @@ from fitting.paths import user_path
 from fitting.problem.builder import ProblemBuilder
 from fitting.problem.experiment import Experiment
 from fitting.problem.set_up.checks import refuse_unclear
+from fitting.problem.trials.builder import build_trials
+from fitting.problem.trials.response import trial_request
 from fitting.schema import parse_toml, read_text, validate
 from fitting.study.confinement import unshared
 from fitting.study.folder import PRIVATE
@@ -118,7 +120,8 @@ class Study:
         if self.spec.experiments:  # there, even a default overrules [data]
             content |= self.spec.model_dump(include={"experiments"}, exclude_unset=True)
         for name, fit in self.spec.fits.items():
-            content["fits"][name] = {"model": fit.model, "noise": fit.noise} | content["fits"][name]
+            fitted = {"response": fit.response} if fit.response else {"model": fit.model}
+            content["fits"][name] = fitted | {"noise": fit.noise} | content["fits"][name]
             if fit.process_noise:
                 content["fits"][name]["ess"] = fit.ess
         return content
@@ -176,7 +179,7 @@ def read_study(study: str | Path) -> StudyDefinition:
 
 def _model_keys(spec: StudySpec) -> dict[str, str]:
     """Each model that the study names, and a key that does so."""
-    keys = {fit.model: f"fits.{name}.model" for name, fit in spec.fits.items()}
+    keys = {fit.model: f"fits.{name}.model" for name, fit in spec.fits.items() if not fit.response}
     return keys | dict.fromkeys(spec.named_models(), "paper.misprints")
 
 
@@ -197,6 +200,8 @@ def load_models(definition: StudyDefinition, is_column: Callable[[str], bool]) -
 
 def request_of(spec: StudySpec, models: dict[str, Model], sources: Sources) -> Request:
     """What the study's fits need of its files."""
+    if spec.data.trials:
+        return trial_request(list(spec.fits.values()), sources.has_column)
     fits = [(fit, models[fit.model]) for fit in spec.fits.values()]
     series = list(dict.fromkeys(name for model in models.values() for name in model.observe))
     inputs = [name for fit, model in fits for name in model.inputs]
@@ -218,6 +223,9 @@ def build_fit(
     definition: StudyDefinition, name: str, models: dict[str, Model], data: list[Observations]
 ) -> ProblemBuilder:
     fit = definition.spec.fits[name]
+    place = f"{definition.path or definition.sources().names[0]}: fits.{name}"
+    if fit.response:
+        return build_trials(fit, data, place)
     model = models[fit.model]
     # What an experiment sets for another fit's model is no concern of this one's.
     of_any = {key for one in models.values() for key in (*one.parameters, *one.inputs)}
@@ -227,7 +235,6 @@ def build_fit(
         Experiment(replace(one, account=None), {k: x for k, x in one.held.items() if k not in others})
         for one in data
     ]
-    place = f"{definition.path or definition.sources().names[0]}: fits.{name}"
     return ProblemBuilder(model, experiments, fit, place)
 
 
