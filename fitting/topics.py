@@ -19,7 +19,9 @@ class Topic:
     run: str = ""  # (Job) -> None, for each fit
     findings: str = ""  # (Results) -> Findings, for the first page
     section: str = ""  # (Results, Draws) -> Section
-    headline: str = ""  # (Results) -> Blocks, which replace the first page's table of estimates
+    headline: str = ""  # (Results) -> Blocks, which replace the first page's figure and table
+    methods: str = ""  # (Results) -> sentences, for the Methods section
+    detail: str = ""  # in report/appendices.py: where its section goes, if the report is built on questions
     appendix: bool = False
     order: int = 0  # among the steps whose results others start from; the rest then run side by side
 
@@ -32,15 +34,28 @@ TOPICS = [
         section="paper.section:section",
         headline="paper.tables:headline",
     ),
+    Topic(
+        "assumptions",
+        findings="paper.statements:certainty_findings",
+        section="paper.assumptions_section:section",
+    ),
     Topic("epsilon", findings="paper.statements:epsilon_findings", section="paper.epsilon_section:section"),
-    Topic("data", section="report.data.section:section"),
-    Topic("models", section="report.models.section:section"),
+    Topic("conclusions", findings="paper.conclusions:findings", section="paper.conclusions:section"),
+    Topic("data", section="report.data.section:section", detail="PRIORS"),
+    Topic(
+        "models",
+        section="report.models.section:section",
+        methods="report.methods.statements:model",
+        detail="PRIORS",
+    ),
     Topic(
         "fit",
         (),
         "study.steps:fit",
         "report.fits.statements:findings",
         "report.fits.section:section",
+        methods="report.methods.statements:best_fit",
+        detail="FITS",
         order=1,
     ),
     Topic(
@@ -49,6 +64,8 @@ TOPICS = [
         "study.steps:sample",
         "report.posterior.statements:findings",
         "report.estimates.section:section",
+        methods="report.methods.statements:posterior",
+        detail="FITS",
         order=3,
     ),
     Topic(
@@ -66,6 +83,8 @@ TOPICS = [
         "study.steps:compare",
         "report.comparison.statements:findings",
         "report.comparison.section:section",
+        methods="report.methods.statements:comparison",
+        detail="FITS",
     ),
     Topic(
         "forecast",
@@ -73,6 +92,8 @@ TOPICS = [
         "study.steps:forecast",
         "report.forecast.statements:findings",
         "report.forecast.section:section",
+        methods="report.methods.statements:forecast",
+        detail="FORECASTS",
     ),
     Topic(
         "dynamics",
@@ -80,6 +101,7 @@ TOPICS = [
         "study.conditions:dynamics",
         "report.dynamics.statements:findings",
         "report.dynamics.section:section",
+        detail="DYNAMICS",
     ),
     Topic(
         "process noise",
@@ -87,7 +109,10 @@ TOPICS = [
         "study.process_noise:step",
         "report.process_noise.statements:findings",
         "report.process_noise.section:section",
+        detail="FITS",
     ),
+    Topic("published protocol", methods="paper.methods:methods"),
+    Topic("methods", section="report.methods.section:section", methods="report.methods.statements:software"),
     Topic("residuals", section="report.residuals.section:section", appendix=True),
     Topic("chains", section="report.posterior.section:section", appendix=True),
     Topic("report", ("fit",), section="report.record.section:section", appendix=True),
@@ -103,7 +128,7 @@ def _as_for_series(name: str, **changes: Any) -> Topic:
 TRIAL_TOPICS = [
     Topic("data", section="report.trials.data:section"),
     Topic("models", section="report.trials.responses:section"),
-    Topic("fit", (), "study.steps:fit", order=1),
+    Topic("fit", (), "study.steps:fit", methods="report.methods.statements:best_fit", order=1),
     Topic(
         "trials",
         run="study.trials:step",
@@ -117,6 +142,7 @@ TRIAL_TOPICS = [
     _as_for_series("compare", findings=""),
     Topic("priors", section="report.trials.priors:section"),
     Topic("residuals", section="report.trials.residuals:section", appendix=True),
+    _as_for_series("methods"),
     _as_for_series("chains"),
     _as_for_series("report"),
 ]

@@ -2,37 +2,81 @@
 
 from functools import partial
 
+from fitting.paper import questions
 from fitting.paper.figures import draw_convergence, draw_states
-from fitting.paper.records import EpsilonStudy, StudyResults
-from fitting.paper.statements import best_fit, epsilon_order
+from fitting.paper.records import EpsilonStudy, Paper, StudyResults
+from fitting.paper.section import printed_equations
+from fitting.paper.statements import best_fit, epsilon_order, versions_overlay
+from fitting.paper.tables import interval_table
 from fitting.report import appendices
-from fitting.report.document import AppendixPart, Block, Cell, Figure, Paragraph, Section, Table
+from fitting.report.document import AppendixPart, Block, Cell, Figure, Paragraph, Section, Table, paragraphs
+from fitting.report.estimates.section import overlay_section
 from fitting.report.fits.figures import draw_alternatives
 from fitting.report.names import series_axis, series_label, with_unit
+from fitting.report.posterior.statements import pressed_phrases
 from fitting.report.samples import Draws
-from fitting.report.text import called, known, listing, maths, number, percent, reference
+from fitting.report.text import called, known, listing, maths, number, percent, reference, sentence
+from fitting.results.run import Overlay
 
 EPSILON = maths("epsilon")
 _PREDATORS = {"P_S": f"Searching, {maths('P_S')}", "P_H": f"Handling, {maths('P_H')}"}
 
 
-def section(results: StudyResults, _: Draws) -> Section:
+def section(results: StudyResults, draws: Draws) -> Section:
     study = results.epsilon
-    if study is None:
-        return Section("The limit of fast handling", [])
-    sentences = [
-        f"The limit model is what remains when {EPSILON}, the length of a spell of handling, goes to zero. "
-        f"Here both models take the values of fit {called(study.fit)}.",
-        epsilon_order(results),
-    ]
-    gaps = _gaps(results, study)
-    detail = Section(
-        "The limit of fast handling", [*gaps[1:], *_curves(results, study), *_refits(results, study)]
+    paper = results.paper
+    title = questions.approaches(results) if paper else "The limit of fast handling"
+    blocks: list[Block] = printed_equations(results, paper.models[1:]) if paper else []
+    if study:
+        sentences = [
+            f"The limit model is what remains when {EPSILON}, the length of a spell of handling, goes to "
+            f"zero. With the values of fit {called(study.fit)} in both, their solutions can be compared.",
+            epsilon_order(results),
+        ]
+        gaps = _gaps(results, study)
+        detail = Section(
+            "The limit of fast handling", [*gaps[1:], *_curves(results, study), *_refits(results, study)]
+        )
+        blocks += [*paragraphs([sentences]), *gaps[:1], AppendixPart(appendices.PAPER, [detail])]
+    if paper and paper.models and best_fit(results, paper.fit):
+        blocks += _fits_side_by_side(results, paper, draws)
+        title = title if study else "The paper’s models, side by side"
+    return Section(title, blocks)
+
+
+def _fits_side_by_side(results: StudyResults, paper: Paper, draws: Draws) -> list[Block]:
+    """Each of the paper's models by least squares and by its posterior."""
+    table = interval_table(results, paper)
+    sentences = [f"{reference(table.name)} sets their fits side by side."]
+    if results.featured not in {one.least_squares for one in paper.models} | {
+        one.posterior for one in paper.models
+    }:
+        sentences.append(
+            f"Its intervals serve to compare the models; for those to quote, see {reference('§assumptions')}."
+        )
+    sampled = [one.posterior for one in paper.models if one.posterior and one.posterior in results.fits]
+    for name in sampled[:1]:
+        fit = results.fits[name]
+        if fit.about and fit.posterior:
+            sentences.append(f"Fit {called(name)} is {sentence(fit.about)}")
+        if pressed_phrases(fit):
+            sentences.append(
+                f"Its posterior piles up against {listing(pressed_phrases(fit))}, so that limit, and not the "
+                "counts alone, sets these values."
+            )
+    overlay = versions_overlay(results)
+    compared = (
+        overlay_section(results, draws, _position(results, overlay), overlay, paper.parameters).blocks
+        if overlay
+        else []
     )
-    return Section(
-        detail.title,
-        [Paragraph(" ".join(filter(None, sentences))), *gaps[:1], AppendixPart(appendices.PAPER, [detail])],
-    )
+    return [*paragraphs([sentences]), table, *compared]
+
+
+def _position(results: StudyResults, overlay: Overlay) -> int:
+    """The number of its figure: that of the study's own overlay of the same fits, or else the next."""
+    same = (n for n, one in enumerate(results.overlays, 1) if set(one.fits) == set(overlay.fits))
+    return next(same, len(results.overlays) + 1)
 
 
 def _curves(results: StudyResults, study: EpsilonStudy) -> list[Block]:

@@ -1,11 +1,16 @@
-"""Hidden predators, and convergence in ε."""
+"""Hidden predators, convergence in ε, and intervals as the assumptions change."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
 
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 
 from fitting.report import style
+from fitting.report.estimates.figures import draw_interval, fit_view, method_key
+from fitting.report.estimates.statements import Ends
 from fitting.report.names import time_axis
 from fitting.report.text import known
 from fitting.results.base import Curves
@@ -51,4 +56,43 @@ def draw_convergence(plots: Mapping[str, Mapping[str, Points]], across: str) -> 
         ax.set_xlabel(style.label(across))
         style.y_label(ax, axis)
     style.legend(figure, [*keys, (Line2D([], [], color=style.GREY, ls="--", lw=0.9), "slope 1")])
+    return figure
+
+
+@dataclass(frozen=True)
+class StepIntervals:
+    """One parameter's panel."""
+
+    label: str
+    published: float
+    rows: Mapping[str, Mapping[str, Ends]]  # by step, and then by method
+
+
+def draw_steps(panels: Sequence[StepIntervals], recommended: str) -> Figure:
+    """A row for each step, shaded for the `recommended` one, and a line at the published value."""
+    steps = list(panels[0].rows)
+    methods = list(dict.fromkeys(method for panel in panels for row in panel.rows.values() for method in row))
+    figure, axes = style.panels(
+        len(panels), 3, 0.55 + 0.19 * len(steps), left=0.45, bottom=0.42, top=0.05, legend_rows=1
+    )
+    for ax, panel in zip(axes, panels, strict=True):
+        ends = [end for row in panel.rows.values() for pair in row.values() for end in pair]
+        view = fit_view(ax, [panel.published, *ends])
+        ax.axvline(panel.published, color=style.BLACK, ls=":", lw=1.1)
+        for position, (step, row) in enumerate(panel.rows.items()):
+            if step == recommended:
+                ax.axhspan(position - 0.5, position + 0.5, color=style.GREY, alpha=0.18, lw=0)
+            for method, pair in row.items():
+                offset = 0.36 * (methods.index(method) - (len(methods) - 1) / 2)
+                draw_interval(ax, pair, position + offset, method, view)
+        ax.set_yticks(range(len(steps)), steps)
+        ax.set_ylim(len(steps) - 0.4, -0.6)
+        ax.set_xlabel(style.label(panel.label, 30), fontsize=8)
+    for ax in axes[::3]:
+        ax.set_ylabel("Step", labelpad=2)
+    keys: list[tuple[Any, str]] = [(method_key(method), method) for method in methods]
+    keys.append((Line2D([], [], color=style.BLACK, ls=":", lw=1.1), "published"))
+    if recommended:
+        keys.append((Patch(color=style.GREY, alpha=0.18, lw=0), "recommended"))
+    style.legend(figure, keys)
     return figure

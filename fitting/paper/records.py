@@ -1,5 +1,6 @@
 """What is stored of the ε-limit and of a comparison with a published fit."""
 
+from fitting.report.adequacy import failed_checks
 from fitting.results.base import Curves, Number, Record
 from fitting.results.run import Results
 
@@ -51,6 +52,14 @@ class Version(Record):
     posterior: str | None = None
 
 
+class JointTest(Record):
+    """A likelihood-ratio test of all the published values, under one fit's assumptions."""
+
+    held: int  # its degrees of freedom
+    nll_rise: Number  # when they are held, and all else is refitted
+    p_value: Number
+
+
 class Paper(Record):
     source: str  # authors and title
     table: str  # such as "Table 2"
@@ -60,6 +69,15 @@ class Paper(Record):
     free: str | None  # the fit with nothing held
     misprints: list[Misprint]
     models: list[Version] = []
+    about: str = ""  # the study's own words on the models, for the first page
+    assumptions: list[str] = []  # the fits after `free`, each of which changes one assumption of the last
+    alternatives: list[str] = []  # fits that change another instead
+    tests: dict[str, JointTest] = {}  # by fit
+
+    @property
+    def chain(self) -> list[str]:
+        """From the paper's protocol on."""
+        return [self.free, *self.assumptions] if self.free else []
 
 
 class StudyResults(Results):
@@ -71,12 +89,28 @@ class StudyResults(Results):
 
     @property
     def featured(self) -> str | None:
-        return self.paper.free if self.paper else None
+        return self.recommended or (self.paper.free if self.paper else None)
+
+    @property
+    def recommended(self) -> str | None:
+        """The first fit from the paper's protocol on that fails no check."""
+        chain = [name for name in self.paper.chain if name in self.fits] if self.paper else []
+        return next((name for name in chain if not failed_checks(self.data, self.fits[name])), None)
 
     @property
     def featured_parameters(self) -> list[str]:
         return self.paper.parameters if self.paper else []
 
     @property
-    def compared_first(self) -> set[str]:
-        return {one.posterior for one in self.paper.models if one.posterior} if self.paper else set()
+    def paged_fits(self) -> list[str]:
+        """Those that the paper's sections give no account of, and the featured one."""
+        paper = self.paper
+        if paper is None or self.featured is None:
+            return list(self.fits)
+        accounted = {paper.fit, paper.refit, *paper.chain, *paper.alternatives}
+        accounted |= {name for one in paper.models for name in (one.least_squares, one.posterior)}
+        return [
+            name
+            for name, fit in self.fits.items()
+            if name == self.featured or (name not in accounted and fit.has_free_curve)
+        ]

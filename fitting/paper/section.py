@@ -1,11 +1,12 @@
-"""A published table beside our fits, and the paper's misprints."""
+"""Does the published table come back? The paper's model and protocol, our refits, and its misprints."""
 
 import re
+from collections.abc import Sequence
 from functools import partial
 
-from fitting.paper.records import Paper, StudyResults
-from fitting.paper.statements import best_fit, optimality, outside_profiles, recovery
-from fitting.paper.tables import interval_table
+from fitting.paper import questions
+from fitting.paper.records import Paper, StudyResults, Version
+from fitting.paper.statements import best_fit, compatibility, optimality, recovery
 from fitting.report import appendices
 from fitting.report.document import (
     AppendixPart,
@@ -18,8 +19,9 @@ from fitting.report.document import (
     Paragraph,
     Section,
     Table,
+    paragraphs,
 )
-from fitting.report.estimates.section import overlay_section
+from fitting.report.estimates.statements import fitted, held_values
 from fitting.report.fits.figures import Panel, draw_alternatives, draw_fits
 from fitting.report.names import series_label
 from fitting.report.samples import Draws
@@ -32,65 +34,83 @@ from fitting.report.text import (
 )
 
 
-def section(results: StudyResults, draws: Draws) -> Section:
+def section(results: StudyResults, _: Draws) -> Section:
     paper = results.paper
     if paper is None:
         return Section("The published fit", [])
     blocks: list[Block] = [
         Paragraph(sentence(f"This report checks {paper.table} of {paper.source}")),
-        *_equations(results, paper),
+        *printed_equations(results, paper.models[:1]),
+        *_as_fitted(results, paper),
     ]
     detail: list[Block] = []
     published = best_fit(results, paper.fit)
     if published:
-        sentences = [recovery(results), *optimality(results), outside_profiles(results)]
-        blocks += [interval_table(results, paper), Paragraph(" ".join(filter(None, sentences)))]
+        verdict = [recovery(results), optimality(results), *compatibility(results)]
+        if paper.misprints:
+            verdict.append(
+                f"Our fits correct the paper’s misprints, whose effects are in {reference('misprints')}."
+            )
+        blocks += paragraphs([[_protocol(results, paper)], verdict])
         panels = [Panel(series, "", published.curves) for series in published.curves.series]
         caption = "The paper’s Figure 1, redrawn: the model at the published values, against the data."
-        detail.append(
-            Figure(
-                "published fit",
-                caption,
-                partial(draw_fits, results.data, panels, 2, 2.0, curve_name="published values"),
-            )
-        )
-        refits = {one.name: best_fit(results, one.least_squares) for one in paper.models}
-        fits = {name: best for name, best in refits.items() if best}
-        curves = {"published": published.curves} | {
-            f"{name}, refitted": best.curves for name, best in fits.items()
-        }
-        caption = "The published curves and ours. Where one seems to be missing, another lies on it."
-        if fits:
-            blocks.append(
-                Figure("published curves", caption, partial(draw_alternatives, results.data, curves, 1.7))
-            )
-    for position, overlay in enumerate(results.overlays, 1):
-        if set(overlay.fits) <= results.compared_first:
-            blocks += overlay_section(results, draws, position, overlay, paper.parameters).blocks
+        draw = partial(draw_fits, results.data, panels, 2, 2.0, curve_name="published values")
+        detail.append(Figure("published fit", caption, draw))
+        blocks += _curves(results, paper)
     detail.append(Section("Misprints", _misprints(results, paper)))
-    return Section("The published fit", [*blocks, AppendixPart(appendices.PAPER, detail)])
+    return Section(questions.comes_back(paper), [*blocks, AppendixPart(appendices.PAPER, detail)])
 
 
-def _equations(results: StudyResults, paper: Paper) -> list[Block]:
-    """Each model as it is printed; the first also as it is fitted."""
+def printed_equations(results: StudyResults, versions: Sequence[Version]) -> list[Block]:
     blocks: list[Block] = []
-    for one in (one for one in paper.models if one.equations and one.least_squares in results.fits):
-        fit = results.fits[one.least_squares]
-        first = not blocks
-        blocks += [
-            Paragraph(f"Its model {one.name} is"),
-            Equations([Equation(*pair, "rate") for pair in one.equations.items()]),
-        ]
-        if first and fit.model.equations != one.equations:
-            links = [
-                f"{maths(name)}\u00a0=\u00a0{maths(info.expr)}"
-                for name, info in fit.parameters.items()
-                if info.expr and any(name in re.findall(r"\w+", body) for body in one.equations.values())
-            ]
-            definitions = f", with {listing(links)}" if links else ""
-            blocks.append(Paragraph(f"We fit it in this form{definitions}:"))
-            blocks.append(Equations([Equation(*pair, "rate") for pair in fit.model.equations.items()]))
+    for one in versions:
+        if one.equations and one.least_squares in results.fits:
+            blocks.append(Paragraph(f"The paper’s model {one.name} is"))
+            blocks.append(Equations([Equation(*pair, "rate") for pair in one.equations.items()]))
     return blocks
+
+
+def _as_fitted(results: StudyResults, paper: Paper) -> list[Block]:
+    """The first model, if it is fitted in another form than is printed."""
+    if not paper.models or paper.models[0].least_squares not in results.fits:
+        return []
+    printed = paper.models[0].equations
+    fit = results.fits[paper.models[0].least_squares]
+    if not printed or fit.model.equations == printed:
+        return []
+    links = [
+        f"{maths(name)}\u00a0=\u00a0{maths(info.expr)}"
+        for name, info in fit.parameters.items()
+        if info.expr and any(name in re.findall(r"\w+", body) for body in printed.values())
+    ]
+    definitions = f", with {listing(links)}" if links else ""
+    return [
+        Paragraph(f"We fit it in this form{definitions}:"),
+        Equations([Equation(*pair, "rate") for pair in fit.model.equations.items()]),
+    ]
+
+
+def _protocol(results: StudyResults, paper: Paper) -> str:
+    if paper.free not in fitted(results):
+        return ""
+    fit = results.fits[paper.free]
+    observed = [
+        f"{maths(body)} is {series_label(results.data, name)}" for name, body in fit.model.observe.items()
+    ]
+    plain_squares = fit.noise.name == "normal" and fit.noise.shared_sigma and not fit.noise.ar1
+    method = "minimises the plain sum of squares (SSE), which assumes" if plain_squares else "assumes"
+    held = f" It holds {held_values(fit)}." if held_values(fit) else ""
+    return f"Here {listing(observed)}. The paper’s protocol {method} {fit.noise.about}.{held}"
+
+
+def _curves(results: StudyResults, paper: Paper) -> list[Block]:
+    names = [paper.fit, *(one.least_squares for one in paper.models), paper.refit, paper.free]
+    fits = {name: best_fit(results, name) for name in names if name}
+    curves = {results.fits[name].title or name: best.curves for name, best in fits.items() if best}
+    if len(curves) < 2:
+        return []
+    caption = "The published curves and ours. Where one seems to be missing, another lies on it."
+    return [Figure("published curves", caption, partial(draw_alternatives, results.data, curves, 1.9))]
 
 
 def _misprints(results: StudyResults, paper: Paper) -> list[Block]:
@@ -114,9 +134,6 @@ def _misprints(results: StudyResults, paper: Paper) -> list[Block]:
         "The effect of taking each misprint as printed. A shift is the curve’s largest, in the data’s units."
     )
     return [
-        Paragraph(
-            f"Our fits use the corrected forms; {reference('misprints')} gives the effect of each slip."
-        ),
         Bullets(list(items)),
         Table("misprints", caption, [*header, "SSE as printed", "SSE corrected"], rows),
     ]

@@ -37,6 +37,9 @@ class PaperSpec(Schema):
     fit: str
     refit: str | None = None
     free: str | None = None
+    about: str = ""
+    assumptions: list[str] = Field([], max_length=8)
+    alternatives: list[str] = Field([], max_length=8)
     misprints: list[MisprintSpec] = []
     models: list[VersionSpec] = Field([], max_length=3)
 
@@ -57,6 +60,7 @@ class PaperTables(Schema):
         named: list[tuple[str, str | None]] = []
         if self.paper:
             named += [("paper", fit) for fit in (self.paper.fit, self.paper.refit, self.paper.free)]
+            named += [("paper", fit) for fit in (*self.paper.assumptions, *self.paper.alternatives)]
             for version in self.paper.models:
                 named += [("paper", version.least_squares), ("paper", version.posterior)]
         if self.epsilon:
@@ -83,6 +87,8 @@ class PaperTables(Schema):
                 )
         if not self.paper:
             return
+        if (self.paper.assumptions or self.paper.alternatives) and not self.paper.free:
+            raise InputError(f"{place}: paper.assumptions: they start from the fit `free`. Name that too.")
         known = fits[self.paper.fit].quantities
         for name in self.paper.parameters:
             if name not in known:

@@ -5,13 +5,17 @@ from collections.abc import Iterator
 
 from scipy.special import chdtrc
 
+from fitting.paper import assumptions, questions
 from fitting.paper.records import StudyResults
-from fitting.report.estimates.statements import bound_phrases
+from fitting.report.adequacy import failed_checks
+from fitting.report.estimates.statements import bound_phrases, fitted, intervals
 from fitting.report.experiments.statements import SIGNIFICANT
 from fitting.report.finding import Finding, Rank
 from fitting.report.names import series_label, symbols
-from fitting.report.text import called, known, level_words, listing, maths, number, p_value, percent
+from fitting.report.posterior.statements import posteriors_agree
+from fitting.report.text import called, known, listing, maths, number, p_value, percent
 from fitting.results.fits import LeastSquares
+from fitting.results.run import Overlay
 
 SAME_SSE = 1e-3  # a relative gain below this is rounding in the printed values
 _RECOVERED = 0.25  # a convention: a refit that moves no value by more than this share gives the table back
@@ -19,19 +23,93 @@ _CLOSE = 0.02  # of the highest count: a gap between curves that a plot hardly s
 
 
 def findings(results: StudyResults) -> Iterator[Finding]:
-    if results.paper:
-        texts = [text for text in (recovery(results), *optimality(results)) if text]
-        gain = _gain(results)
-        short = (
-            f"{texts[0]} It is not the optimum: the sum of squares can fall by {percent(gain)}."
-            if recovery(results) and gain > SAME_SSE
-            else ""
-        )
-        yield Finding(" ".join(texts), rank=Rank.CONTEST, short=short)
+    paper = results.paper
+    if paper is None:
+        return
+    texts = [text for text in (recovery(results), optimality(results), *compatibility(results)) if text]
+    short = [recovery(results, as_answer=True)]
+    gain = _gain(results)
+    if gain > SAME_SSE:
+        short.append(f"It is not the optimum: the sum of squares can fall by {percent(gain)}.")
+    chance = _joint_p(results, results.featured)
+    if known(chance):
+        verdict = "It is compatible with the data" if chance >= SIGNIFICANT else "The data count against it"
+        under = " under the recommended fit" if results.featured != paper.free else ""
+        short.append(f"{verdict}{under} ({p_value(chance)}).")
+    yield Finding(
+        " ".join(texts),
+        rank=Rank.CONTEST,
+        short=" ".join(filter(None, short)),
+        question=questions.comes_back(paper),
+    )
+
+
+def certainty_findings(results: StudyResults) -> Iterator[Finding]:
+    name = results.featured
+    if results.paper is None or name is None or name not in fitted(results):
+        return
+    fit = results.fits[name]
+    method = assumptions.interval_method(results)
+    subject = (
+        "Of these, the recommended fit"
+        if results.recommended
+        else f"Of these, {called(name)}, which fails checks,"
+    )
+    ends = {
+        parameter: intervals(fit, parameter).get(method, (None, None))
+        for parameter in results.paper.parameters
+    }
+    closed = [parameter for parameter, pair in ends.items() if all(map(known, pair))]
+    only = "only " if len(closed) < len(ends) else ""
+    sentences = [
+        f"{subject} determines {only}{symbols(closed)}." if closed else f"{subject} determines none."
+    ]
+    lead = assumptions.where_published(results, name, method)
+    if lead:
+        sentences.append(f"{lead} its intervals.")
+    for step in assumptions.dissenting(results)[:1]:
+        verb = "reject" if results.paper.tests[step.name].p_value < SIGNIFICANT else "allow"
+        caveat = ", but fail a check" if failed_checks(results.data, step.fit) else ""
+        changes = listing(step.changes) or "other assumptions"
+        sentences.append(f"{changes[0].upper()}{changes[1:]} would {verb} the table{caveat}.")
+    text = " ".join(sentences)
+    yield Finding(text, rank=Rank.CONTEST, short=text, question=questions.HOW_SURE)
 
 
 def epsilon_findings(results: StudyResults) -> Iterator[Finding]:
-    yield Finding(epsilon_order(results), rank=Rank.FIRST)
+    study = results.epsilon
+    if not (results.paper and study and study.order > 0):
+        yield Finding(epsilon_order(results), rank=Rank.FIRST)
+        return
+    short = f"Yes, with order {study.order:.2f} in {maths('epsilon')}."
+    overlay = versions_overlay(results)
+    if overlay and posteriors_agree(results, overlay):
+        short += " Their posteriors agree."
+    yield Finding(
+        epsilon_order(results), rank=Rank.CONTEST, short=short, question=questions.approaches(results)
+    )
+
+
+def versions_overlay(results: StudyResults) -> Overlay | None:
+    """The posteriors of the paper's models."""
+    names = [one.posterior for one in results.paper.models if one.posterior] if results.paper else []
+    return Overlay(title="", fits=names) if names[1:] else None
+
+
+def _joint_p(results: StudyResults, name: str | None) -> float:
+    """Older run folders hold no tests, but under the paper's protocol the two fits' nlls give one."""
+    paper = results.paper
+    assert paper
+    if name in paper.tests:
+        return paper.tests[name].p_value
+    published = best_fit(results, paper.fit)
+    free = best_fit(results, paper.free)
+    if not (published and free and name and name == paper.free):
+        return math.nan
+    freed = free.free_parameters - published.free_parameters
+    if freed <= 0 or results.fits[paper.fit].noise != results.fits[name].noise:
+        return math.nan
+    return float(chdtrc(freed, max(2 * (published.nll - free.nll), 0)))
 
 
 def _gain(results: StudyResults) -> float:
@@ -61,7 +139,7 @@ def changes(results: StudyResults) -> dict[str, float]:
     return found
 
 
-def recovery(results: StudyResults) -> str:
+def recovery(results: StudyResults, as_answer: bool = False) -> str:
     paper = results.paper
     assert paper
     refit = best_fit(results, paper.refit)
@@ -73,84 +151,45 @@ def recovery(results: StudyResults) -> str:
     condition = f" once {symbols(held)} {verb} held" if held else ""
     worst = max(moved, key=lambda name: abs(moved[name]))
     if abs(moved[worst]) <= _RECOVERED:
-        return f"The paper’s {paper.table} comes back within {percent(abs(moved[worst]))}{condition}."
+        lead = "Yes," if as_answer else f"The paper’s {paper.table} comes back"
+        return f"{lead} within {percent(abs(moved[worst]))}{condition}."
     size = f"by {percent(abs(moved[worst]))}" if known(moved[worst]) else "without limit"
     return f"The published {paper.table} does not come back{condition}: {maths(worst)} moves {size}."
 
 
-def optimality(results: StudyResults) -> list[str]:
-    """Whether the published values are the optimum and, if not, whether the data rule them out."""
+def optimality(results: StudyResults) -> str:
     paper = results.paper
     assert paper
-    published = best_fit(results, paper.fit)
-    free = best_fit(results, paper.free)
-    if not (published and free and paper.free and published.sse > 0 and known(free.sse)):
-        return []
     gain = _gain(results)
+    if not (paper.free and known(gain)):
+        return ""
     if gain <= SAME_SSE:
-        return [f"Fit {called(paper.free)} finds no lower sum of squares than the published values give."]
+        return f"Fit {called(paper.free)} finds no lower sum of squares than the published values give."
     bounds = bound_phrases(results.fits[paper.free])
-    sentences = [
+    return (
         f"The published values are not the least-squares optimum: fit {called(paper.free)} lowers the sum of "
         f"squares by {percent(gain)}{f', at {listing(bounds)}' if bounds else ''}."
-    ]
-    freed = free.free_parameters - published.free_parameters
-    if freed > 0 and results.fits[paper.fit].noise == results.fits[paper.free].noise:
-        chance = float(chdtrc(freed, max(2 * (published.nll - free.nll), 0)))
-        verdict = (
-            "Taken together, they are still compatible with the data"
-            if chance >= SIGNIFICANT
-            else "The data count against them"
-        )
-        sentences.append(f"{verdict} (approximate likelihood-ratio test, {p_value(chance)}).")
-    return sentences
+    )
 
 
-def outside_profiles(results: StudyResults) -> str:
+def compatibility(results: StudyResults) -> list[str]:
+    """Whether the data rule the published values out, by the fit that is most to be trusted."""
     paper = results.paper
     assert paper
-    published = best_fit(results, paper.fit)
-    profiles = results.fits[paper.free].profiles if paper.free and paper.free in results.fits else {}
-    inside: list[str] = []
-    outside: list[str] = []
-    unfollowed: list[str] = []
-    for name in paper.parameters:
-        if published and name in profiles and name in published.parameters:
-            value = published.parameters[name].value
-            profile = profiles[name]
-            if known(value):
-                beyond = (known(profile.lower) and value < profile.lower) or (
-                    known(profile.upper) and value > profile.upper
-                )
-                # Past where a profile was lost, nothing is known.
-                unknown = (not profile.lower_followed and value < min(profile.values, default=math.inf)) or (
-                    not profile.upper_followed and value > max(profile.values, default=-math.inf)
-                )
-                if beyond:
-                    outside.append(name)
-                elif unknown:
-                    unfollowed.append(name)
-                else:
-                    inside.append(name)
-    doubt = (
-        f" The profile could not be followed as far as the published {symbols(unfollowed)}."
-        if unfollowed
-        else ""
+    chance = _joint_p(results, results.featured)
+    if not known(chance):
+        return []
+    verdict = (
+        "Taken together, they are compatible with the data"
+        if chance >= SIGNIFICANT
+        else "The data count against them"
     )
-    if not outside and doubt:
-        return doubt.strip()
-    if not outside:
-        return (
-            f"Each published value that has a profile lies inside its {level_words(results.level)} interval."
-            if inside
-            else ""
-        )
-    rest = f", and inside it for {symbols(inside)}" if inside else ""
-    return (
-        f"Taken one at a time, the published value is outside the {level_words(results.level)} profile "
-        "interval of "
-        f"fit {called(paper.free or '')} for {symbols(outside)}{rest}.{doubt}"
-    )
+    under = "the recommended fit" if results.recommended else "the paper’s protocol, where it is only a guide"
+    sentences = [f"{verdict}: a likelihood-ratio test gives {p_value(chance)} under {under}."]
+    of_protocol = _joint_p(results, paper.free)
+    if results.featured != paper.free and known(of_protocol):
+        sentences.append(f"Under the paper’s protocol, it gives {p_value(of_protocol)}.")
+    return sentences
 
 
 def epsilon_order(results: StudyResults) -> str:

@@ -1,10 +1,11 @@
-"""The parts of a study that go back to a paper: its misprints, and the ε-limit."""
+"""The parts of a study that go back to a paper: its misprints, tests of its values, and the ε-limit."""
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import chdtrc
 
 from fitting.arrays import Floats
 from fitting.inference.least_squares import BestFit
@@ -12,9 +13,17 @@ from fitting.inference.search.active_bounds import values_at
 from fitting.inference.search.polish import polish
 from fitting.inference.search.refinement import refine
 from fitting.models import Model, apply_settings, load_model, require_values
-from fitting.paper.records import EpsilonCurves, EpsilonGap, EpsilonRefit, EpsilonStudy, Misprint, Paper
+from fitting.paper.records import (
+    EpsilonCurves,
+    EpsilonGap,
+    EpsilonRefit,
+    EpsilonStudy,
+    JointTest,
+    Misprint,
+    Paper,
+)
 from fitting.paper.spec import EpsilonSpec, MisprintSpec, PaperSpec, PaperTables
-from fitting.problem import FINE, Problem
+from fitting.problem import FINE, Problem, converted
 from fitting.problem.builder import ProblemBuilder
 from fitting.problem.spec import ParameterSpec
 from fitting.results.base import Curves, Record
@@ -57,8 +66,14 @@ def check_paper(
     paper, epsilon = tables.paper, tables.epsilon
     if paper and paper.fit in fits:
         fit = fits[paper.fit]
-        inputs = (paper, fit.key, [model.text for model in models.values()])
-        parts["paper"] = once("misprints", inputs, Paper, partial(study_paper, paper, fit, models))
+        tested = {
+            name: fits[name] for name in (paper.free, *paper.assumptions, *paper.alternatives) if name in fits
+        }
+        keys = [fit.key, *(one.key for one in tested.values())]
+        inputs = (paper, keys, [model.text for model in models.values()])
+        parts["paper"] = once(
+            "published values", inputs, Paper, partial(study_paper, paper, fit, tested, models)
+        )
     if epsilon and epsilon.fit in fits:
         fit = fits[epsilon.fit]
         refit = fits.get(epsilon.refit or "")
@@ -168,11 +183,47 @@ def _refits(model: Model, fit: Fitted, epsilons: list[float]) -> list[EpsilonRef
     return refits[::-1]
 
 
-def study_paper(spec: PaperSpec, fit: Fitted, models: Mapping[str, Model]) -> Paper:
+def study_paper(
+    spec: PaperSpec, fit: Fitted, tested: Mapping[str, Fitted], models: Mapping[str, Model]
+) -> Paper:
     misprints = [
         _misprint(one, fit, models[one.model] if one.model else fit.builder.model) for one in spec.misprints
     ]
-    return Paper(**spec.model_dump(exclude={"misprints"}), misprints=misprints)
+    tests = {
+        name: joint_test(fit, one)
+        for name, one in tested.items()
+        if one.builder.model.text == fit.builder.model.text
+    }
+    return Paper(**spec.model_dump(exclude={"misprints"}), misprints=misprints, tests=tests)
+
+
+def joint_test(published: Fitted, fit: Fitted) -> JointTest:
+    """Wilks's likelihood-ratio test of the published values of the model's parameters, in another fit of it.
+
+    Those parameters are held, and the noise and any free initial values are refitted. Twice the rise in nll
+    is compared with chi-squared, with a degree of freedom for each that was free. Under process noise, both
+    nlls are the Gaussian filter's.
+    """
+    builder = fit.builder
+    kinds = {name: quantity.kind for name, quantity in builder.quantities.items()}
+    entries = {
+        name: entry
+        for name, entry in builder.spec.parameters.items()
+        if kinds.get(name) in ("initial", "noise")
+    }
+    entries |= {
+        name: ParameterSpec(value=x) for name, x in published.values.items() if kinds[name] == "model"
+    }
+    null = ProblemBuilder(
+        builder.source, builder.given, builder.spec.model_copy(update={"parameters": entries})
+    ).problem
+    best = np.array([fit.best.u])
+    # A noise may lie at 0 in the fit, where a descent cannot move it, so the natural sizes are a start too.
+    starts = np.vstack([converted(best, fit.problem.space, null.space), np.zeros(len(null.space))])
+    refitted = refine(null, starts).u if len(null.space) else starts
+    rise = max(float(null.nll(refitted).min() - fit.problem.nll(best)[0]), 0.0)
+    held = len(fit.problem.space) - len(null.space)
+    return JointTest(held=held, nll_rise=rise, p_value=chdtrc(held, 2 * rise) if held else np.nan)
 
 
 def _misprint(spec: MisprintSpec, fit: Fitted, model: Model) -> Misprint:

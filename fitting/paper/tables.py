@@ -1,43 +1,83 @@
-"""A published table beside our best fits, and beside our intervals."""
+"""A published table beside our best fits on the first page, and beside each model's intervals."""
 
-from fitting.paper.records import Paper, StudyResults, Version
-from fitting.paper.statements import changes
-from fitting.report.document import Block, Cell, Table
-from fitting.report.estimates.statements import fitted, intervals, shown_interval, shown_value
-from fitting.report.text import MISSING, called, known, level_words, lines, listing, maths, number, percent
+import math
+
+from fitting.paper.assumptions import interval_method
+from fitting.paper.records import Paper, StudyResults
+from fitting.report.document import Block, Cell, Paragraph, Table
+from fitting.report.estimates.statements import (
+    compact_interval,
+    fitted,
+    intervals,
+    meaning,
+    shown_interval,
+    shown_value,
+)
+from fitting.report.fits.section import lead_figure
+from fitting.report.text import MISSING, called, known, level_words, lines, listing, maths, number, sentence
 from fitting.results.run import Fit
 
 
 def headline(results: StudyResults) -> list[Block]:
+    """The first page's opening words, figure and table."""
     paper = results.paper
-    return [_table(results, paper)] if paper and paper.fit in fitted(results) else []
+    if not (paper and paper.fit in fitted(results)):
+        return []
+    about: list[Block] = [Paragraph(sentence(paper.about))] if paper.about else []
+    return [*about, *lead_figure(results, published=paper.fit), _table(results, paper)]
 
 
 def _table(results: StudyResults, paper: Paper) -> Table:
     fits = fitted(results)
     names = [name for name in dict.fromkeys([paper.fit, paper.refit, paper.free]) if name and name in fits]
-    moved = changes(results)
+    featured = fits.get(results.featured or "")
+    method = interval_method(results)
     rows: list[list[Cell]] = []
     records: list[dict[str, Cell]] = []
     for parameter in paper.parameters:
         info = fits[paper.fit].parameters.get(parameter)
-        rows.append([maths(parameter), info.unit if info else ""])
+        rows.append([maths(parameter), meaning(info.about) if info else "", info.unit if info else ""])
         records.append({"quantity": parameter})
         for name in names:
             value, text = _value(fits[name], parameter, held_mark=name != paper.fit)
-            change = moved.get(parameter)
-            if name == paper.refit and known(change):
-                text += f" ({'+' if change > 0 else ''}{percent(change).replace(chr(160), '')})"
             rows[-1].append(text)
             records[-1][f"fit {name}"] = value
+        if featured:
+            ends = intervals(featured, parameter).get(method)
+            rows[-1].append(compact_interval(*ends) if ends else MISSING)
+            lower, upper = (end if known(end) else None for end in ends or (None, None))
+            records[-1] |= {f"{method}_lower": lower, f"{method}_upper": upper}
     best_fits = {name: fits[name].least_squares for name in names}
-    sse = {name: best.sse for name, best in best_fits.items() if best}
-    rows.append(["SSE", "", *(number(value, 5) for value in sse.values())])
-    records.append({"quantity": "SSE"} | {f"fit {name}": value for name, value in sse.items()})
-    caption = f"The paper’s {paper.table} beside our least-squares fits."
-    return Table(
-        "published table", caption, ["", "Unit", "Published", *map(called, names[1:])], rows, "ll", records
+    records.append(
+        {"quantity": "SSE"} | {f"fit {name}": best.sse for name, best in best_fits.items() if best}
     )
+    header = [
+        "",
+        "Meaning",
+        "Unit",
+        "Published",
+        *("Refit" if name == paper.refit else "All free" for name in names[1:]),
+    ]
+    caption = (
+        f"The paper’s {paper.table}, and least-squares fits of it{_initial_values(results, fits[names[-1]])}."
+    )
+    if featured:
+        header.append(f"{level_words(results.level)} interval")
+        caption += f" The intervals are {'the recommended fit’s' if results.recommended else 'only a guide'}."
+    return Table("published table", caption, header, rows, "lll", records)
+
+
+def _initial_values(results: StudyResults, fit: Fit) -> str:
+    roles = {info.role for info in fit.parameters.values() if info.kind == "initial"}
+    if roles != {"fixed"} or fit.least_squares is None:
+        return ""
+    residuals = fit.least_squares.residuals
+    at_first_counts = all(
+        math.isclose(residuals[name].fitted[0], series.values[0], rel_tol=1e-9)
+        for name, series in results.data.series.items()
+        if name in residuals
+    )
+    return f" with the initial values held{' at the first counts' if at_first_counts else ''}"
 
 
 def _value(fit: Fit, parameter: str, held_mark: bool) -> tuple[float | None, str]:
@@ -59,12 +99,9 @@ def _value(fit: Fit, parameter: str, held_mark: bool) -> tuple[float | None, str
 def interval_table(results: StudyResults, paper: Paper) -> Table:
     """By least squares and by the posterior, for each of the paper's models."""
     fits = fitted(results)
-    versions = paper.models or [
-        Version(name="", least_squares=paper.refit or paper.fit, posterior=paper.free)
-    ]
     columns = [
         (f"{one.name} {kind}".strip(), name, kind)
-        for one in versions
+        for one in paper.models
         for kind, name in (("least squares", one.least_squares), ("posterior", one.posterior))
         if name in fits and name and (kind != "posterior" or fits[name].posterior)
     ]

@@ -44,6 +44,7 @@ def describe(builder: ProblemBuilder, problem: Problem) -> Fit:
 def _noise(builder: ProblemBuilder) -> NoiseInfo:
     spec, observed = builder.spec, builder.observed
 
+    taus = {state: tau for tau, states in builder.model.noise_sources.items() for state in states}
     families = {one.series.name: one.family.name for one in observed}
     return NoiseInfo(
         name=", ".join(dict.fromkeys(families.values())),
@@ -52,6 +53,7 @@ def _noise(builder: ProblemBuilder) -> NoiseInfo:
         about=_noise_in_words(builder),
         process_noise=spec.process_noise or "",
         trade_offs={one.series.name: _trade_off(builder, one) for one in observed if spec.process_noise},
+        taus=taus if spec.process_noise else {},
         series=families if len(set(families.values())) > 1 else {},
     )
 

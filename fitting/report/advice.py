@@ -36,7 +36,7 @@ def next_step(results: Results) -> str:
             f"Hold {undetermined or 'a parameter'} at a known value, or give narrower priors, and run again.",
         ),
         ("prior_conflict" in codes, "Revise the prior that conflicts with the data."),
-        ("process_noise_needed" in codes, f"For uncertainty, quote fit {called(twin or '')}."),
+        ("process_noise_needed" in codes, _quote_twin(results, name, twin or "")),
         (fit.noise_floor and fit.posterior, "Quote the posterior, and not the best fit."),
         (fit.noise_floor, f"For intervals to quote, add {code('--steps sample,report')}."),
         (
@@ -55,6 +55,14 @@ def next_step(results: Results) -> str:
         (not fit.forecast, f"Test its forecasts on held-out data, with {code('--steps all')}."),
     ]
     return next((advice for holds, advice in cases if holds), f"Quote the intervals of fit {called(name)}.")
+
+
+def _quote_twin(results: Results, name: str, twin: str) -> str:
+    advice = f"For uncertainty, quote fit {called(twin)}"
+    ranked_worse = any(
+        row.fit == twin and not row.tied_with_best for one in results.comparison for row in one.rows
+    )
+    return f"{advice}: it ranks lower, but {called(name)} fails a check." if ranked_worse else f"{advice}."
 
 
 def _undetermined(fit: Fit) -> list[str]:

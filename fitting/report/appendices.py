@@ -2,7 +2,7 @@
 
 PAPER = "More on the published fit"
 PRIORS = "Data, models and priors in detail"
-FITS = "Every fit’s curves and estimates"
+FITS = "Fits and estimates in detail"
 EXPERIMENTS = "Every experiment"
 FORECASTS = "Forecasts in detail"
 DYNAMICS = "Dynamics in detail"

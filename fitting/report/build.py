@@ -18,13 +18,13 @@ from fitting.report.text import plain, with_titles
 from fitting.results.diagnostics import Diagnostic
 from fitting.results.run import Results
 from fitting.tables import csv_text
-from fitting.topics import TOPICS, find
+from fitting.topics import Topic, find, topics
 
 
 def build_report(
     results: Results, draws: Draws, map_tasks: Callable[..., Iterable[Any]] = map
 ) -> dict[str, bytes]:
-    """Relative path -> content, for report.html, report.pdf, figures/*.svg and tables/*.csv.
+    """Relative path -> content, for report.html, report.pdf, figures/*.svg, tables/*.csv and the like.
 
     `draws[fit][parameter]` is [ensemble, draw]. `map_tasks` may be a process pool's `map`.
     """
@@ -42,11 +42,13 @@ def build_report(
     ]
     if failures:
         document = compose(results, draws, failures)
+    tables = [block for block in (*document.blocks(), *document.unpaged) if isinstance(block, Table)]
     return {
         "report.html": render_html(document, entries, drawn),
         "report.pdf": render_pdf(document, entries, drawn),
         **{entries[name].path: svg for name, svg in drawn.items()},
-        **{entries[block.name].path: _csv(block) for block in document.blocks() if isinstance(block, Table)},
+        **{entries[table.name].path: _csv(table) for table in tables},
+        **{path: text.encode() for section in document.sections for path, text in section.files.items()},
     }
 
 
@@ -54,11 +56,13 @@ def compose(results: Results, draws: Draws, failures: Sequence[Diagnostic] = ())
     """`failures` are those of making this report, which the results cannot hold."""
     found = sorted([*warnings_of(results, failures), *findings(results)], key=lambda one: one.rank)
     named = partial(with_titles, titles=titles(results))
-    parts = {
-        topic: replace(find(topic.section)(results, draws), name=topic.name)
-        for topic in TOPICS
-        if topic.section
-    }
+    parts = _sections(results, draws, topics(results.of_trials))
+    if any(one.question for one in found):  # the main text then holds only their answers
+        for topic, section in parts.items():
+            if topic.detail:
+                parts[topic] = Section(
+                    section.title, [AppendixPart(find(f"report.appendices:{topic.detail}"), [section])]
+                )
     appendices: dict[str, list[Block]] = {}
     for block in walk(list(parts.values())):
         if isinstance(block, AppendixPart):
@@ -67,11 +71,36 @@ def compose(results: Results, draws: Draws, failures: Sequence[Diagnostic] = ())
     appendix = [in_full(found), *(Section(title, blocks, title) for title, blocks in appendices.items())]
     appendix += [section for topic, section in parts.items() if topic.appendix]
     front = front_page(results, found)
-    return Document(
+    document = Document(
         replace(front, lead=[rewritten(block, named) for block in front.lead], advice=named(front.advice)),
         [rewritten(section, named) for section in main],
         [rewritten(section, named) for section in appendix],
     )
+    return replace(document, unpaged=[rewritten(one, named) for one in _unpaged(results, draws, document)])
+
+
+def _sections(results: Results, draws: Draws, chosen: Sequence[Topic]) -> dict[Topic, Section]:
+    return {
+        topic: replace(find(topic.section)(results, draws), name=topic.name)
+        for topic in chosen
+        if topic.section
+    }
+
+
+def _unpaged(results: Results, draws: Draws, document: Document) -> list[Table | Figure]:
+    """What the report would hold besides, if every fit had its pages."""
+    if len(results.paged_fits) == len(results.fits):
+        return []
+    ordinary = Results.model_construct(**{field: getattr(results, field) for field in Results.model_fields})
+    sections = _sections(
+        ordinary, draws, [topic for topic in topics(results.of_trials) if topic.detail or topic.appendix]
+    )
+    paged = {block.name for block in document.blocks() if isinstance(block, Table | Figure)}
+    return [
+        one
+        for one in walk(list(sections.values()))
+        if isinstance(one, Table | Figure) and one.name not in paged
+    ]
 
 
 def draw_figure(draw: Callable[[], Any]) -> bytes | str:

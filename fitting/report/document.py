@@ -1,7 +1,7 @@
 """The structure that both renderers set. Any text may hold the marks of `fitting.report.text`."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from string import ascii_uppercase
 from typing import Any
 
@@ -18,6 +18,7 @@ class Paragraph:
 @dataclass(frozen=True)
 class Bullets:
     items: Sequence[str]
+    small: bool = False  # in smaller type
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,7 @@ class Equation:
     name: str
     expression: str  # as a model file would give it
     form: str = "value"  # the left side: "value" is name, "rate" is dname/dt and "start" is name(t0)
+    tau: str = ""  # of a rate: with this size of process noise, it is set as dX = f dt + tau X dW
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,7 @@ class Section:
     title: str
     blocks: Sequence["Block"]
     name: str = ""  # by which findings point to it
+    files: Mapping[str, str] = field(default_factory=dict)  # of a topic's own section: text to go beside it
 
 
 @dataclass(frozen=True)
@@ -99,6 +102,8 @@ class Document:
     front: Front
     sections: Sequence[Section]
     appendix: Sequence[Section]
+    # Of fits that have no pages. The tables are written to files, and Python can ask for the figures.
+    unpaged: Sequence[Table | Figure] = ()
 
     def outline(self) -> list[tuple[str, Section]]:
         """The sections that are not empty, marked 1, 2, ... and then A, B, ..."""
@@ -131,7 +136,7 @@ def rewritten(block: Block, change: Callable[[str], str]) -> Any:
         case Paragraph(text):
             return Paragraph(change(text))
         case Bullets(items):
-            return Bullets(list(map(change, items)))
+            return replace(block, items=list(map(change, items)))
         case Figure():
             return replace(block, caption=change(block.caption))
         case Table():

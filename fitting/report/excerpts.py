@@ -23,7 +23,7 @@ def figure(results: Results, draws: Draws, kind: str, fit: str | None) -> Any:
     document = compose(results, draws)
     words = kind.replace("-", " ").replace("_", " ")
     entries = numbering(document)
-    figures = [one for one in document.blocks() if isinstance(one, Figure)]
+    figures = [one for one in (*document.blocks(), *document.unpaged) if isinstance(one, Figure)]
     by_name = {one.name: one for one in figures} | {
         PurePosixPath(entries[one.name].path).stem: one for one in figures
     }

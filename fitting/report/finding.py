@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from enum import IntEnum
 
-from fitting.report.text import plain
+from fitting.report.text import in_bold, plain
 
 
 class Rank(IntEnum):
@@ -24,6 +24,7 @@ class Finding:
     rank: Rank = Rank.NORMAL
     evidence: str = ""  # the name of a section, table or figure
     short: str = ""  # for the first page, if its first sentence would not do
+    question: str = ""  # that it answers. Where a study asks any, the first page gives their answers alone
 
     @property
     def text(self) -> str:
@@ -31,4 +32,5 @@ class Finding:
 
     @property
     def brief(self) -> str:
-        return self.short or re.split(r"(?<=[^ .]{2}\.) (?=[A-Z])", self.marked)[0]
+        answer = self.short or re.split(r"(?<=[^ .]{2}\.) (?=[A-Z])", self.marked)[0]
+        return f"{in_bold(self.question)} {answer}" if self.question else answer

@@ -10,14 +10,14 @@ from fitting.report.names import titles
 from fitting.report.text import with_titles
 from fitting.results.diagnostics import Diagnostic
 from fitting.results.run import Results
-from fitting.topics import TOPICS, find
+from fitting.topics import find, topics
 
 
 def findings(results: Results) -> list[Finding]:
     """The findings, then the warnings, each with the most important first."""
     found = [
         replace(one, evidence=one.evidence or topic.name)
-        for topic in TOPICS
+        for topic in topics(results.of_trials)
         if topic.findings
         for one in find(topic.findings)(results)
         if one.marked

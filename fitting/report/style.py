@@ -7,6 +7,7 @@ stays text in the SVG and is never read as mathtext: pass marked text through `l
 import io
 import math
 import re
+import textwrap
 import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -25,6 +26,7 @@ from numpy.typing import ArrayLike
 
 from fitting.report.names import split_symbol
 from fitting.report.text import number, power_of_ten, spans
+from fitting.report.wrapped_labels import LINE, make_room
 
 # Okabe and Ito's colours, which stay apart under colour blindness; markers and dashes back them up.
 BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
@@ -35,6 +37,9 @@ DASHES = ("-", "--", ":", "-.")
 
 WIDTH = 6.4  # inches: the PDF's text width
 MANY_POINTS = 800  # past this, points are drawn as an image
+_DECADES_RATIO = 100  # the lowest count would then lie within its own marker of 0, on a linear axis
+_LEGEND_WIDTH, _KEY_WIDTH = 118, 7  # in characters: of the page, and of the symbol beside each entry
+_CHARACTERS_PER_INCH = 15
 
 _STYLE = {
     "font.family": "sans-serif",
@@ -79,7 +84,7 @@ def _styled() -> Iterator[None]:
 def to_figure(draw: Callable[[], Figure]) -> Figure:
     """For a user to change or save. Its subscripts become mathtext, and it shows itself in a notebook."""
     with _styled():
-        figure = draw()
+        figure = make_room(draw())
         figure.draw_without_rendering()  # ticks take their style when they are first needed
     for text in figure.findobj(Text):
         shown = text.get_text()
@@ -103,7 +108,7 @@ def _png(figure: Figure) -> bytes:
 def to_svg(draw: Callable[[], Figure]) -> bytes:
     output = io.StringIO()
     with _styled():
-        draw().savefig(output, format="svg", dpi=200, metadata={"Date": None})
+        make_room(draw()).savefig(output, format="svg", dpi=200, metadata={"Date": None})
     lowered = r'<tspan dy="2" font-size="75%">\1</tspan><tspan dy="-2">\2</tspan>'
     svg = re.sub(f"{_SUBSCRIPT}([^<{_END}]*){_END}([^<{_SUBSCRIPT}]*)", lowered, output.getvalue())
     # A hundredth of a point is fine enough for a path, and makes the file a quarter smaller.
@@ -111,9 +116,32 @@ def to_svg(draw: Callable[[], Figure]) -> bytes:
 
 
 def label(text: str, longest: int = 60) -> str:
-    """Marked or plain text as a figure shows it: Greek letters, subscripts and powers of ten."""
+    """Marked or plain text as a figure shows it: Greek letters, subscripts and powers of ten.
+
+    It is never cut off, but wrapped into lines of at most `longest` characters.
+    """
     shown = "".join(_span(kind, content) for kind, content in spans(text))
-    return shown if len(shown) <= longest else shown[: longest - 1] + "…"
+    if len(shown) - 2 * shown.count(_SUBSCRIPT) <= longest:
+        return shown
+    lines = []
+    in_subscript = False
+    for line in textwrap.wrap(shown, longest):
+        whole = _SUBSCRIPT + line if in_subscript else line
+        in_subscript = whole.count(_SUBSCRIPT) > whole.count(_END)
+        lines.append(whole + _END if in_subscript else whole)
+    return "\n".join(lines)
+
+
+def row_height(labels: Sequence[str], least: float) -> float:
+    """Inches, for each row of a plot whose rows have these labels."""
+    return least + LINE * max((one.count("\n") for one in labels), default=0)
+
+
+def spans_decades(values: ArrayLike) -> bool:
+    """Are these counts better shown on a logarithmic axis?"""
+    counts = np.asarray(values, float)
+    positive = counts[counts > 0]
+    return bool(len(positive) and counts.min() >= 0 and positive.max() >= _DECADES_RATIO * positive.min())
 
 
 def _span(kind: str, content: str) -> str:
@@ -164,8 +192,10 @@ def legend(figure: Figure, entries: Sequence[tuple[Any, str]], columns: int = 5)
         handles, texts = zip(*entries, strict=True)
         # Labels are set afterwards, since some versions of matplotlib drop those that start with "_".
         box = figure.legend(handles, ["x"] * len(texts), loc="upper center", ncols=columns, borderaxespad=0.1)
+        fits_in_a_row = sum(len(label(text, 999)) + _KEY_WIDTH for text in texts) <= _LEGEND_WIDTH
+        spare = _LEGEND_WIDTH if fits_in_a_row else 0
         for shown, text in zip(box.get_texts(), texts, strict=True):
-            shown.set_text(label(text, 130 // min(columns, len(texts))))
+            shown.set_text(label(text, _LEGEND_WIDTH // min(columns, len(texts)) - _KEY_WIDTH + spare))
 
 
 def ticks(axis: Axis, most: int = 4, *, log: bool = False, grouped: bool = True) -> None:
@@ -185,16 +215,24 @@ def log_scale(axes: Axes, which: str, most: int = 4) -> None:
 def time_ticks(axes: Axes, text: str) -> None:
     """Label the x axis as time: years have no thousands separator."""
     axes.xaxis.set_major_formatter(_Numbers(grouped=False))
-    axes.set_xlabel(label(text))
+    x_label(axes, text)
+
+
+def _characters(pixels: float, axes: Axes) -> int:
+    """How many fit along an axis. A label may stand out a little at each end."""
+    return int(pixels / axes.figure.dpi * _CHARACTERS_PER_INCH) + 3
+
+
+def x_label(axes: Axes, text: str) -> None:
+    axes.set_xlabel(label(text, _characters(axes.bbox.width, axes)))
 
 
 def y_label(axes: Axes, text: str) -> None:
     """A label that is longer than the axis is high has its unit on a second line."""
-    room = int(axes.get_position().height * axes.figure.bbox.height / axes.figure.dpi * 15) + 3
+    room = _characters(axes.bbox.height, axes)
     lines = [text] if len(label(text, 999)) <= room else text.replace(" (", "\n(", 1).split("\n", 1)
-    axes.set_ylabel(
-        "\n".join(label(line, room) for line in lines), labelpad=2, fontsize=9.5 - len(lines), linespacing=1
-    )
+    shown = "\n".join(label(line, room) for line in lines)
+    axes.set_ylabel(shown, labelpad=2, fontsize=7.5 if "\n" in shown else 8.5, linespacing=1)
 
 
 def hide_y(axes: Axes) -> None:

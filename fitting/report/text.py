@@ -11,7 +11,6 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TypeGuard
 
 MISSING = "–"
-_FINEST_PARTS = 10_000  # of a whole, which shows one draw in as many as any share is taken from
 
 # Unicode reserves these noncharacters for a program's internal use.
 _OPEN, _CLOSE = "\ufdd0", "\ufdd1"
@@ -53,6 +52,13 @@ def words_in(text: str) -> int:
 
 def strong(words: str) -> str:
     return _mark("s", words)
+
+
+def in_bold(text: str) -> str:
+    """As `strong`, for a text that may hold marks of its own, which stay as they are."""
+    parts = _SPAN.split(text)
+    marked = [_mark(kind, content) for kind, content in zip(parts[1::3], parts[2::3], strict=True)]
+    return "".join(strong(words) + mark for words, mark in zip(parts[::3], [*marked, ""], strict=True))
 
 
 def reference(name: str) -> str:
@@ -157,20 +163,26 @@ def level_words(level: float) -> str:
 
 
 def percents(shares: Sequence[float]) -> list[str]:
-    """The parts of a whole, rounded so that they add up to 100 (the largest remainder method).
+    """The parts of a whole, in whole percents that add up to 100 (the largest remainder method).
 
-    They are whole percents, or all have a decimal if a part would otherwise be rounded to none.
+    None is rounded to none or all.
     """
     if not all(map(known, shares)) or not math.isclose(sum(shares), 1, abs_tol=1e-6):
         return list(map(percent, shares))
-    units = 100
-    while any(0 < share * units < 1 for share in shares) and units < _FINEST_PARTS:
-        units *= 10
-    parts = [math.floor(share * units + 1e-9) for share in shares]
-    by_remainder = sorted(range(len(shares)), key=lambda i: parts[i] - shares[i] * units)
-    for i in by_remainder[: units - sum(parts)]:
+    parts = [math.floor(100 * share + 1e-9) for share in shares]
+    by_remainder = sorted(range(len(shares)), key=lambda i: parts[i] - 100 * shares[i])
+    for i in by_remainder[: 100 - sum(parts)]:
         parts[i] += 1
-    return [f"{100 * part / units:g}\u00a0%" for part in parts]
+    others_remain = sum(share > 0 for share in shares) > 1
+    texts = []
+    for part, share in zip(parts, shares, strict=True):
+        if part == 0 and share > 0:
+            texts.append("under 1\u00a0%")
+        elif part == 100 and others_remain:
+            texts.append("over 99\u00a0%")
+        else:
+            texts.append(f"{part}\u00a0%")
+    return texts
 
 
 def p_value(value: float) -> str:

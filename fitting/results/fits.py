@@ -30,6 +30,7 @@ class NoiseInfo(Record):
     series: dict[str, str] = {}  # each one's noise, if they differ
     process_noise: str = ""  # its kind, if there is any
     trade_offs: dict[str, list[str]] = {}  # under that: each series' noise parameters, and its states' taus
+    taus: dict[str, str] = {}  # under that: each state's; older folders lack them
 
 
 class ParameterInfo(Record):

@@ -84,6 +84,10 @@ class Fit(Record):
     risks: list[Risk] = []  # the baseline's, in short
 
     @property
+    def has_free_curve(self) -> bool:
+        return any(info.role == "free" and info.kind != "noise" for info in self.parameters.values())
+
+    @property
     def noise_floor(self) -> float:
         """The share of their natural sizes above which the best fit's noises were kept; usually 0."""
         return next((one.numbers["floor"] for one in self.diagnostics if one.code == "noise_floor"), 0.0)
@@ -109,6 +113,10 @@ class Results(Record):
     comparison: list[Ranking] = []
 
     @property
+    def of_trials(self) -> bool:
+        return self.data.trials is not None
+
+    @property
     def level(self) -> float:
         """Of every interval and band."""
         return next((fit.level for fit in self.fits.values()), DEFAULT_LEVEL)
@@ -119,10 +127,15 @@ class Results(Record):
         return None
 
     @property
+    def recommended(self) -> str | None:
+        """The featured fit, if it was chosen for passing its checks."""
+        return None
+
+    @property
     def featured_parameters(self) -> list[str]:
         return []
 
     @property
-    def compared_first(self) -> set[str]:
-        """The fits whose posteriors it lays over each other there."""
-        return set()
+    def paged_fits(self) -> list[str]:
+        """Those that have pages of their own in the report. The rest are in its summaries and its files."""
+        return list(self.fits)

@@ -22,10 +22,10 @@ from fitting.study.names import file_names
 from fitting.study.posteriors import read_draws
 from fitting.study.store import key_of
 from fitting.study.versions import DRAWING, versions
-from fitting.topics import TOPICS, find
+from fitting.topics import find, topics
 
 RESULTS = "results.json"
-REPORTS = ("report.html", "report.pdf")
+REPORTS = ("report.html", "report.pdf", "methods.txt", "references.bib")
 _REPORT_FOLDERS = ("figures/", "tables/")
 _DRAWING = threading.Lock()  # matplotlib is not thread-safe
 
@@ -119,15 +119,15 @@ def write_report(folder: RunFolder, figure_cache: FigureCache, reuse: bool, last
 
 
 def rebuild_report(path: Path, workers: int | None, may_fork: bool) -> None:
-    read_results(path)  # before anything is created in a folder that may be the wrong one
-    load_drawing()
+    results = read_results(path)  # before anything is created in a folder that may be the wrong one
+    load_drawing(results.of_trials)
     with open_executor(None, workers, may_fork) as executor, open_folder(path) as folder:
         write_report(folder, FigureCache(executor), reuse=False, last_work=True)
 
 
-def load_drawing() -> None:
+def load_drawing(of_trials: bool = False) -> None:
     """Import the slow libraries once, before workers are forked."""
     importlib.import_module("fitting.report.build")
-    for topic in TOPICS:
+    for topic in topics(of_trials):
         if topic.section:
             find(topic.section)

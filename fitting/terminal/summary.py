@@ -115,7 +115,11 @@ def summarise(results: Results, out: Path, verbose: bool) -> str:
         files = ["report.html", "report.pdf", "results.json"] if reported else ["results.json"]
         return "\n".join([*_everything(results), f"Wrote {', '.join(str(out / name) for name in files)}"])
     main = main_fit(results)
-    lines = _fit_lines(results, main, _MOST_ROWS) if main else []
+    lines = [_wrapped(plain(one.brief), "") for one in findings(results) if one.question]
+    if lines:
+        lines.append("")
+    elif main:
+        lines = _fit_lines(results, main, _MOST_ROWS)
     lines += _account_lines(results)
     lines += _warning_lines(results, room=_SCREEN_LINES - len(lines))
     lines.append(_wrapped(plain(with_titles(next_step(results), titles(results))), "Next: "))

@@ -142,7 +142,7 @@ def test_profiles_and_the_published_table_are_put_in_words():
     [
         ({"a": 0, "b": 1, "c": 9}, "'a' and 'b' cannot be told apart; 'c' does worse"),
         ({"a": 0, "b": 1, "c": 2}, "the 3 fits cannot be told apart"),
-        ({"b": 0, "a": 8, "c": 9}, "'b' is the best fit, ahead of the next, 'a' (by 8.0 ± 2.0)"),
+        ({"b": 0, "a": 8, "c": 9}, "'b' ranks first, ahead of the next, 'a' (by 8.0 ± 2.0)"),
     ],
 )
 def test_the_verdict_between_fits(gaps, verdict):

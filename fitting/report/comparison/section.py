@@ -3,6 +3,7 @@
 from functools import partial
 
 from fitting.report import appendices
+from fitting.report.adequacy import failed_checks
 from fitting.report.comparison.figures import draw_ranking
 from fitting.report.comparison.statements import PREDICTIVE, has_failed, ranking_verdict
 from fitting.report.document import AppendixPart, Block, Cell, Figure, Paragraph, Section, Table
@@ -64,6 +65,12 @@ def _ranking(results: Results, ranking: Ranking, name: str) -> list[Block]:
     if ranking.marginal:
         text += _like_for_like(ranking)
     text += " A ranking says which fit predicts these data best, not that any of them is right."
+    first = ranking.rows[0].fit
+    faults = failed_checks(results.data, results.fits[first]) if first in results.fits else []
+    if faults and not has_failed(ranking):
+        text += f" The first, {called(first)}, gives {listing(faults)}."
+        if results.recommended:
+            text += f" So the recommended fit is {called(results.recommended)}, which passes the checks."
     blocks: list[Block] = [Paragraph(text), _table(ranking, name)]
     if ranking.criterion in PREDICTIVE and not has_failed(ranking) and len(ranking.rows) > 2:
         rows = [
@@ -86,7 +93,10 @@ def _like_for_like(ranking: Ranking) -> str:
     )
     exceptions = [called(row.fit) for row in ranking.rows if not row.integrated]
     if exceptions:
-        text += f" None is integrated out of {listing(exceptions)}."
+        text += (
+            f" None is integrated out of {listing(exceptions)}. If theirs are held at the first counts, "
+            "those counts are matched for nothing, which flatters their nll, AICc and BIC."
+        )
     return text
 
 

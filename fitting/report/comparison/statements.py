@@ -47,7 +47,7 @@ def ranking_verdict(ranking: Ranking) -> str:
         margin = _margin(ranking, worse[0])
         rival = f"the next, {called(worse[0].fit)}" if worse[1:] else called(worse[0].fit)
         return (
-            f"By {_CRITERIA.get(ranking.criterion, ranking.criterion)}, {called(best.fit)} is the best fit, "
+            f"By {_CRITERIA.get(ranking.criterion, ranking.criterion)}, {called(best.fit)} ranks first, "
             f"ahead of {rival}{margin}."
         )
     who = listing(called(row.fit) for row in tied) if worse or len(tied) == 2 else f"the {len(tied)} fits"

@@ -150,7 +150,10 @@ def autocorrelated(results: Results, name: str) -> Iterator[Diagnostic]:
         headline = f"Residuals stay {strong('autocorrelated')} even with {allowance}"
         yield Diagnostic.headed("still_autocorrelated", "caution", headline)
     else:
-        headline = f"Residuals are {strong('autocorrelated')}, so intervals may be too narrow"
+        headline = f"Residuals are {strong('autocorrelated')}"
+        effects = widenings(results)
+        if not effects or any(effect.widens for effect in effects):
+            headline += ", so intervals may be too narrow"
         yield Diagnostic.headed("autocorrelated", "caution", headline, remedy=_ar1_advice(results))
 
 

@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 from statistics import NormalDist
 
+from fitting.report.adequacy import needs_noise
 from fitting.report.estimates.statements import main_fit
 from fitting.report.names import dated, series_label
-from fitting.report.process_noise.statements import NOTABLE_GAIN, gain_in_words, needs_noise, noisy_twin
+from fitting.report.process_noise.statements import NOTABLE_GAIN, gain_in_words, noisy_twin
 from fitting.report.text import called, code, decimals, known, listing, strong
 from fitting.results.diagnostics import Diagnostic
 from fitting.results.run import Fit, Results
@@ -30,7 +31,10 @@ def process_noise_needed(results: Results, name: str) -> Iterator[Diagnostic]:
         doubted = "The intervals, tests, p-values and the verdict on cycles"
     headline = f"The data show {strong('process noise')}. {doubted} are not to be trusted"
     twin = noisy_twin(results, name)
+    if results.recommended and results.fits[results.recommended].noise.process_noise:
+        twin = results.recommended
     if twin:
+        headline = f"The data show {strong('process noise')}, so intervals and tests are only a guide"
         remedy = f"Fit {called(twin)} allows for it."
     else:
         remedy = (
@@ -40,7 +44,7 @@ def process_noise_needed(results: Results, name: str) -> Iterator[Diagnostic]:
         "process_noise_needed",
         "error" if name == main_fit(results) and not twin else "warning",
         headline,
-        detail=f"adding it would {gain_in_words(test)}" if test.gain >= NOTABLE_GAIN else "",
+        detail=f"adding it would {gain_in_words(test)}" if test.gain >= NOTABLE_GAIN and not twin else "",
         remedy=remedy,
         numbers={"gain": test.gain, "p_value": test.p_value},
     )

@@ -29,7 +29,7 @@ class _FirstPage:
     names_main_fit: bool = True  # if False, no fit is named when the main fit is among them
 
 
-_MOST_NAMED = 2  # fits on the first page, if the main one is among them: their titles can be long
+_MOST_NAMED = 2  # fits on the first page: their titles can be long
 _PHRASE = 9  # words, which fit on the line beside a headline
 _ERROR_MESSAGE = 60  # words: whole, unless it would crowd out the rest of the page
 
@@ -108,10 +108,13 @@ def _headed(results: Results, group: Sequence[Diagnostic]) -> Finding:
 
     main = main_fit(results)
     if main is not None and main in details and not page.names_main_fit:
-        brief_lead = first.headline
+        brief_lead = first.headline + (" in the recommended fit" if results.recommended else "")
         brief_detail = details[main]
     elif main in details and _MOST_NAMED < len(details) < len(results.fits):
         brief_lead = f"{first.headline} in the main fit and {len(details) - 1} others"
+        brief_detail = _all_details(results, details)
+    elif main not in details and len(details) > _MOST_NAMED:
+        brief_lead = f"{first.headline} in {len(details)} other fits"
         brief_detail = _all_details(results, details)
     else:
         brief_lead = first.headline + scope

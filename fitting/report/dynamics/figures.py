@@ -97,8 +97,10 @@ def draw_portrait(axes: Axes, dynamics: Dynamics, labels: Mapping[str, str] | No
             key[name] = axes.plot(x, y, "o", color=style.BLACK, mfc=fill, ms=5.5, clip_on=False, zorder=5)[0]
     if portrait.basins:
         key |= _draw_basins(axes, portrait.basins, portrait)
-    x_name, y_name = (style.label(labels[a]) if labels and a in labels else _name(a) for a in portrait.axes)
-    axes.set(xlim=(0, portrait.limits[0]), ylim=(0, portrait.limits[1]), xlabel=x_name, ylabel=y_name)
+    x_name, y_name = ((labels or {}).get(axis) or _name(axis) for axis in portrait.axes)
+    axes.set(xlim=(0, portrait.limits[0]), ylim=(0, portrait.limits[1]))
+    style.x_label(axes, x_name)
+    style.y_label(axes, y_name)
     return key
 
 

@@ -75,7 +75,7 @@ def _summary(results: Results, name: str) -> str:
         )
     draws = dynamics.posterior
     if draws:
-        sentences.append(f"{draw_outcomes(dynamics, draws)}{unconverged(results, name)}.")
+        sentences.append(f"{draw_outcomes(results.data, dynamics, draws)}{unconverged(results, name)}.")
         if draws.unstable > 0:
             sentences.append(f"The interior equilibrium is unstable in {percent(draws.unstable)}.")
         if max(draws.shares.values()) < 1:
@@ -223,6 +223,8 @@ def _outcomes(results: Results) -> Table:
     caption = "The long-run outcome of each fit" + (
         ", and the shares of its posterior draws." if seen else "."
     )
+    if "cycles" in seen:
+        caption += " Those count cycles of any period, like the data’s or not."
     caption += " The period is the limit cycle’s, or else that of small oscillations."
     doubtful = [called(name) for name, fit in fits.items() if fit.posterior and unconverged(results, name)]
     if doubtful:

@@ -2,10 +2,17 @@
 
 from collections import Counter
 
+from fitting.report.adequacy import needs_noise
+from fitting.report.dynamics.cycles import (
+    is_unlike_the_data,
+    limit_cycle_shares,
+    shares_in_words,
+    unlike_share,
+)
 from fitting.report.estimates.statements import main_fit
 from fitting.report.finding import Finding, Rank
 from fitting.report.names import duration, symbols
-from fitting.report.process_noise.statements import kind_of_cycles, needs_noise
+from fitting.report.process_noise.statements import kind_of_cycles
 from fitting.report.text import called, interval, known, listing, maths, number, percent
 from fitting.results.base import Interval
 from fitting.results.dynamics import DrawDynamics, FitDynamics, Outcome
@@ -38,8 +45,18 @@ def long_run_outcome(fit: FitDynamics) -> str:
     return f"the loss of {lost}" if lost else outcome_name(fit, fit.outcome)
 
 
-def _agreeing(fit: FitDynamics, draws: DrawDynamics) -> float:
-    return draws.same_loss if _named_loss(fit) else draws.shares[fit.outcome]
+def _has_unlike_cycle(data: Data, fit: FitDynamics) -> bool:
+    return fit.cycle is not None and is_unlike_the_data(data, fit.best.cycles[fit.cycle].period)
+
+
+def _agreeing(data: Data, fit: FitDynamics, draws: DrawDynamics) -> float:
+    """The share of the draws that end as the best fit does."""
+    if _named_loss(fit):
+        return draws.same_loss
+    if fit.outcome != "cycles":
+        return draws.shares[fit.outcome]
+    unlike = unlike_share(data, draws)
+    return unlike if _has_unlike_cycle(data, fit) else draws.shares["cycles"] - unlike
 
 
 def findings(results: Results) -> list[Finding]:
@@ -63,13 +80,17 @@ def findings(results: Results) -> list[Finding]:
     text = f"In the long run, {subject} {best_outcome(results.data, fits[name])}."
     draws = fits[name].posterior
     if draws:
-        same = _agreeing(fits[name], draws) == 1
-        text += " So does every posterior draw" if same else f" {draw_outcomes(fits[name], draws)}"
+        same = _agreeing(results.data, fits[name], draws) == 1
+        text += (
+            " So does every posterior draw" if same else f" {draw_outcomes(results.data, fits[name], draws)}"
+        )
         text += f"{unconverged(results, name)}.{_most_different_posterior(results, draws)}"
     draws = fits[name].posterior
     short = f"In the long run, {subject} gives {long_run_outcome(fits[name])}"
+    if _has_unlike_cycle(results.data, fits[name]):
+        short += " unlike any in the data"
     short += (
-        f", as do {percent(_agreeing(fits[name], draws))} of draws{unconverged(results, name)}."
+        f", as do {percent(_agreeing(results.data, fits[name], draws))} of draws{unconverged(results, name)}."
         if draws
         else "."
     )
@@ -100,6 +121,8 @@ def _most_different_posterior(results: Results, draws: DrawDynamics) -> str:
         return ""
     gap, name, outcome, share = max(gaps)
     words = outcome_name(analysed(results)[name], outcome)
+    if outcome == "cycles":
+        words += ", of any period,"
     return f" Those of fit {called(name)} give {words} in {percent(share)}." if gap > _NOTABLE_GAP else ""
 
 
@@ -127,7 +150,10 @@ def best_outcome(data: Data, fit: FitDynamics) -> str:
         period, half_life = (duration(data, number(time, 2)) for time in (fit.period, fit.half_life))
         return f"settles to an equilibrium, through oscillations of {period} that halve every {half_life}"
     if fit.outcome == "cycles" and fit.cycle is not None:
-        return f"keeps to a limit cycle of {duration(data, number(fit.best.cycles[fit.cycle].period))}"
+        unlike = ", unlike any cycle in the data" if _has_unlike_cycle(data, fit) else ""
+        return (
+            f"keeps to a limit cycle of {duration(data, number(fit.best.cycles[fit.cycle].period))}{unlike}"
+        )
     if fit.outcome == "undecided" and fit.equilibrium is not None:
         point = fit.best.equilibria[fit.equilibrium]
         if point.stable is False and point.kind != "centre":
@@ -145,14 +171,15 @@ def best_outcome(data: Data, fit: FitDynamics) -> str:
     }.get(fit.outcome, "reaches no equilibrium or cycle that could be found")
 
 
-def draw_outcomes(fit: FitDynamics, draws: DrawDynamics) -> str:
-    shares = {outcome_name(fit, outcome): draws.shares[outcome] for outcome in OUTCOMES}
+def draw_outcomes(data: Data, fit: FitDynamics, draws: DrawDynamics) -> str:
+    shares = {
+        outcome_name(fit, outcome): draws.shares[outcome] for outcome in OUTCOMES if outcome != "cycles"
+    }
+    shares |= limit_cycle_shares(data, draws)
     if _named_loss(fit):
         shares[long_run_outcome(fit)] = draws.same_loss
         shares[OUTCOMES["other"]] -= draws.same_loss
-    common = sorted((words for words in shares if shares[words] > 1e-9), key=lambda words: -shares[words])
-    parts = [f"{words} in {percent(shares[words])}" for words in common]
-    return f"Posterior draws give {listing(parts)}"
+    return f"Posterior draws give {shares_in_words(shares)}"
 
 
 def unconverged(results: Results, name: str) -> str:

@@ -104,18 +104,33 @@ class Widening:
     rows: dict[str, tuple[Ends, Ends, float]]  # the twin's interval, this fit's, and their widths' ratio
 
     @property
+    def ratios(self) -> list[float]:
+        return [row[2] for row in self.rows.values()]
+
+    @property
+    def widens(self) -> bool:
+        return max(self.ratios) >= _WIDER
+
+    @property
     def summary(self) -> str:
-        ratios = [row[2] for row in self.rows.values()]
-        if max(ratios) < _WIDER:
-            effect = "do not widen"
-        elif median(ratios) >= _WIDER:
-            effect = "widen"
-        else:
-            effect = "widen only some of"
         return (
-            f"Here AR(1) errors (fit {called(self.fit)}) {effect} the {self.method} intervals of "
-            f"{called(self.twin)}: they become {_span(ratios)} times as wide."
+            f"Here AR(1) errors (fit {called(self.fit)}) {self._verb} the {self.method} intervals of "
+            f"{called(self.twin)}: they become {_span(self.ratios)} times as wide."
         )
+
+    @property
+    def effect(self) -> str:
+        """The same, where both fits have just been named."""
+        return (
+            f"Its AR(1) errors {self._verb} the {self.method} intervals, which become {_span(self.ratios)} "
+            "times as wide."
+        )
+
+    @property
+    def _verb(self) -> str:
+        if not self.widens:
+            return "do not widen"
+        return "widen" if median(self.ratios) >= _WIDER else "widen only some of"
 
 
 def widenings(results: Results) -> list[Widening]:

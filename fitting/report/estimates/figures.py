@@ -30,7 +30,7 @@ def draw_intervals(parameters: Sequence[Intervals]) -> Figure:
     figure, axes = style.panels(len(parameters), 4, height, left=0.2, bottom=0.42, top=0.1, legend_rows=rows)
     for ax, parameter in zip(axes, parameters, strict=True):
         _intervals(ax, parameter, methods)
-    keys = [(Line2D([], [], **_look(method), lw=1.8), method) for method in methods]
+    keys = [(method_key(method), method) for method in methods]
     keys.append((Line2D([], [], color=style.GREY, marker="|", ms=9, ls=""), "best fit"))
     style.legend(figure, keys, 4 if rows == 1 else 3)
     return figure
@@ -46,24 +46,34 @@ def _look(method: str) -> dict:
 
 
 def _intervals(ax: Axes, parameter: Intervals, methods: Sequence[str]) -> None:
-    left, right = _view(ax, [parameter.best, *(end for ends in parameter.ends.values() for end in ends)])
+    left, right = fit_view(ax, [parameter.best, *(end for ends in parameter.ends.values() for end in ends)])
     if known(parameter.best) and left <= parameter.best <= right:
         ax.axvline(parameter.best, color=style.GREY, lw=0.8)
     for row, method in enumerate(methods):
         if method in parameter.ends:
-            lower, upper = parameter.ends[method]
-            span = [max(lower, left) if known(lower) else left, upper if known(upper) else right]
-            dashes = ":" if lost(lower) or lost(upper) else "-"
-            closed = [index for index, end in enumerate((lower, upper)) if known(end) and end >= left]
-            ax.plot(span, [row, row], **_look(method), markevery=closed, lw=1.8, ls=dashes)
-            for end, edge, arrow in ((lower, left, "<"), (upper, right, ">")):
-                if lost(end):
-                    _question_mark(ax, edge, row, _look(method)["color"])
-                elif end is None:
-                    ax.plot([edge], [row], arrow, color=_look(method)["color"], ms=5, clip_on=False)
+            draw_interval(ax, parameter.ends[method], row, method, (left, right))
     ax.set_ylim(len(methods) - 0.4, -0.6)
     style.hide_y(ax)
     ax.set_xlabel(style.label(parameter.label, 27), fontsize=8)
+
+
+def draw_interval(ax: Axes, ends: Ends, height: float, method: str, view: tuple[float, float]) -> None:
+    """An open side runs to the edge of the view, and ends in an arrow."""
+    lower, upper = ends
+    left, right = view
+    span = [max(lower, left) if known(lower) else left, upper if known(upper) else right]
+    dashes = ":" if lost(lower) or lost(upper) else "-"
+    closed = [index for index, end in enumerate(ends) if known(end) and end >= left]
+    ax.plot(span, [height, height], **_look(method), markevery=closed, lw=1.8, ls=dashes)
+    for end, edge, arrow in ((lower, left, "<"), (upper, right, ">")):
+        if lost(end):
+            _question_mark(ax, edge, height, _look(method)["color"])
+        elif end is None:
+            ax.plot([edge], [height], arrow, color=_look(method)["color"], ms=5, clip_on=False)
+
+
+def method_key(method: str) -> Line2D:
+    return Line2D([], [], **_look(method), lw=1.8)
 
 
 def _question_mark(ax: Axes, x: float, y: float, colour: str) -> None:
@@ -71,7 +81,7 @@ def _question_mark(ax: Axes, x: float, y: float, colour: str) -> None:
     ax.text(x, y, "?", color=colour, ha="center", va="center_baseline", weight="bold", size=9, bbox=backing)
 
 
-def _view(ax: Axes, values: Iterable[float | None]) -> tuple[float, float]:
+def fit_view(ax: Axes, values: Iterable[float | None]) -> tuple[float, float]:
     """Fit the x axis round the values: logarithmic if those above 0 span more than a factor of 10."""
     finite = [value for value in values if known(value)] or [0.0, 1.0]
     positive = [value for value in finite if value > 0]
@@ -91,7 +101,7 @@ def draw_profiles(profiles: Mapping[str, Profile], threshold: float) -> Figure:
     figure, axes = style.panels(len(profiles), 4, 1.3, left=0.36)
     for index, (ax, (label, profile)) in enumerate(zip(axes, profiles.items(), strict=True)):
         points = list(zip(profile.values, profile.delta_nll, strict=True))
-        left, right = _view(ax, [value for value, rise in points if rise < 3 * threshold])
+        left, right = fit_view(ax, [value for value, rise in points if rise < 3 * threshold])
         ax.plot(profile.values, profile.delta_nll, color=style.BLUE, marker=".", ms=2.5, scalex=False)
         ax.axhline(threshold, color=style.GREY, ls="--", lw=0.8)
         ends = [end for end in (profile.lower, profile.upper) if known(end)]

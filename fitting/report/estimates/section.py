@@ -6,7 +6,7 @@ from functools import partial
 from fitting.report import appendices
 from fitting.report.document import AppendixPart, Block, Cell, Figure, Paragraph, Section, Table
 from fitting.report.estimates.agreement import Widening, error_correlation, widenings
-from fitting.report.estimates.statements import fitted, intervals, main_fit
+from fitting.report.estimates.statements import intervals, main_fit, paged
 from fitting.report.estimates.tables import estimate_blocks
 from fitting.report.names import parameter_axis
 from fitting.report.posterior.figures import draw_overlay
@@ -29,7 +29,7 @@ MOST_OVERLAID = 12  # panels: three rows of four
 
 def section(results: Results, draws: Draws) -> Section:
     """The main fit's estimates, and what other priors or errors change. The rest is in the appendix."""
-    fits = fitted(results)
+    fits = paged(results)
     main = main_fit(results)
     if main is None:
         return Section("Estimates and their uncertainty", [])
@@ -50,10 +50,13 @@ def section(results: Results, draws: Draws) -> Section:
     blocks += [
         overlay_section(results, draws, position, one)
         for position, one in enumerate(results.overlays, 1)
-        if not set(one.fits) <= results.compared_first
+        if set(one.fits) <= set(results.paged_fits)
     ]
     blocks.append(
-        Section("Correlated errors", [b for one in widenings(results) for b in _widening(results, one)])
+        Section(
+            "Correlated errors",
+            [b for one in widenings(results) if one.fit in fits for b in _widening(results, one)],
+        )
     )
     return Section("Estimates and their uncertainty", blocks)
 

@@ -23,6 +23,11 @@ def fitted(results: Results) -> dict[str, Fit]:
     return {name: fit for name, fit in results.fits.items() if fit.least_squares}
 
 
+def paged(results: Results) -> dict[str, Fit]:
+    """The fits that have pages of their own."""
+    return {name: results.fits[name] for name in results.paged_fits if results.fits[name].least_squares}
+
+
 def main_fit(results: Results) -> str | None:
     """The fit that the first page speaks of: the study's choice, the best ranked, or the most studied."""
     fits = fitted(results)
@@ -176,6 +181,17 @@ def shown_interval(lower: float | None, upper: float | None) -> str:
     return interval(lower, upper)
 
 
+def compact_interval(lower: float | None, upper: float | None) -> str:
+    """With a dash, unless that could be misread beside a minus sign."""
+    text = shown_interval(lower, upper)
+    return text.replace(" to ", "–") if (lower or 0) >= 0 else text
+
+
+def meaning(about: str) -> str:
+    """A parameter's description, without its asides."""
+    return re.split("[,;]", about)[0]
+
+
 def _end(value: float | None) -> float | None:
     return value if known(value) else None
 
@@ -209,7 +225,7 @@ def _by_verdict(fit: Fit) -> dict[str, list[str]]:
 def _described(fit: Fit, name: str, amount: str) -> str:
     """Such as "r (prey growth rate, 0.5 to 0.6/year)", for a reader who has not seen the model yet."""
     info = fit.parameters.get(name)
-    about, unit = (re.split("[,;]", info.about)[0], info.unit) if info else ("", "")
+    about, unit = (meaning(info.about), info.unit) if info else ("", "")
     if info and info.point_in_time:
         amount = amount.replace(",", "")  # years have no thousands separator, and are no number of years
     if amount and unit and not (info and info.point_in_time and not info.period):

@@ -7,6 +7,7 @@ from fitting.report.document import Block, Cell, Figure, Table, paragraphs
 from fitting.report.estimates.agreement import disagreements
 from fitting.report.estimates.figures import METHODS, Intervals, draw_intervals
 from fitting.report.estimates.statements import (
+    compact_interval,
     determined,
     estimated_names,
     free_names,
@@ -54,8 +55,7 @@ def estimate_blocks(data: Data, name: str, fit: Fit) -> list[Block]:
         )
     blocks = paragraphs(sentences)
     names = estimated_names(fit)
-    if names:
-        blocks.append(_table(name, fit, names))
+    blocks += estimate_table(name, fit)
     plotted = [_plotted(fit, parameter) for parameter in names if intervals(fit, parameter)][:MOST_PLOTTED]
     if plotted and free_names(fit, noise=False):
         caption = f"{level_words(fit.level)} intervals of fit {called(name)}."
@@ -91,10 +91,7 @@ def headline_table(results: Results) -> list[Block]:
         best = number(value, digits_for(value, estimate.stderr if estimate else None))
         if estimate and estimate.status in _STATUS:
             best += f" ({_STATUS[estimate.status].removeprefix('on ')})"
-        span = shown_interval(*ends) if ends else MISSING
-        if ends and (ends[0] or 0) >= 0:  # beside a minus sign, a dash would be misread
-            span = span.replace(" to ", "–")
-        cells = [best, span]
+        cells = [best, compact_interval(*ends) if ends else MISSING]
         grouped = not fit.parameters[name].point_in_time  # years have no thousands separator
         rows.append(
             [maths(name), fit.parameters[name].unit, *(x if grouped else x.replace(",", "") for x in cells)]
@@ -111,7 +108,10 @@ def _plotted(fit: Fit, name: str) -> Intervals:
     return Intervals(parameter_axis(fit, name), best, intervals(fit, name))
 
 
-def _table(name: str, fit: Fit, names: list[str]) -> Table:
+def estimate_table(name: str, fit: Fit) -> list[Block]:
+    names = estimated_names(fit)
+    if not names:
+        return []
     methods = [
         method for method in METHODS if any(method in intervals(fit, parameter) for parameter in names)
     ]
@@ -142,7 +142,7 @@ def _table(name: str, fit: Fit, names: list[str]) -> Table:
         caption += " “Via bound” marks what is derived from a parameter on a bound."
     rows = [_row(fit, parameter, methods) for parameter in names]
     records = [_record(fit, parameter) for parameter in fit.parameters]
-    return Table(f"estimates {name}", caption, header, rows, "ll", records)
+    return [Table(f"estimates {name}", caption, header, rows, "ll", records)]
 
 
 def _row(fit: Fit, name: str, methods: list[str]) -> list[Cell]:

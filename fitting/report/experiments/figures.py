@@ -44,7 +44,8 @@ class SeriesScale:
     def of(cls, label: str, each: Sequence[SeriesData]) -> "SeriesScale":
         values = np.concatenate([one.values for one in each])
         peaks = [max(one.values) for one in each if max(one.values) > 0]
-        if values.min() >= 0 and peaks and max(peaks) > _LOG_SCALE_RATIO * min(peaks):
+        peaks_differ = values.min() >= 0 and peaks and max(peaks) > _LOG_SCALE_RATIO * min(peaks)
+        if peaks_differ or style.spans_decades(values):
             return cls(label, values[values > 0].min() / 2, 2 * values.max(), True)
         low = min(values.min(), 0)
         high = max(values.max(), 0)
@@ -171,7 +172,8 @@ def draw_forest(rows: Sequence[Row], axis: str, centre: Row | None) -> Figure:
     labelled = len(rows) <= MOST_LABELLED
     if not labelled:
         rows = sorted(rows, key=lambda row: row[1] if known(row[1]) else math.inf)
-    height = 0.7 + (0.16 * len(rows) if labelled else 2.6)
+    owners = [style.label(row[0], 22) for row in rows] if labelled else []
+    height = 0.7 + (style.row_height(owners, 0.16) * len(rows) if labelled else 2.6)
     figure, (ax,) = style.panels(height=height, left=1.5 if labelled else 0.5, width=5.2)
     every = [x for row in rows for x in row[1:] if known(x)]
     if every and min(every) > 0 and max(every) > 20 * min(every):
@@ -189,7 +191,6 @@ def draw_forest(rows: Sequence[Row], axis: str, centre: Row | None) -> Figure:
         lw=1.3 if labelled else 0.6,
     )
     ax.plot(values.astype(float), range(len(rows)), "o", color=style.BLUE, ms=3.8 if labelled else 1.5)
-    owners = [style.label(row[0], 22) for row in rows] if labelled else []
     ax.set_yticks(range(len(owners)), owners)
     ax.set_ylim(len(rows) - 0.4, -0.6)
     ax.set(xlabel=style.label(axis), ylabel="" if labelled else f"{len(rows)} copies, in order")

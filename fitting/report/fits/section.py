@@ -1,11 +1,12 @@
 """The fitted curves against the data."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 
 from fitting.report import appendices
 from fitting.report.document import AppendixPart, Block, Cell, Figure, Paragraph, Section, Table
-from fitting.report.estimates.statements import fitted, free_names, main_fit
+from fitting.report.estimates.statements import fitted, free_names, main_fit, paged
 from fitting.report.experiments.panels import FIRST_PAGE_PANELS, small_panels
 from fitting.report.fits.figures import Panel, draw_alternatives, draw_fits, draw_phase_plane
 from fitting.report.process_noise.statements import NLL_IS_MARGINAL
@@ -29,6 +30,7 @@ from fitting.results.run import Data, Fit, Results
 MOST_PANELS = 12  # in one figure
 MOST_RIVALS = 3  # with the best fit, they use up the four kinds of dash
 _LONG_SERIES = 60  # counts, past which a panel needs the page's whole width
+_HEIGHT_WITH_A_PAPER = 1.9  # inches, since that first page also has an introduction
 
 
 def band_words(bands: Bands) -> str:
@@ -38,14 +40,18 @@ def band_words(bands: Bands) -> str:
     )
 
 
-def lead_figure(results: Results) -> list[Block]:
+def lead_figure(results: Results, published: str | None = None) -> list[Block]:
+    """The data and the main fit, and perhaps the curves of the fit that holds a paper's values."""
     data = results.data
     name = main_fit(results)
     fit = None if name is None else results.fits[name]
     caption = "The data."
     if fit and name is not None:
         smoothed = "the smoothed path of " if fit.noise.process_noise else ""
-        caption = f"The data, and {smoothed}{f'fit {called(name)}' if len(results.fits) > 1 else 'the fit'}."
+        subject = f"fit {called(name)}" if len(results.fits) > 1 else "the fit"
+        if name == results.recommended:
+            subject = f"the recommended fit, {called(name)}"
+        caption = f"The data, and {smoothed}{subject}."
     if data.experiments:
         curves = fit.least_squares.curves if fit and fit.least_squares else None
         return [
@@ -65,7 +71,16 @@ def lead_figure(results: Results) -> list[Block]:
         columns, height = 1, 1.35
     else:
         columns, height = 2, 2.1
-    return [Figure("fit", caption, partial(draw_fits, data, panels, columns, height))] if panels else []
+    curve = "smoothed path" if fit and fit.noise.process_noise else "best fit"
+    other = results.fits[published].least_squares if published and published != name else None
+    if other:
+        panels = [replace(panel, published=other.curves) for panel in panels]
+        height = min(height, _HEIGHT_WITH_A_PAPER)
+    return (
+        [Figure("fit", caption, partial(draw_fits, data, panels, columns, height, curve_name=curve))]
+        if panels
+        else []
+    )
 
 
 def _joint(data: Data, title: str, name: str, fit: Fit) -> Figure:
@@ -198,12 +213,12 @@ def _phase_plane(results: Results, name: str) -> list[Block]:
 def _other_fit_figures(results: Results) -> list[Block]:
     main = main_fit(results)
     pages: list[dict[str, Fit]] = []
-    for name, fit in fitted(results).items():
+    for name, fit in paged(results).items():
         if (name != main or _panels(fit)[4:]) and _panels(fit) and not results.data.experiments:
             if not pages or sum(len(_panels(one)) for one in (*pages[-1].values(), fit)) > MOST_PANELS:
                 pages.append({})
             pages[-1][name] = fit
-    others = {name: fit for name, fit in fitted(results).items() if name != main and results.data.experiments}
+    others = {name: fit for name, fit in paged(results).items() if name != main and results.data.experiments}
     blocks: list[Block] = [
         _joint(results.data, f"other fit {name}", name, fit) for name, fit in others.items()
     ]
@@ -215,7 +230,7 @@ def _other_fit_figures(results: Results) -> list[Block]:
         )
         draw = partial(draw_fits, results.data, panels, 2, 1.4 if len(panels) > 4 else 1.9)
         blocks.append(Figure(f"other fits {page}", caption, draw))
-    return blocks + [block for name in fitted(results) if name != main for block in _rivals(results, name)]
+    return blocks + [block for name in paged(results) if name != main for block in _rivals(results, name)]
 
 
 def _rivals(results: Results, name: str) -> list[Block]:

@@ -5,7 +5,7 @@ from typing import Any
 
 from fitting.report import appendices
 from fitting.report.document import AppendixPart, Block, Cell, Figure, Paragraph, Section, Table
-from fitting.report.estimates.statements import main_fit
+from fitting.report.estimates.statements import main_fit, paged
 from fitting.report.experiments.panels import small_panels
 from fitting.report.fits.figures import Panel, draw_fits
 from fitting.report.fits.section import band_words
@@ -32,7 +32,7 @@ from fitting.results.uncertainty import Validation
 
 
 def section(results: Results, _: Draws) -> Section:
-    fits = {name: fit for name, fit in results.fits.items() if fit.forecast}
+    fits = {name: fit for name, fit in paged(results).items() if fit.forecast}
     parts: list[Any] = [
         Section(f"Fit {called(name)}", _forecast(results.data, name, fit)) for name, fit in fits.items()
     ]

@@ -14,7 +14,7 @@ MODEL = "model"  # its key among a validation's scores
 def findings(results: Results) -> Iterator[Finding]:
     """One forecast that beats the baselines; those that do not are among the warnings."""
     main = main_fit(results)
-    for name in sorted(results.fits, key=lambda name: name != main):
+    for name in sorted(results.paged_fits, key=lambda name: name != main):
         forecast = results.fits[name].forecast
         if forecast and forecast.validation and not baseline_wins(forecast.validation):
             scope = f"In fit {called(name)}: " if name != main else ""

@@ -16,6 +16,7 @@ from fitting.report.document import (
     Table,
 )
 from fitting.report.estimates.statements import main_fit, start_time
+from fitting.report.models.statements import prior_in_words
 from fitting.report.names import dated, series_label
 from fitting.report.samples import Draws
 from fitting.report.text import (
@@ -33,6 +34,11 @@ from fitting.report.text import (
     sentence,
 )
 from fitting.results.run import Data, Fit, Results
+
+STOCHASTIC = (
+    f"the states follow these stochastic differential equations (in Itô’s sense), where each {maths('W')} is "
+    f"a Wiener process and each {maths('tau')} the size of the noise:"
+)
 
 
 def _by_model(results: Results) -> list[dict[str, Fit]]:
@@ -52,15 +58,11 @@ def section(results: Results, _: Draws) -> Section:
         if keys:
             blocks.append(AppendixPart(appendices.PRIORS, [Paragraph(f"In the run’s files, {keys}.")]))
     main = main_fit(results)
-    for fits in groups:  # a paper's own section has given the main model already
+    for fits in groups:
         shown = len(groups) <= 2 or main in fits
         section = _model(results.data, fits)
-        blocks.append(
-            section if shown and not results.featured else AppendixPart(appendices.PRIORS, [section])
-        )
+        blocks.append(section if shown else AppendixPart(appendices.PRIORS, [section]))
         blocks.append(AppendixPart(appendices.PRIORS, [_parameters(fits)]))
-    if results.featured:
-        return Section("The fits", blocks)
     return Section("Models" if len(groups) > 1 else "The model", blocks)
 
 
@@ -102,9 +104,25 @@ def _model(data: Data, fits: Mapping[str, Fit]) -> Section:
     if model.source:
         text += f" Source: {sentence(model.source)}"
     text += f" The parameters and priors are in {reference(f'parameters {next(iter(fits))}')}."
-    blocks: list[Block] = [Equations(equations), Paragraph(text.lstrip())]
+    blocks: list[Block] = [Equations(equations), Paragraph(text.lstrip()), *_with_process_noise(fits)]
     return Section(
         code(model.name) + (f": {model.title}" if model.title not in ("", model.name) else ""), blocks
+    )
+
+
+def _with_process_noise(fits: Mapping[str, Fit]) -> list[Block]:
+    noisy = {name: fit for name, fit in fits.items() if fit.noise.process_noise}
+    if not noisy:
+        return []
+    fit = next(iter(noisy.values()))
+    scope = f", in {listing(map(called, noisy))}," if len(noisy) < len(fits) else ","
+    return [Paragraph(f"With process noise{scope} {STOCHASTIC}"), stochastic_equations(fit)]
+
+
+def stochastic_equations(fit: Fit) -> Equations:
+    taus = {state: fit.noise.taus.get(state, f"tau_{state}") for state in fit.model.equations}
+    return Equations(
+        [Equation(state, rate, "rate", taus[state]) for state, rate in fit.model.equations.items()]
     )
 
 
@@ -149,10 +167,6 @@ def _sampled(fit: Fit) -> bool:
     return fit.posterior is not None or "sample" in fit.errors
 
 
-def _prior(text: str) -> str:
-    return re.sub(r"=(-?\d[\d.]*(?:e[-+]?\d+)?)", lambda match: f"\u00a0{number(float(match[1]), 12)}", text)
-
-
 def _treatments(fit: Fit, stem: str, names: list[str]) -> str:
     """Of a parameter and its copies. Copies that are treated alike, but for their numbers, are one entry."""
     if names == [stem]:
@@ -192,7 +206,7 @@ def _treatment(fit: Fit, name: str) -> str:
     info = fit.parameters[name]
     if info.role == "derived":
         return maths(info.expr) if info.expr else "derived"
-    prior = _prior(info.prior)
+    prior = prior_in_words(info.prior)
     if info.default_prior:
         prior += "†"
     if info.role == "integrated":

@@ -12,10 +12,12 @@ from matplotlib.ticker import NullLocator
 
 from fitting.arrays import Floats
 from fitting.report import style
+from fitting.report.wrapped_labels import LINE
 from fitting.results.uncertainty import PriorCheck
 
 RANK_BINS = 16  # enough to show a trend, and few enough that each holds many draws
 PALE_BLUE = "#A6CEE4"
+_CORNER_MARGIN, _LARGEST_SIDE = 1.0, 1.3  # inches: for tick labels and two lines of text; of a panel
 
 
 def _extent(samples: Sequence[Floats]) -> tuple[float, float, bool]:
@@ -44,9 +46,12 @@ def draw_corner(samples: Mapping[str, Floats], level: float) -> Figure:
     labels = list(samples)
     columns = list(samples.values())
     extents = [_extent([column]) for column in columns]
-    margin = 1.0
     size = len(labels)
-    side = min((style.WIDTH - margin - 0.1) / size, 1.3)
+    lines = [
+        _label_lines(label, min((style.WIDTH - _CORNER_MARGIN) / size, _LARGEST_SIDE)) for label in labels
+    ]
+    margin = _CORNER_MARGIN + LINE * max(max(map(len, lines)) - 2, 0)
+    side = min((style.WIDTH - margin - 0.1) / size, _LARGEST_SIDE)
     total = margin + size * side + 0.1
     figure = Figure(figsize=(total, total))
     for row in range(size):
@@ -80,25 +85,31 @@ def draw_corner(samples: Mapping[str, Floats], level: float) -> Figure:
                 for path, shade in zip(ax.collections[-1].get_paths(), (PALE_BLUE, style.BLUE), strict=False):
                     ax.add_artist(PathPatch(path, facecolor=shade, edgecolor=style.BLUE, linewidth=0.6))
                 ax.collections[-1].remove()
-            _corner_axis(ax, "x", labels[column] if row == size - 1 else "", across[2], side)
-            _corner_axis(ax, "y", labels[row] if column == 0 < row else "", up[2], side)
+            _corner_axis(ax, "x", lines[column] if row == size - 1 else [], across[2], side)
+            _corner_axis(ax, "y", lines[row] if column == 0 < row else [], up[2], side)
     return figure
 
 
-def _corner_axis(ax: Axes, which: str, label: str, log: bool, side: float) -> None:
+def _label_lines(label: str, side: float) -> list[tuple[str, float]]:
+    """The name and then the unit, each line with its font size, for a panel that is `side` inches wide."""
+    name, _, unit = label.partition(" (")
+    lines = [(line, 8.5) for line in style.label(name, int(side * 16)).split("\n")]
+    if unit:
+        lines += [(line, 6.0) for line in style.label(unit.removesuffix(")"), int(side * 24)).split("\n")]
+    return lines
+
+
+def _corner_axis(ax: Axes, which: str, lines: list[tuple[str, float]], log: bool, side: float) -> None:
     axis = ax.xaxis if which == "x" else ax.yaxis
-    if not label:
+    if not lines:
         axis.set_visible(False)
         axis.set_major_locator(NullLocator())
         return
     style.ticks(axis, 2 if log else 3, log=log)
     axis.set_tick_params(labelsize=6.5, labelrotation=90 if which == "x" else 0, pad=1.5)
-    name, _, unit = label.partition(" (")
-    lines = [style.label(name, 18)]
-    if unit:
-        lines.append(style.label(unit.removesuffix(")"), int(side * 24)))
-    for line, (text, font) in enumerate(zip(lines, (8.5, 6), strict=False)):
-        away = -(0.88 - 0.14 * line if which == "y" else 0.68 + 0.15 * line) / (side - 0.06)
+    for line, (text, font) in enumerate(lines):
+        inches = 0.68 + LINE * line if which == "x" else 0.74 + LINE * (len(lines) - 1 - line)
+        away = -inches / (side - 0.06)
         x, y = (0.5, away) if which == "x" else (away, 0.5)
         turn: dict = {"rotation": 90 if which == "y" else 0, "rotation_mode": "anchor"}
         ax.text(x, y, text, transform=ax.transAxes, ha="center", va="center", fontsize=font, **turn)

@@ -3,7 +3,7 @@
 from functools import partial
 
 from fitting.report.document import Block, Cell, Figure, Paragraph, Section, Table
-from fitting.report.estimates.statements import estimated_names, free_names
+from fitting.report.estimates.statements import estimated_names, free_names, paged
 from fitting.report.names import parameter_axis, symbols
 from fitting.report.posterior.figures import draw_corner, draw_priors, draw_ranks
 from fitting.report.posterior.statements import feature_name, how_sampled, pressed_phrases
@@ -42,7 +42,7 @@ def section(results: Results, draws: Draws) -> Section:
                 *_plots(name, fit, draws),
             ],
         )
-        for name, fit in results.fits.items()
+        for name, fit in paged(results).items()
         if fit.posterior
     ]
     return Section("Diagnostics of the posteriors", blocks)

@@ -154,10 +154,9 @@ def overlaid(results: Results, overlay: Overlay) -> tuple[dict[str, Posterior], 
     return posteriors, shared if len(posteriors) > 1 else []
 
 
-def overlay_verdict(results: Results, overlay: Overlay) -> str:
+def _median_shifts(results: Results, overlay: Overlay) -> dict[str, float]:
+    """How far apart each parameter's medians lie, in standard deviations."""
     posteriors, shared = overlaid(results, overlay)
-    if not shared:
-        return ""
     shifts = {}
     for parameter in shared:
         marginals = [posterior.parameters[parameter] for posterior in posteriors.values()]
@@ -165,6 +164,20 @@ def overlay_verdict(results: Results, overlay: Overlay) -> str:
             min(one.q95 - one.q05 for one in marginals) / _NORMAL_90_WIDTH
         )  # the smaller sd, were they normal
         shifts[parameter] = (max(one.q50 for one in marginals) - min(one.q50 for one in marginals)) / spread
+    return shifts
+
+
+def posteriors_agree(results: Results, overlay: Overlay) -> bool:
+    shifts = _median_shifts(results, overlay)
+    converged = all(posterior.converged for posterior in overlaid(results, overlay)[0].values())
+    return bool(shifts) and converged and max(shifts.values()) <= NOTABLE_SHIFT
+
+
+def overlay_verdict(results: Results, overlay: Overlay) -> str:
+    posteriors, _ = overlaid(results, overlay)
+    shifts = _median_shifts(results, overlay)
+    if not shifts:
+        return ""
     subject = f"The posteriors of {listing(map(called, posteriors))}"
     if not all(posterior.converged for posterior in posteriors.values()):
         return f"{subject} cannot be compared, since not all have converged."

@@ -2,9 +2,11 @@
 
 from functools import partial
 
+from fitting.report.adequacy import needs_noise
 from fitting.report.document import Block, Cell, Figure, Section, Table, paragraphs
 from fitting.report.estimates.statements import fitted, main_fit
 from fitting.report.fits.figures import Panel, draw_fits
+from fitting.report.models.statements import differences
 from fitting.report.names import duration, series_axis
 from fitting.report.posterior.statements import how_sampled
 from fitting.report.process_noise.statements import (
@@ -12,14 +14,13 @@ from fitting.report.process_noise.statements import (
     effect_on_estimates,
     gain_in_words,
     kind_of_cycles,
-    needs_noise,
     noisy_fit,
     risk,
     separation,
 )
 from fitting.report.residuals.section import residual_figure
 from fitting.report.samples import Draws
-from fitting.report.text import called, code, decimals, known, number, p_value, percent
+from fitting.report.text import called, code, decimals, known, listing, number, p_value, percent
 from fitting.results.fits import LeastSquares
 from fitting.results.run import Fit, Results
 
@@ -50,17 +51,31 @@ def section(results: Results, _: Draws) -> Section:
 
 
 def _test(results: Results) -> str:
+    """Of a fit that needs it if there is one, since the warning sends the reader here."""
     main = main_fit(results)
-    # A fit that needs it comes first, since the warning sends the reader here.
-    for name, fit in sorted(fitted(results).items(), key=lambda x: (not needs_noise(x[1]), x[0] != main)):
+    noisy = noisy_fit(results)
+
+    def priority(name: str) -> tuple[bool, int, bool]:
+        fit = results.fits[name]
+        unlike_the_noisy_fit = len(differences(fit, results.fits[noisy])) if noisy else 0
+        return not needs_noise(fit), unlike_the_noisy_fit, name != main
+
+    for name in sorted(fitted(results), key=priority):
+        fit = results.fits[name]
         test = fit.checks.process_noise if fit.checks else None
-        if test:
-            verdict = "is needed" if needs_noise(fit) else "is not shown to be needed"
-            chance = f" ({p_value(test.p_value)} against none)" if known(test.p_value) else ""
-            gain = ""
-            if test.gain >= NOTABLE_GAIN:
-                gain = f" Adding it would {gain_in_words(test)}."
-            return f"Fit {called(name)} has no process noise, which {verdict}{chance}.{gain}"
+        if test is None:
+            continue
+        verdict = "is needed" if needs_noise(fit) else "is not shown to be needed"
+        chance = f" ({p_value(test.p_value)} against none)" if known(test.p_value) else ""
+        text = f"Fit {called(name)} has no process noise, which {verdict}{chance}."
+        if test.gain < NOTABLE_GAIN:
+            return text
+        text += f" Adding it would {gain_in_words(test)}."
+        if noisy:
+            further = [one for one in differences(fit, results.fits[noisy]) if one != "process noise"]
+            reason = f"also has {listing(further)}" if further else "has its initial values integrated out"
+            text += f" That is not the gap between the two fits’ own nlls, since {called(noisy)} {reason}."
+        return text
     return ""
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from fitting.report.dynamics.cycles import limit_cycle_shares, shares_in_words
 from fitting.report.estimates.statements import fitted, free_names, intervals, main_fit
 from fitting.report.finding import Finding, Rank
 from fitting.report.names import duration, series_label, symbols
@@ -18,14 +19,14 @@ _ERRORS_FROM_ZERO = 2  # standard errors; an estimate nearer to 0 is within its 
 _FEW_CYCLING = 0.1  # share of the draws, below which the kind of cycle is not worth a finding
 
 
-def needs_noise(fit: Fit) -> bool:
-    return bool(fit.checks and fit.checks.process_noise and fit.checks.process_noise.needed)
-
-
 def gain_in_words(test: ProcessNoiseCheck) -> str:
     """What adding process noise would do. In older run folders, the gain is from the fit's own nll."""
     words = f"lower the nll by {decimals(test.gain)}"
-    return f"{words}, with initial values integrated out of both" if known(test.marginal_nll) else words
+    return (
+        f"{words}, with the same errors and the same treatment of the initial values"
+        if known(test.marginal_nll)
+        else words
+    )
 
 
 def noisy_fit(results: Results) -> str | None:
@@ -96,12 +97,10 @@ def effect_on_estimates(results: Results, name: str) -> str:
             else ", and the data then determine them all"
         )
     shares = [
-        one.dynamics.posterior.shares["cycles"]
-        for one in (plain, noisy)
-        if one.dynamics and one.dynamics.posterior
+        one.dynamics.posterior.unstable for one in (plain, noisy) if one.dynamics and one.dynamics.posterior
     ]
     return text + (
-        f". The share of draws with sustained cycles goes from {' to '.join(map(percent, shares))}."
+        f". The share of draws with an unstable equilibrium goes from {' to '.join(map(percent, shares))}."
         if shares[1:]
         else "."
     )
@@ -115,17 +114,15 @@ def kind_of_cycles(results: Results, name: str) -> str:
         return ""
     kinds = {
         "damped cycles that noise keeps going": draws.resonant,
-        "a true limit cycle": draws.shares["cycles"],
+        **limit_cycle_shares(results.data, draws),
         "neutral cycles whose size drifts with the noise": draws.shares["neutral"],
     }
     if sum(kinds.values()) < _FEW_CYCLING:
         return ""
-    parts = [
-        f"{kind} in {percent(share)}" for kind, share in sorted(kinds.items(), key=lambda x: -x[1]) if share
-    ]
+    kinds["other outcomes"] = max(1 - sum(kinds.values()), 0)
     doubt = "" if fit.posterior and fit.posterior.converged else "; the sampling has not converged"
     subject = "With process noise, draws" if len(results.fits) > 1 else "Draws"
-    return f"{subject} give {listing(parts)}{doubt}."
+    return f"{subject} give {shares_in_words(kinds)}{doubt}."
 
 
 def _may_vanish(fit: Fit, name: str) -> bool:

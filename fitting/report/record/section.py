@@ -23,4 +23,9 @@ def section(results: Results, _: Draws) -> Section:
     items.append(
         f"Every table is in {code('tables/')} at full precision, and every figure in {code('figures/')}."
     )
+    if len(results.paged_fits) < len(results.fits):
+        items.append(
+            f"Fits that have no pages here have their tables there too, and {code('run.plot')} draws their "
+            "figures, from Python."
+        )
     return Section("Repeating this run", [Bullets(items), *observations_table(results.data)])

@@ -42,14 +42,33 @@ def inline(text: str) -> Box:
 def equation_lines(equation: Equation) -> list[tuple[Box, Box]]:
     """(left, right) for each line; the equals sign starts the first right side."""
     left = _symbol(equation.name)
+    d = Box("word", "d")
+    if equation.tau:
+        return _stochastic_lines(equation)
     if equation.form == "rate":
-        d = Box("word", "d")
         left = Box("fraction", parts=(_row(d, left), _row(d, Box("letter", "t"))))
     elif equation.form == "start":
         left = _row(left, _brackets(_symbol("t0")))
-    right = _read(equation.expression, stacked=True)
+    return _continued(left, _terms(_read(equation.expression, stacked=True)))
+
+
+def _stochastic_lines(equation: Equation) -> list[tuple[Box, Box]]:
+    """A drift that is too long for one pair of brackets is written term by term."""
+    d = Box("word", "d")
+    state = _symbol(equation.name)
+    dt = [_SPACE, d, Box("letter", "t")]
+    drift = _read(equation.expression, stacked=True)
+    terms = [[_brackets(drift), *dt]]
+    if drift.width > LINE_WIDTH:
+        terms = [[*term, *dt] for term in _terms(drift)]
+    wiener = _symbol(equation.tau.replace("tau", "W", 1))
+    noise = [Box("sign", "+"), _symbol(equation.tau), _SPACE, state, _SPACE, d, wiener]
+    return _continued(_row(d, state), [*terms, noise])
+
+
+def _continued(left: Box, terms: list[list[Box]]) -> list[tuple[Box, Box]]:
     lines: list[list[Box]] = [[Box("sign", "=")]]
-    for term in _terms(right):
+    for term in terms:
         if len(lines[-1]) > 1 and _row(*lines[-1], *term).width > LINE_WIDTH:
             lines.append([])
         lines[-1] += term

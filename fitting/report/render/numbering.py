@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from fitting.report.document import Cell, Document, Figure, Table
+from fitting.report.document import Cell, Document, Figure, Section, Table, walk
 from fitting.report.finding import Finding
 from fitting.report.text import number
 
@@ -18,15 +18,19 @@ class Entry:
 
 def numbering(document: Document) -> dict[str, Entry]:
     """By the block's name, which may be a user's text and so never reaches a path as it is."""
-    entries = {
-        section_key(section.name): Entry(
-            f"{'Appendix' if mark.isalpha() else 'Section'}\u00a0{mark}", f"section-{mark}", ""
-        )
-        for mark, section in document.outline()
-    }
+    entries = {}
+    for mark, section in document.outline():
+        entry = Entry(f"{'Appendix' if mark.isalpha() else 'Section'}\u00a0{mark}", f"section-{mark}", "")
+        entries |= {
+            section_key(one.name): entry for one in walk([section]) if isinstance(one, Section) and one.name
+        }
     paths: set[str] = set()
     for kind, folder, ending in ((Figure, "figures", "svg"), (Table, "tables", "csv")):
-        blocks = [b for b in document.blocks() if isinstance(b, Figure | Table) and isinstance(b, kind)]
+        blocks = [
+            b
+            for b in (*document.blocks(), *document.unpaged)
+            if isinstance(b, Figure | Table) and isinstance(b, kind)
+        ]
         for position, block in enumerate(blocks, 1):
             if block.name in entries:
                 raise ValueError(f"two figures or tables are named {block.name!r}")

@@ -18,6 +18,8 @@ from fitting.report.render.layout import equation_lines, inline
 from fitting.report.render.numbering import Entry, alignment, cell_text, evidence_of
 from fitting.report.text import plain, spans
 
+_LONG_NAME = 18  # characters, which would not fit the narrowest column of a table
+
 
 def render_pdf(document: Document, entries: Mapping[str, Entry], figures: Mapping[str, bytes]) -> bytes:
     template = resources.files("fitting.report.render").joinpath("templates", "report.typ")
@@ -71,6 +73,7 @@ class _Encoder:
                 fields["text"] = self.text(text)
             case Bullets(items):
                 fields["items"] = [self.text(item) for item in items]
+                fields["small"] = block.small
             case Equations(rows):
                 fields["lines"] = [list(map(asdict, line)) for row in rows for line in equation_lines(row)]
             case Table():
@@ -87,6 +90,8 @@ class _Encoder:
         return [self.span(kind, content) for kind, content in spans(text)]
 
     def span(self, kind: str, content: str) -> tuple[str, Any]:
+        if kind == "maths" and re.fullmatch(rf"\w{{{_LONG_NAME},}}", content):
+            return "text", content  # mathematics cannot be broken across lines
         if kind == "maths":
             return kind, asdict(inline(content))
         if kind == "reference":

@@ -13,9 +13,9 @@ from fitting.report.document import Block, Cell, Figure, Paragraph, Section, Tab
 from fitting.report.estimates.figures import draw_profiles
 from fitting.report.estimates.statements import (
     combination_formula,
-    fitted,
     free_names,
     is_noise,
+    paged,
     unlisted_copies,
 )
 from fitting.report.names import parameter_axis, series_label, time_axis
@@ -31,7 +31,7 @@ MOST_CORRELATED = 14  # columns of the table, which must fit across a page
 
 
 def section(results: Results, _: Draws) -> Section:
-    fits = fitted(results)
+    fits = paged(results)
     if not fits:
         return Section("Diagnostics of the best fits", [])
     blocks: list[Block] = [

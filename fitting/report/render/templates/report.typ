@@ -2,6 +2,7 @@
 #let doc = json("document.json")
 #let (blue, vermilion) = (rgb("#0072b2"), rgb("#d55e00"))
 #let text-width = 16.4cm
+#let (narrowest-text, narrowest-header) = (2.3cm, 1.5cm)  // of a column that wraps
 
 #let formula(box) = {
   let parts = box.parts.map(formula)
@@ -33,7 +34,7 @@
   text(9pt)[*#item.title.* #rich(item.caption)#metadata(none)#label(item.anchor)]
 }
 
-// A table or an equation that is too wide for the page is made smaller, never cut off.
+// A table or an equation that is still too wide for the page is made smaller, never cut off.
 #let shrink(body) = context {
   let width = measure(body).width
   if width > text-width { scale(text-width / width * 100%, reflow: true, box(width: width, body)) } else { body }
@@ -42,25 +43,46 @@
 #let tabulate(item) = {
   set par(justify: false, leading: 0.45em)
   set text(8.5pt, hyphenate: false)
-  let whole = table(
-    columns: if item.align == "llll" { (auto, 1fr, auto, 2.2fr) } else { item.header.len() },
+  let padding = if item.header.len() > 7 { 4pt } else { 7pt }
+  let header = item.header.map(cell => strong(rich(cell)))
+  let rows = item.rows.map(row => row.map(rich))
+  let with-columns(columns) = table(
+    columns: columns,
     align: (x, y) => (if item.align.at(x) == "l" { left } else { right }) + (if y == 0 { bottom } else { top }),
     stroke: none,
-    inset: (x: if item.header.len() > 7 { 4pt } else { 7pt }, y: 3pt),
+    inset: (x: padding, y: 3pt),
     fill: (_, y) => if y > 0 and calc.even(y) { luma(247) },
-    table.header(table.hline(stroke: 0.8pt), ..item.header.map(c => strong(rich(c))), table.hline(stroke: 0.4pt)),
-    ..item.rows.map(row => row.map(rich)).flatten(),
+    table.header(table.hline(stroke: 0.8pt), ..header, table.hline(stroke: 0.4pt)),
+    ..rows.flatten(),
     table.hline(stroke: 0.8pt),
   )
-  align(center, if item.align.ends-with("l") { whole } else { shrink(whole) })
+  context {
+    let whole = with-columns(header.len())
+    if measure(whole).width <= text-width { return align(center, whole) }
+    // Too wide: headers and text wrap, and numbers do not. Each column gets the least that it needs, and a
+    // share of what is left in proportion to what it would like.
+    let (least, liked) = ((), ())
+    for (x, title) in header.enumerate() {
+      let body = calc.max(0pt, ..rows.map(row => measure(row.at(x)).width))
+      let natural = calc.max(body, measure(title).width)
+      let wraps-to = if item.align.at(x) == "l" { narrowest-text } else { calc.max(body, narrowest-header) }
+      least.push(calc.min(natural, wraps-to) + 2 * padding + 0.1pt)
+      liked.push(calc.min(natural - calc.min(natural, wraps-to), text-width))
+    }
+    let share = calc.min(calc.max(text-width - least.sum(), 0pt) / calc.max(liked.sum(), 1pt), 1)
+    show regex("\\S{15,}"): word => word.text.clusters().join(sym.zws)
+    align(center, shrink(with-columns(least.zip(liked).map(((a, b)) => a + share * b))))
+  }
 }
 
-#let blocks(items, level) = for item in items {
+#let blocks(items, level) = for (position, item) in items.enumerate() {
   if item.kind == "paragraph" {
-    par(rich(item.text))
+    let introduces-equations = items.at(position + 1, default: item).kind == "equations"
+    if introduces-equations { block(sticky: true, par(rich(item.text))) } else { par(rich(item.text)) }
   } else if item.kind == "bullets" {
     set par(justify: false)
-    list(..item.items.map(rich))
+    set text(if item.small { 0.85em } else { 1em })
+    list(spacing: if item.small { 0.55em } else { 0.7em }, ..item.items.map(rich))
   } else if item.kind == "equations" {
     let lines = item.lines.map(((a, b)) => $#formula(a) & #formula(b)$).join(linebreak())
     align(center, shrink(math.equation(block: true, lines)))
