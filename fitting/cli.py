@@ -14,6 +14,7 @@ import fitting
 from fitting.errors import InputError, RunError
 from fitting.paths import user_path
 from fitting.terminal import options as o
+from fitting.terminal.explore import explore_command
 from fitting.terminal.light_imports import import_lightly
 from fitting.terminal.text import say
 from fitting.terminal.trials import trials
@@ -77,6 +78,7 @@ def fit(
     from fitting.study.implicit_study import parameter_entries
     from fitting.terminal.running import run_and_print
 
+    change_study = reading.pop("change_study", None)  # given by `explore`, which shares these options
     more = [str(file) for file in files[1:] if settings and "=" in str(file) and not user_path(file).exists()]
     files = [file for file in files if str(file) not in more]
     settings = (settings or []) + more
@@ -98,10 +100,15 @@ def fit(
         name: o.number(f"--threshold {name}", x) for name, x in o.pairs("--threshold", thresholds).items()
     }
     definition = _definition(files, model, noise, joint, by, reading, keys).changed(title=title, level=level)
+    if change_study:
+        definition = change_study(definition)
     out = out or Path("reports") / _folder_name(files, joint)
     batch = files if len(files) > 1 and not joint else []
     groups = by if by and not joint else []
     raise typer.Exit(run_and_print(definition, batch, groups, out, seed, steps, scheduler, workers, verbose))
+
+
+app.command()(explore_command(fit))
 
 
 def _folder_name(files: list[Path], joint: bool) -> str:

@@ -43,6 +43,12 @@ TOPICS = [
     Topic("conclusions", findings="paper.conclusions:findings", section="paper.conclusions:section"),
     Topic("data", section="report.data.section:section", detail="PRIORS"),
     Topic(
+        "explore",
+        findings="report.explore.statements:findings",
+        section="report.explore.section:section",
+        methods="report.explore.methods:sentences",
+    ),
+    Topic(
         "models",
         section="report.models.section:section",
         methods="report.methods.statements:model",

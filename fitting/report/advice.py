@@ -2,6 +2,7 @@
 
 from fitting.report.diagnostics.rules import diagnose
 from fitting.report.estimates.statements import free_names, main_fit
+from fitting.report.explore.statements import next_step as after_exploring
 from fitting.report.names import symbols
 from fitting.report.posterior.statements import cause_under_process_noise
 from fitting.report.process_noise.statements import noisy_twin
@@ -29,6 +30,7 @@ def next_step(results: Results) -> str:
         (set_up_in_doubt, "Settle the doubt about the set-up first, since it may cause all the rest."),
         (reading_in_doubt, f"Check with {code('lynxfit data')} that the file was read as you meant."),
         ("process_noise_needed" in codes and not twin, f"Repeat the command with {code('--process-noise')}."),
+        (results.explore, after_exploring(results)),
         ("flat_line" in codes, f"Check the columns, then try another {code('--model')}."),
         (cause, cause.remedy if cause else ""),
         (

@@ -9,6 +9,7 @@ from fitting.results.account import AccountSummary
 from fitting.results.base import Number, Record
 from fitting.results.diagnostics import Diagnostic
 from fitting.results.dynamics import FitDynamics
+from fitting.results.exploration import Exploration
 from fitting.results.fits import LeastSquares, ModelInfo, NoiseInfo, ParameterInfo, Posterior, Variation
 from fitting.results.scenarios import Outcome, Projection
 from fitting.results.trials import TrialDesign, TrialFit
@@ -111,6 +112,7 @@ class Results(Record):
     errors: dict[str, str] = {}  # of work that belongs to no one fit
     overlays: list[Overlay] = []  # posteriors to lay over each other
     comparison: list[Ranking] = []
+    explore: Exploration | None = None
 
     @property
     def of_trials(self) -> bool:

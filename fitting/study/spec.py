@@ -10,6 +10,7 @@ from fitting.paper.spec import PaperTables
 from fitting.problem.projection.spec import Scenarios
 from fitting.problem.spec import FitSpec, Level
 from fitting.schema import Schema
+from fitting.study.explore_spec import ExploreSpec
 from fitting.study.trial_defaults import with_trial_defaults
 from fitting.tables import DataSpec, ExperimentSpec
 from fitting.topics import DEFAULT_STEPS, check_steps
@@ -37,7 +38,8 @@ class StudySpec(PaperTables):
     steps: Steps = list(DEFAULT_STEPS)
     data: DataSpec = DataSpec()
     experiments: dict[str, ExperimentSpec] = {}
-    fits: dict[str, StudyFit] = Field(min_length=1, max_length=MAX_FITS)
+    explore: ExploreSpec | None = None
+    fits: dict[str, StudyFit] = Field({}, max_length=MAX_FITS)
     overlays: list[OverlaySpec] = []
     scenarios: Scenarios = {}
 
@@ -63,6 +65,8 @@ class StudySpec(PaperTables):
 
     @model_validator(mode="after")
     def _named_fits_exist(self) -> "StudySpec":
+        if not (self.fits or self.explore):
+            raise ValueError("fits: this key is required. Add a [fits.NAME] table.")
         overlaid = [("overlays", fit) for one in self.overlays for fit in one.fits]
         limited = [
             (f"scenarios.{name}.fits", fit) for name, one in self.scenarios.items() for fit in one.fits

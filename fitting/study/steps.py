@@ -28,7 +28,7 @@ CHECKPOINT_SECONDS = 1.0  # at least, between checkpoints, so that writing them 
 
 
 def fit(job: Job) -> None:
-    job.key = key_of(_fit_inputs(job.builder), job.seed, job.builder.spec.level)
+    job.key = key_of(fit_inputs(job.builder), job.seed, job.builder.spec.level)
     compute = partial(least_squares.fit, job.problem, job.seed, job.map_tasks)
     best = job.work.record("fit", "fit", job.key, least_squares.BestFit, compute)
     if best:
@@ -36,7 +36,7 @@ def fit(job: Job) -> None:
         job.problem = least_squares.centred_problem(job.problem, best)
 
 
-def _fit_inputs(builder: ProblemBuilder) -> object:
+def fit_inputs(builder: ProblemBuilder) -> object:
     """All that a best fit depends on.
 
     That is no setting of a later step, and no prior but those that it integrates.

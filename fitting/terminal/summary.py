@@ -8,6 +8,7 @@ from pathlib import Path
 from fitting.report.advice import next_step
 from fitting.report.estimates.statements import free_names, main_fit, unlisted_copies
 from fitting.report.experiments.statements import sharing
+from fitting.report.explore.terminal import exploration_lines
 from fitting.report.finding import Rank
 from fitting.report.findings import findings, warnings_of
 from fitting.report.names import dated, titles
@@ -111,9 +112,12 @@ def _of_process_noise(fit: Fit) -> list[str]:
 
 def summarise(results: Results, out: Path, verbose: bool) -> str:
     reported = "report" in results.steps
+    explored = [_wrapped(line, "") for line in exploration_lines(results, verbose)]
     if verbose:
         files = ["report.html", "report.pdf", "results.json"] if reported else ["results.json"]
-        return "\n".join([*_everything(results), f"Wrote {', '.join(str(out / name) for name in files)}"])
+        return "\n".join(
+            [*explored, *_everything(results), f"Wrote {', '.join(str(out / name) for name in files)}"]
+        )
     main = main_fit(results)
     lines = [_wrapped(plain(one.brief), "") for one in findings(results) if one.question]
     if lines:
@@ -124,7 +128,7 @@ def summarise(results: Results, out: Path, verbose: bool) -> str:
     lines += _warning_lines(results, room=_SCREEN_LINES - len(lines))
     lines.append(_wrapped(plain(with_titles(next_step(results), titles(results))), "Next: "))
     written = f"{out / 'report.html'} and report.pdf" if reported else out / "results.json"
-    return "\n".join([*lines, f"Wrote {written}. --verbose prints more."])
+    return "\n".join([*explored, *lines, f"Wrote {written}. --verbose prints more."])
 
 
 def _account_lines(results: Results) -> list[str]:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 
 from fitting.report.diagnostics import best_fit, given_errors, posterior, prediction, process_noise, stored
+from fitting.report.explore.diagnostics import of_exploration
 from fitting.report.names import titles
 from fitting.report.text import plain, with_titles
 from fitting.results.diagnostics import SEVERITIES, Diagnostic
@@ -14,6 +15,7 @@ STUDY_RULES: list[Callable[[Results], Iterable[Diagnostic]]] = [
     stored.nothing_fitted,
     stored.failed_study_steps,
     stored.raised_by_the_reader,
+    of_exploration,
 ]
 # Each of these is given the name of every fit in turn. It need not fill in the record's `fit`.
 FIT_RULES: list[Callable[[Results, str], Iterable[Diagnostic]]] = [

@@ -36,6 +36,8 @@ _ERROR_MESSAGE = 60  # words: whole, unless it would crowd out the rest of the p
 # A code that is not here gets the defaults.
 _FIRST_PAGE = {
     "nothing_fitted": _FirstPage("fit"),
+    "chosen_model": _FirstPage("explore"),
+    "no_interaction_shown": _FirstPage("explore"),
     "step_failed": _FirstPage(IN_FULL, _ERROR_MESSAGE),
     "process_noise_needed": _FirstPage("process noise|residuals"),
     "rough_approximation": _FirstPage("process noise"),
