@@ -1,0 +1,1 @@
+"""Which functional responses the counts support."""

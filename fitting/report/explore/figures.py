@@ -1,0 +1,28 @@
+"""The supported functional responses, side by side."""
+
+import math
+from collections.abc import Sequence
+
+from matplotlib.figure import Figure
+
+from fitting.report import style
+
+_LEGEND_COLUMNS = 3
+
+
+def draw_responses(
+    prey: Sequence[float], curves: Sequence[tuple[str, Sequence[float]]], axes: tuple[str, str]
+) -> Figure:
+    """`curves` are names and the prey eaten at each of `prey`, the best first. `axes` are the two labels."""
+    legend_rows = math.ceil(len(curves) / _LEGEND_COLUMNS)
+    figure, (ax,) = style.panels(height=2.5, legend_rows=legend_rows)
+    entries = []
+    for index, (name, eaten) in enumerate(curves):
+        (line,) = ax.plot(prey, eaten, lw=1.2 if index else 2.2, **style.line(index))
+        entries.append((line, name))
+    ax.set_xlim(left=0)
+    ax.set_ylim(bottom=0)
+    ax.set_xlabel(style.label(axes[0]))
+    style.y_label(ax, axes[1])
+    style.legend(figure, entries, _LEGEND_COLUMNS)
+    return figure
