@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from fitting.api import (
         analyse_dynamics,
         catalogue,
+        explore,
         fit,
         fit_batch,
         load_results,
@@ -27,6 +28,7 @@ __all__ = [
     "RunError",
     "analyse_dynamics",
     "catalogue",
+    "explore",
     "fit",
     "fit_batch",
     "load_results",

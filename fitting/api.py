@@ -178,6 +178,38 @@ def objective(data: Data, model: ModelSource = "limit", **options: Any) -> Objec
     return Objective(builder.problem, study.spec.seed)
 
 
+def explore(
+    data: Data,
+    *,
+    responses: str | Sequence[str] | None = None,
+    model: Models | None = None,
+    process_noise: bool | str | None = None,
+    out: str | Path | None = None,
+    seed: int | None = None,
+    steps: Steps = None,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    **options: Any,
+) -> Run:
+    """Find which functional responses the counts support, and fit the best. See `run.results.explore`.
+
+    Args:
+        responses: Try only these; "none" stands for no interaction. By default, all.
+        model: Further candidates, which observe prey and predator.
+        process_noise: True or False, to try the candidates only with it or only without. By default, both.
+        options: Any other keyword of `fit`. An entry of `parameters` holds for the candidates that have it.
+    """
+    from fitting.study.explore_candidates import as_exploration
+    from fitting.study.run import start
+
+    if responses is not None:
+        responses = [responses] if isinstance(responses, str) else list(responses)
+    given = {key: value for key, value in options.items() if value is not None}
+    as_a_fit = _definition(data, model or "limit", given | {"process_noise": process_noise})
+    definition = as_exploration(as_a_fit, responses, bool(model), process_noise not in (False, "none"))
+    return start(definition, out, seed, steps, scheduler, workers)
+
+
 def run(
     study: str | Path,
     *,

@@ -94,7 +94,10 @@ def with_process_noise(definition: StudyDefinition) -> StudyDefinition:
     """In every fit that has no AR(1) errors, or in all if each has them."""
     plain = [name for name, fit in definition.spec.fits.items() if not fit.ar1] or list(definition.spec.fits)
     added = {name: definition.content["fits"][name] | {"process_noise": "environmental"} for name in plain}
-    return replace(definition.changed(fits=definition.content["fits"] | added), path=None)
+    if "explore" in definition.content:
+        noisy = {"process_noise": "environmental", "try_process_noise": True}
+        definition = definition.changed(explore=definition.content["explore"] | noisy)
+    return replace(definition.changed(fits=definition.content.get("fits", {}) | added), path=None)
 
 
 def parameter_entries(settings: Mapping[str, str], **keys: Mapping[str, str]) -> dict[str, Any]:

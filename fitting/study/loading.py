@@ -18,6 +18,7 @@ from fitting.problem.experiment import Experiment
 from fitting.problem.set_up.checks import refuse_unclear
 from fitting.problem.trials.builder import build_trials
 from fitting.problem.trials.response import trial_request
+from fitting.results.exploration import Exploration
 from fitting.schema import parse_toml, read_text, validate
 from fitting.study.confinement import unshared
 from fitting.study.folder import PRIVATE
@@ -74,6 +75,7 @@ class Study:
     contents: dict[str, bytes]  # of each data file, by the text that names it in the study
     models: dict[str, Model]  # by the text that names them in the study
     fits: dict[str, ProblemBuilder]
+    exploration: Exploration | None = None  # which chose one of its fits
 
     @cached_property
     def account(self) -> Account:
