@@ -36,6 +36,8 @@ class Minimizer(lmfit.Minimizer):
     So pooled copies are not among its variables: each evaluation integrates them out.
     """
 
+    params: lmfit.Parameters
+
     def __init__(self, problem: Problem, u: Floats) -> None:
         """`u` [free] is the best fit, where its parameters start."""
         space = problem.space
