@@ -95,6 +95,11 @@ class ProblemBuilder:
         self, model: Model, experiments: list[Experiment], entries: Specs, whole: bool
     ) -> tuple[Model, list[Experiment], list[Experiment]]:
         """The model, the experiments with counts to fit, and the others."""
+        if self.spec.covariates:
+            raise InputError(
+                f"{self.place}.covariates: they are for feeding trials. In a time series, give the parameter "
+                "an expr that uses the column."
+            )
         return prepare(model, experiments, self.spec, entries, self.place, whole)
 
     def _observed(self, experiments: Sequence[Experiment]) -> list[Observed]:

@@ -41,7 +41,7 @@ def _split(
             if len(definitions) > 1 or not by:
                 words.insert(0, stem)
             label = " ".join(words)
-            kind = "Feeding trials" if one.spec.data.trials else "Predator-prey fit"
+            kind = "Feeding trials" if one.spec.data.trials else "Fit"
             title = f"{one.spec.title}: {label}" if one.spec.title else f"{kind} of {label}"
             parts.append((label, one.changed(data={"where": one.spec.data.where | group}, title=title)))
     return parts
@@ -82,7 +82,7 @@ def run_batch(
         except InputError as error:
             return str(error)
 
-    kind = "Feeding trials" if definition.spec.data.trials else "Predator-prey fits"
+    kind = "Feeding trials" if definition.spec.data.trials else "A batch of fits"
     with open_folder(out) as folder:
         folder.check_free(SUMMARIES)
         jobs = [(name, part) for name, (_, part) in zip(names, parts, strict=True)]

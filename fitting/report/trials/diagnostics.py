@@ -1,0 +1,141 @@
+"""Rules about feeding trials: what their design cannot show, and whether the response and the noise fit."""
+
+from collections.abc import Iterator, Sequence
+
+from fitting.report.text import called, code, known, listing, maths, number, p_value, percent, strong
+from fitting.report.trials.design import input_values
+from fitting.report.trials.support import fits_of, preferred_response, support
+from fitting.results.diagnostics import Diagnostic
+from fitting.results.run import Results
+from fitting.results.trials import OFFERED, TrialFit
+
+# Shares of the greatest intake. A type II response reaches the first at twice its half-saturation density.
+# Above the second, the share that is eaten falls with density under type III too, so the two types look
+# alike.
+_SATURATED, _HALF_SATURATED = 2 / 3, 1 / 2
+_NO_CEILING = 0.005  # a share that rounds to 0 %
+_LEVEL = 0.01  # of the tests of fit, which every run makes
+_NOTABLE_VARIANCE = 1.3  # times the noise's own, which makes intervals 14 % too narrow
+_WITH_DISPERSION = {"binomial": "beta_binomial", "poisson": "negative_binomial"}
+_FEWEST_DENSITIES = 3  # any curve with two parameters passes through the means at two
+_ALWAYS_SHOWN = ("step_failed", "option_without_effect")
+
+
+def design_limits(results: Results) -> Iterator[Diagnostic]:
+    name = preferred_response(results) if results.data.trials else None
+    record = results.fits[name].trials if name else None
+    if not (name and record):
+        return
+    offered = input_values(results.data, OFFERED)
+    if len(offered) < _FEWEST_DENSITIES:
+        yield Diagnostic.headed(
+            "too_few_densities",
+            "warning",
+            f"With {strong('only one density' if len(offered) == 1 else 'only two densities')} of prey, the "
+            "trials cannot show the shape of the response",
+            remedy="Add trials with other numbers of prey.",
+            numbers={"densities": len(offered)},
+        )
+        return
+    yield from _never_saturated(results, name, record, offered[-1])
+    yield from _too_dense(results, offered[0])
+
+
+def _never_saturated(results: Results, name: str, record: TrialFit, most: float) -> Iterator[Diagnostic]:
+    """A linear response has no ceiling, so it is judged by a type II fit, and says nothing without one."""
+    if record.response == "linear":
+        others = [key for key in support(results).gaps if key not in fits_of(results, "linear")]
+        name = next(iter([*fits_of(results, "holling2"), *others]), "")
+    judge = results.fits[name].trials if name else None
+    if judge is None:
+        return
+    short = [panel for panel in judge.panels if panel.saturation_at_highest < _SATURATED]
+    # Interference or a covariate may keep some panels from saturation, while the others determine h.
+    has_own_ceilings = any(
+        info.copy_of == "h" and info.role == "free" for info in results.fits[name].parameters.values()
+    )
+    if not short or (len(short) < len(judge.panels) and not has_own_ceilings):
+        return
+    reached = max(panel.saturation_at_highest for panel in short)
+    if reached < _NO_CEILING and judge.response not in ("holling2", record.response):
+        return
+    scope = (
+        f" in {listing((panel.label for panel in short), most=3)}" if len(short) < len(judge.panels) else ""
+    )
+    detail = f"under {called(name)}, feeding has no ceiling"
+    if reached >= _NO_CEILING:
+        detail = f"under {called(name)}, feeding at the highest is {percent(reached)} of its greatest rate"
+    yield Diagnostic.headed(
+        "never_saturated",
+        "warning",
+        f"The densities {strong('never reach saturation')}{scope}",
+        detail=f"{detail}, so the handling time rests on extrapolation",
+        remedy=f"Add trials with well over {number(most)} prey.",
+        numbers={"saturation": reached},
+    )
+
+
+def _too_dense(results: Results, fewest: float) -> Iterator[Diagnostic]:
+    """Not if the comparison has told the two types apart after all."""
+    second, third = fits_of(results, "holling2"), fits_of(results, "holling3")
+    found = support(results)
+    if second and third and (second[0] in found.supported) != (third[0] in found.supported):
+        return
+    name = next(iter([*second, *third, *fits_of(results, "generalised")]), None)
+    record = results.fits[name].trials if name else None
+    if not (name and record):
+        return
+    lowest = min(panel.saturation_at_lowest for panel in record.panels)
+    if lowest > _HALF_SATURATED:
+        yield Diagnostic.headed(
+            "densities_too_high",
+            "warning",
+            f"The densities are {strong('too high to tell type II from type III')}",
+            detail=f"under {called(name)}, feeding at the lowest is already {percent(lowest)} of its "
+            f"greatest rate, and the types differ below that. So the attack rate {maths('a')} rests on "
+            "extrapolation",
+            remedy=f"Add trials at densities well under {number(fewest)} prey to this arena.",
+            numbers={"saturation": lowest},
+        )
+
+
+def misfit(results: Results, name: str) -> Iterator[Diagnostic]:
+    """Of the main fit alone. The captions of the residuals give the same tests for the others."""
+    fit = results.fits[name]
+    record = fit.trials
+    if record is None or name != preferred_response(results):
+        return
+    is_wider = record.variance_ratio > _NOTABLE_VARIANCE and record.variance_p_value < _LEVEL
+    if is_wider and fit.noise.name in _WITH_DISPERSION:
+        yield Diagnostic.headed(
+            "overdispersed",
+            "warning",
+            f"The counts are {strong('overdispersed')}, so intervals are too narrow and needless parameters "
+            "are favoured",
+            detail=f"their variance is {number(record.variance_ratio, 2)} times the noise’s",
+            remedy=f"Use {code(f'--noise {_WITH_DISPERSION[fit.noise.name]}')}.",
+            numbers={"variance_ratio": record.variance_ratio, "p_value": record.variance_p_value},
+        )
+    elif known(record.lack_of_fit_p_value) and record.lack_of_fit_p_value < _LEVEL:
+        yield Diagnostic.headed(
+            "lack_of_fit",
+            "warning",
+            f"The response {strong('misses the mean')} at some densities",
+            detail=p_value(record.lack_of_fit_p_value),
+            remedy=f"See the residuals, and try another {code('--response')}.",
+            numbers={"p_value": record.lack_of_fit_p_value},
+        )
+
+
+def with_rejected_demoted(results: Results, records: Sequence[Diagnostic]) -> list[Diagnostic]:
+    """A response that the data do not support is expected to fit badly, so its troubles are only details."""
+    if results.data.trials is None:
+        return list(records)
+    found = support(results)
+    rejected = found.gaps.keys() - set(found.supported)
+    return [
+        one.model_copy(update={"severity": "detail"})
+        if one.fit in rejected and one.code not in _ALWAYS_SHOWN
+        else one
+        for one in records
+    ]
