@@ -67,7 +67,10 @@ class Design:
         names = self.copies[name]
         if len(set(names)) == 1:
             return np.asarray(values[names[0]]).reshape(-1, 1)
-        return np.column_stack(np.broadcast_arrays(*(np.atleast_1d(values[one]) for one in names)))
+        copies = [values[one] for one in names]
+        if len({getattr(one, "shape", ()) for one in copies}) > 1:  # some are held
+            copies = list(np.broadcast_arrays(*copies))
+        return np.array(copies).reshape(len(names), -1).T
 
     def parameters(self, values: Values, more: Iterable[str] = ()) -> Values:
         """The model's parameters, and any `more`, by their plain names: arrays that broadcast to

@@ -29,6 +29,7 @@ from fitting.problem.likelihoods.interface import (
     with_accuracy,
 )
 from fitting.problem.parameters.blocks import gathered, members
+from fitting.problem.parameters.formula_table import FormulaTable
 from fitting.problem.parameters.quantities import Values
 from fitting.problem.parameters.space import Space
 from fitting.problem.processes.interface import FINE, NORMAL, Accuracy, Prediction
@@ -48,11 +49,12 @@ class Pooled(Likelihood):
         owners = space.blocks.of[space.latent]
         self._scores_of_block = members(owners, space.blocks.count)
         quantities = space.quantities
-        self._formulas_of_copies = {
+        of_copies = {
             name: formula
             for name, formula in quantities.tied.items()
             if any(p.pool for p in quantities.roots(name))
         }
+        self._copies = FormulaTable(of_copies, quantities.fixed)
         inner = require(conditional, HasResiduals, "Pooling").residual_blocks
         self._inner_of_block = members(inner, space.blocks.count)
         self.residual_blocks = np.concatenate(
@@ -124,7 +126,7 @@ class Pooled(Likelihood):
     def _with_scores(self, values: Values, scores: Floats) -> Values:
         """The values with other scores [batch, score], and the copies that those give."""
         values = values | dict(zip(self._score_names, scores.T, strict=True))
-        return values | {name: formula.evaluate(values) for name, formula in self._formulas_of_copies.items()}
+        return values | self._copies.evaluate(values)
 
     def _linearised(
         self, values: Values, rtol: float, y: Floats | None

@@ -13,20 +13,25 @@ from scipy import special
 
 from fitting.arrays import Floats
 from fitting.problem.noise.family import TINY, NoiseFamily, Settings
+from fitting.problem.noise.vector_functions import one_less_exp
+from fitting.solve.functions import clip
 
 _MOST_DEPLETION = 1e12  # stands for infinity, which times a count of 0 would be NaN
 
 
 class ShareEaten(NoiseFamily):
-    """No filter takes these families, so their formulas are written for arrays alone."""
+    """No filter takes these families, so `log_kernel` is their only formula. The rest are for arrays."""
 
     support = "whole"
     variance_power = 0  # no parameter multiplies the variance
     needs_offered = True
 
     @abstractmethod
+    def log_kernel(self, y: Any, curve: Any, settings: Settings) -> Any:
+        """A formula for the log probability that y prey are eaten, less `log_ways`."""
+
     def log_density(self, y: Floats, curve: Floats, settings: Settings) -> Floats:
-        """The log probability that y prey are eaten."""
+        return log_ways(settings["offered"], y) + self.log_kernel(y, curve, settings)
 
     def mean(self, curve: Floats, settings: Settings) -> Floats:
         return settings["offered"] * share_eaten(curve)
@@ -36,12 +41,12 @@ class ShareEaten(NoiseFamily):
         return np.copysign(np.sqrt(deviance), y - self.mean(curve, settings))
 
 
-def usable_depletion(depletion: Floats) -> Floats:
-    return np.clip(depletion, TINY, _MOST_DEPLETION)
+def usable_depletion(depletion: Any) -> Any:
+    return clip(depletion, TINY, _MOST_DEPLETION)
 
 
-def share_eaten(depletion: Floats) -> Floats:
-    return -np.expm1(-usable_depletion(depletion))
+def share_eaten(depletion: Any) -> Any:
+    return one_less_exp(usable_depletion(depletion))
 
 
 def log_ways(offered: Any, y: Any) -> Floats:

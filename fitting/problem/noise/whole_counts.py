@@ -36,3 +36,10 @@ def deviance_parts(y: Any, mean: Any) -> tuple[Any, Any, Any]:
 def log_of_tail(tail: Any, log_nearest: Any) -> Any:
     """A formula for log(tail). Where the tail underflows, its nearest count holds nearly all of it."""
     return if_positive(tail - TINY, log(maximum(tail, TINY)), log_nearest)
+
+
+def stirling_series(x: Any) -> Any:
+    """A formula for log(x!) - log(sqrt(2 pi x) (x / e)**x), to four terms."""
+    inverse = 1 / x
+    square = inverse * inverse
+    return inverse * (1 / 12 - square * (1 / 360 - square * (1 / 1260 - square / 1680)))

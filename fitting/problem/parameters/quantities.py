@@ -11,6 +11,7 @@ import numpy as np
 from fitting.arrays import Floats
 from fitting.models import Expression
 from fitting.problem.parameters.blocks import SHARED
+from fitting.problem.parameters.formula_table import FormulaTable
 from fitting.problem.parameters.free import Free
 
 Values = dict[str, Any]  # name -> number or array [batch]
@@ -39,6 +40,10 @@ class Quantities:
     def _needed_formulas(self) -> dict[str, Expression]:
         return {**self.tied, **{name: self.reported[name] for name in self.limits if name in self.reported}}
 
+    @cached_property
+    def _needed(self) -> FormulaTable:
+        return FormulaTable(self._needed_formulas, self.fixed)
+
     def _given(self, theta: Floats) -> Values:
         if not self.free:  # the values must still show the size of the batch
             return {name: np.full(len(theta), x, float) for name, x in self.fixed.items()}
@@ -50,7 +55,7 @@ class Quantities:
         Where a formula leaves its range, the values of its block become NaN, and so fail to solve.
         """
         values = self._given(theta)
-        values |= {name: formula.evaluate(values) for name, formula in self._needed_formulas.items()}
+        values |= self._needed.evaluate(values)
         for name, (low, high) in self.limits.items():
             allowed = (values[name] >= low) & (values[name] <= high)
             if not np.all(allowed):

@@ -14,7 +14,7 @@ from fitting.models.expression import symbol
 from fitting.problem.design import Design, batch_size
 from fitting.problem.parameters.quantities import Values
 from fitting.problem.processes.interface import NORMAL, Prediction, Process
-from fitting.problem.trials.holling_form import holling_depletion, holling_form
+from fitting.problem.trials.holling_form import holling_depletion, holling_form, rogers_depletion
 from fitting.problem.trials.response import PREY
 from fitting.results.trials import DURATION, EATEN, OFFERED, PREDATORS
 from fitting.solve import System, to_sympy
@@ -79,7 +79,7 @@ class Depletion(Process):
         self.trials = Conditions.of(design)
         # What all the predators eat in a unit of time, in terms of the prey present.
         self._intake = _in_terms_of_prey(design.model.equations[EATEN], self.replaced)
-        self._form = holling_form(self._intake, PREY) if TIME not in self._intake.names else None
+        self.form = None if self.replaced or TIME in self._intake.names else holling_form(self._intake, PREY)
         acting = [self.trials.inputs[name] for name in (DURATION, *design.model.inputs)]
         table = np.column_stack([self.trials.group, *acting])
         _, firsts, self._places = np.unique(table, axis=0, return_index=True, return_inverse=True)
@@ -97,8 +97,11 @@ class Depletion(Process):
         offered, duration = known[OFFERED], known[DURATION]
         if self.replaced and not {TIME, EATEN}.intersection(self._intake.names):
             curves = self._intake.evaluate(known | {PREY: offered}) * duration
-        elif self._form and not self.replaced:
-            search, handling, power = (part.evaluate(known) for part in self._form)
+        elif self.form and self.form.is_type_two:
+            search, handling, _ = (part.evaluate(known) for part in self.form)
+            curves = rogers_depletion(duration / search, handling * offered / search)
+        elif self.form:
+            search, handling, power = (part.evaluate(known) for part in self.form)
             q = np.asarray(power) - 1
             curves = holling_depletion(search * offered**-q / duration, handling * offered / duration, q)
         else:

@@ -8,19 +8,22 @@ then that spent searching plus that spent handling. With z = -log(share left) an
 For q = 0 this is the random predator equation of Rogers (1972), "Random search and insect population models".
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fitting.arrays import Floats
 from fitting.models import Expression
 from fitting.models.expression import constant
+from fitting.problem.noise.vector_functions import kept, small_one_less_exp
+from fitting.solve.functions import absolute, exp, if_positive, log, maximum
 
 _ZERO, _ONE = constant(0.0), constant(1.0)
 _MOST_STEPS = 60  # of Newton's. It is slowest if handling takes just the whole trial: about log(a P T) steps
 _LAST_STEP = 1e-8  # relative. The error is then about its square
 _NOTHING_LEFT = 1e-300  # stands for 1 + q s = 0, which with q < 0 is reached in a finite time
 _NEARLY_ZERO = 1e-12  # stands for q = 0 in a denominator
+_HARDLY_DEPLETED = 1e-8  # below it, z is as if there were no depletion, to that relative error
 
 Polynomial = dict[Expression, Expression]  # a power of the prey -> its coefficient
 
@@ -31,6 +34,10 @@ class HollingForm(NamedTuple):
     search_time: Expression  # 1 / a
     handling_time: Expression  # h
     power: Expression  # 1 + q
+
+    @property
+    def is_type_two(self) -> bool:
+        return not self.power.names and self.power.evaluate({}) == 1
 
 
 class _OtherForm(Exception):
@@ -95,6 +102,29 @@ def _times(first: Expression, second: Expression) -> Expression:
     if _ONE in (first, second):
         return second if first == _ONE else first
     return Expression("*", (first, second))
+
+
+def rogers_depletion(attack: Any, handling: Any) -> Any:
+    """A formula for the z that solves z + handling * (1 - exp(-z)) = attack, which is the case q = 0.
+
+    `attack` is a P T and `handling` is a h N0. With Lambert's function, z = attack - handling + W(exp(x)) for
+    x = log(handling) + handling - attack. The approximation of Winitzki (2003), "Uniform approximations for
+    transcendental functions", gives z to 0.02. One step of Halley's method and one of Newton's follow, in
+    which exp(-z) changes by a series. There is no loop, so it compiles. It is NaN for a negative handling.
+    """
+    log_handling = log(handling)
+    x = kept(log_handling + handling - attack)
+    softplus = kept(maximum(x, 0) + log(kept(1 + exp(-absolute(x)))))
+    w = kept(softplus * (1 - log(kept(1 + softplus)) / (2 + softplus)))
+    # The two are equal at the root. The first loses no digits if W is large, and the second if it underflows.
+    z = if_positive(x, log_handling - log(w), attack - handling + w)
+    w = kept(handling * exp(-z))
+    gap = kept(attack - z - kept(handling - w))
+    step = kept(gap / kept(1 + w - gap * w / kept(2 + 2 * w)))
+    fall = kept(w * small_one_less_exp(step))
+    z = kept(z + step + kept(gap - step - fall) / kept(1 + w - fall))
+    undepleted = kept(attack / (1 + handling))
+    return if_positive(_HARDLY_DEPLETED - undepleted, undepleted, z)
 
 
 @np.errstate(all="ignore")

@@ -12,6 +12,7 @@ from fitting.problem.noise import Settings
 from fitting.problem.observation_model import Curves, ObservationModel
 from fitting.problem.parameters.quantities import Values
 from fitting.problem.processes.interface import NORMAL
+from fitting.problem.trials.compiled_density import CompiledDensity
 from fitting.problem.trials.depletion import Conditions, Depletion
 
 
@@ -28,11 +29,14 @@ class FeedingTrials(AboutCurves):
     def __init__(self, process: Depletion, observation: ObservationModel) -> None:
         super().__init__(process, observation)
         (self._eaten,) = observation.observed
+        self._compiled = CompiledDensity.of(process, self._eaten, observation.blocks)
 
     def _curves(self, values: Values, rtol: float = NORMAL) -> Curves:
         return [self._process.curves_of_trials(values, rtol)]
 
     def log_density(self, values: Values, rtol: float = NORMAL) -> Floats:
+        if self._compiled:
+            return self._compiled.log_density(values)
         return self._observation.sum_by_block(
             self._pointwise(values, rtol), len(self._eaten.series.values), 0
         )

@@ -14,14 +14,16 @@ from fitting.problem.noise.family import TINY, NoiseParameter, Settings
 from fitting.problem.noise.share_eaten import (
     ShareEaten,
     binomial_draws,
-    log_ways,
     share_eaten,
     usable_depletion,
 )
+from fitting.problem.noise.vector_functions import kept, log_one_plus
+from fitting.problem.noise.whole_counts import stirling_series
+from fitting.solve.functions import exp, log, maximum, minimum
 
 # At 10, a share of one half varies between trials with an sd of 0.15.
 _DISPERSION = NoiseParameter("dispersion", "dispersion: the smaller, the more trials differ", 10.0)
-_STIRLING_FROM = 1e3  # from here, one term of the series is good to 3e-12
+_RAISED_BY = 6  # from 6 on, the series is good to 1e-10
 
 
 class BetaBinomial(ShareEaten):
@@ -32,13 +34,13 @@ class BetaBinomial(ShareEaten):
     def description(self) -> str:
         return "beta-binomial noise"
 
-    def log_density(self, y: Floats, curve: Floats, settings: Settings) -> Floats:
+    def log_kernel(self, y: Any, curve: Any, settings: Settings) -> Any:
+        """log(B(y + k p, n - y + k (1 - p)) / B(k p, k (1 - p))), as a ratio of rising factorials."""
         n, k = settings["offered"], settings["dispersion"]
-        z = usable_depletion(curve)
-        log_k = np.log(k)
-        of_eaten = _log_rising_factorial(log_k + np.log(-np.expm1(-z)), y)
-        of_left = _log_rising_factorial(log_k - z, n - y)
-        return log_ways(n, y) + of_eaten + of_left - _log_rising_factorial(log_k, n)
+        z, share, log_k = usable_depletion(curve), share_eaten(curve), log(k)
+        of_eaten = _log_rising_factorial(kept(k * share), log_k + log(share), y)
+        of_left = _log_rising_factorial(kept(k * exp(-z)), log_k - z, kept(n - y))
+        return of_eaten + of_left - _log_rising_factorial(k, log_k, n)
 
     def deviance(self, y: Any, curve: Any, settings: Settings) -> Any:
         """The deviance to leading order in Stirling's series, since the exact one has no closed form.
@@ -83,17 +85,18 @@ def _times_log_ratio(share: Floats, change: Floats) -> Floats:
     return share * np.log1p(np.maximum(change, np.finfo(float).eps - 1))
 
 
-def _log_rising_factorial(log_x: Floats, count: Floats) -> Floats:
-    """log(x (x + 1) ... (x + count - 1)), which is 0 for a count of 0.
+def _log_rising_factorial(x: Any, log_x: Any, count: Any) -> Any:
+    """A formula for log(x (x + 1) ... (x + count - 1)), which is 0 for a count of 0.
 
-    The first factor is taken from its logarithm, so x may underflow. The others are a ratio of gamma
-    functions. For a large x their logarithms would cancel, so Stirling's series gives the difference.
+    The first factor is taken from its logarithm, so x may underflow. The other m are (x + m)! / x!, whose
+    logarithm is a difference of two Stirling series, arranged so that nothing cancels however large x is.
+    Both factorials are first raised by a few factors, to where the series is accurate.
     """
-    x = np.exp(log_x)
-    more = np.maximum(count - 1, 0)
-    others = special.gammaln(x + (more + 1)) - special.gammaln(x + 1)
-    large = np.broadcast_to(x > _STIRLING_FROM, others.shape)
-    if large.any():
-        a, m = (np.broadcast_to(one, others.shape)[large] for one in (x, more))
-        others[large] = (a + 0.5) * np.log1p(m / a) + m * (np.log(a + m) - 1) - m / (12 * a * (a + m))
-    return np.minimum(count, 1) * log_x + others
+    m = maximum(count - 1, 0)
+    top = kept(x + m)
+    above, below = 1, 1
+    for step in range(1, _RAISED_BY + 1):
+        above, below = above * (top + step), below * (x + step)
+    a, b = kept(x + _RAISED_BY), kept(top + _RAISED_BY)
+    raised = (a + 0.5) * log_one_plus(m / a) + m * (log(b) - 1) + stirling_series(b) - stirling_series(a)
+    return kept(minimum(count, 1) * log_x + raised - log(kept(above) / kept(below)))

@@ -14,19 +14,20 @@ from fitting.problem.noise.share_eaten import (
     share_eaten,
     usable_depletion,
 )
+from fitting.solve.functions import log
 
 
 class Binomial(ShareEaten):
     name = "binomial"
 
-    def log_density(self, y: Floats, curve: Floats, settings: Settings) -> Floats:
-        n = settings["offered"]
-        return log_ways(n, y) + _log_kernel(y, n, curve)
+    def log_kernel(self, y: Any, curve: Any, settings: Settings) -> Any:
+        """y log(p) + (n - y) log(1 - p)."""
+        return y * log(share_eaten(curve)) - (settings["offered"] - y) * usable_depletion(curve)
 
     def deviance(self, y: Any, curve: Any, settings: Settings) -> Any:
         """2 (y log(y / (n p)) + (n - y) log((n - y) / (n (1 - p))))."""
         n = settings["offered"]
-        return 2 * (_saturated_log_kernel(y, n) - _log_kernel(y, n, curve))
+        return 2 * (_saturated_log_kernel(y, n) - self.log_kernel(y, curve, settings))
 
     def saturated_nll(self, y: Floats, settings: Settings) -> Any:
         n = settings["offered"]
@@ -40,12 +41,6 @@ class Binomial(ShareEaten):
 
     def sample(self, rng: np.random.Generator, curve: Floats, settings: Settings) -> Floats:
         return binomial_draws(rng, settings["offered"], share_eaten(curve))
-
-
-def _log_kernel(y: Floats, n: Floats, depletion: Floats) -> Floats:
-    """y log(p) + (n - y) log(1 - p)."""
-    z = usable_depletion(depletion)
-    return y * np.log(-np.expm1(-z)) - (n - y) * z
 
 
 def _saturated_log_kernel(y: Floats, n: Floats) -> Floats:

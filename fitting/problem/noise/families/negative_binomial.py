@@ -11,7 +11,13 @@ from scipy import stats
 
 from fitting.arrays import Floats
 from fitting.problem.noise.family import BELOW, TINY, NoiseFamily, NoiseParameter, Settings
-from fitting.problem.noise.whole_counts import deviance_parts, log_of_tail, poisson_draws, usable_mean
+from fitting.problem.noise.whole_counts import (
+    deviance_parts,
+    log_of_tail,
+    poisson_draws,
+    stirling_series,
+    usable_mean,
+)
 from fitting.solve.functions import absolute, exp, log, log1p, maximum, special
 
 # At 10, large counts scatter by about 30 %, as they do by default under lognormal noise.
@@ -76,9 +82,7 @@ class NegativeBinomial(NoiseFamily):
 def _stirling_error(x: Floats) -> Floats:
     """log(x!) - log(sqrt(2 pi x) (x / e)**x)."""
     x = np.asarray(x, float)
-    inverse = 1 / x
-    square = inverse * inverse
-    error = np.array(inverse * (1 / 12 - square * (1 / 360 - square * (1 / 1260 - square / 1680))))
+    error = np.array(stirling_series(x))
     small = x < _STIRLING_FROM
     if small.any():
         few = x[small]
