@@ -28,10 +28,11 @@ _LENGTHS = {
     "limit": {"emcee": (200, 1500), "numpyro": (200, 2000), "stan": (200, 1500)},
     "epsilon": {"emcee": (100, 600), "numpyro": (150, 150), "stan": (150, 150)},
     "flasks": {"numpyro": (150, 1500), "stan": (150, 1500)},
+    "trials": {"numpyro": (150, 10_000), "stan": (150, 2000)},
     "veilleux": {"latent": (150, 6000), "pypomp": (200, 5000)},
     "91_years": {"latent": (200, 5000), "pypomp": (200, 2000)},
 }
-_WANTED = {"posteriordb": 100, "limit": 30, "epsilon": None, "flasks": 10}
+_WANTED = {"posteriordb": 100, "limit": 30, "epsilon": None, "flasks": 10, "trials": 10}
 # posteriordb's means, from 10,000 draws by Stan; and medians from two long runs made apart from lynxfit.
 _REFERENCES = {
     "posteriordb": ("mean", [0.546864, 0.0277473, 0.800095, 0.0240859, 34.0352, 5.93590, 0.248057, 0.251017]),
