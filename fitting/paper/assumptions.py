@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from fitting.paper.records import StudyResults
-from fitting.report.adequacy import failed_checks
+from fitting.report.adequacy import failed_checks, needs_noise
 from fitting.report.estimates.agreement import widenings
 from fitting.report.estimates.statements import fitted, intervals, lost, shown_interval
 from fitting.report.experiments.statements import SIGNIFICANT
@@ -191,6 +191,11 @@ def alternative(results: StudyResults, step: Step) -> list[str]:
     assert results.paper and step.after
     sentences = [f"Fit {called(step.name)} takes another way from {called(step.after)}."]
     sentences += [one.effect for one in widenings(results) if (one.fit, one.twin) == (step.name, step.after)]
+    featured = results.fits.get(results.featured or "")
+    if featured and featured.noise.process_noise and step.fit.noise.ar1 and not needs_noise(step.fit):
+        sentences.append(
+            "They account for the same drift from the curve as process noise does, in another way."
+        )
     lead = predictive_lead(results, step.name)
     test = results.paper.tests.get(step.name)
     claims = []
@@ -203,7 +208,7 @@ def alternative(results: StudyResults, step: Step) -> list[str]:
         verb = "rejects" if test.p_value < SIGNIFICANT else "does not reject"
         claims.append(f"{verb} the published table ({p_value(test.p_value)})")
     if claims:
-        sentences.append(f"It {', and '.join(claims)}.")
+        sentences.append(f"This fit {', and '.join(claims)}.")
     faults = failed_checks(results.data, step.fit)
     if faults:
         sentences.append(f"It is not recommended, since it gives {listing(faults)}.")

@@ -13,7 +13,7 @@ from fitting.report.experiments.statements import SIGNIFICANT
 from fitting.report.finding import Finding, Rank
 from fitting.report.names import series_label, symbols
 from fitting.report.posterior.statements import posteriors_agree
-from fitting.report.text import called, known, listing, maths, number, p_value, percent
+from fitting.report.text import called, known, listing, maths, number, p_value, percent, sentence
 from fitting.results.fits import LeastSquares
 from fitting.results.run import Overlay
 
@@ -29,13 +29,14 @@ def findings(results: StudyResults) -> Iterator[Finding]:
     texts = [text for text in (recovery(results), optimality(results), *compatibility(results)) if text]
     short = [recovery(results, as_answer=True)]
     gain = _gain(results)
-    if gain > SAME_SSE:
-        short.append(f"It is not the optimum: the sum of squares can fall by {percent(gain)}.")
     chance = _joint_p(results, results.featured)
+    clauses = [f"the best fit has {percent(gain)} less squared error"] if gain > SAME_SSE else []
     if known(chance):
-        verdict = "It is compatible with the data" if chance >= SIGNIFICANT else "The data count against it"
-        under = " under the recommended fit" if results.featured != paper.free else ""
-        short.append(f"{verdict}{under} ({p_value(chance)}).")
+        verdict = "is compatible with" if chance >= SIGNIFICANT else "is rejected by"
+        under = "recommended fit, " if results.featured != paper.free else ""
+        clauses.append(f"the table {verdict} the data ({under}{p_value(chance)})")
+    text = (", yet " if chance >= SIGNIFICANT else ", and ").join(clauses)
+    short.append(sentence(text[:1].upper() + text[1:]))
     yield Finding(
         " ".join(texts),
         rank=Rank.CONTEST,
@@ -50,23 +51,22 @@ def certainty_findings(results: StudyResults) -> Iterator[Finding]:
         return
     fit = results.fits[name]
     method = assumptions.interval_method(results)
-    subject = (
-        "Of these, the recommended fit"
-        if results.recommended
-        else f"Of these, {called(name)}, which fails checks,"
-    )
     ends = {
         parameter: intervals(fit, parameter).get(method, (None, None))
         for parameter in results.paper.parameters
     }
     closed = [parameter for parameter, pair in ends.items() if all(map(known, pair))]
-    only = "only " if len(closed) < len(ends) else ""
-    sentences = [
-        f"{subject} determines {only}{symbols(closed)}." if closed else f"{subject} determines none."
-    ]
+    if len(closed) == len(ends):
+        sentences = ["The data determine them all."]
+    else:
+        sentences = [
+            f"Of the {len(ends)}, the data determine {f'only {symbols(closed)}' if closed else 'none'}."
+        ]
     lead = assumptions.where_published(results, name, method)
     if lead:
-        sentences.append(f"{lead} its intervals.")
+        sentences.append(f"{lead} the intervals.")
+    if not results.recommended:
+        sentences.append("No fit passes the checks, so this is only a guide.")
     for step in assumptions.dissenting(results)[:1]:
         verb = "reject" if results.paper.tests[step.name].p_value < SIGNIFICANT else "allow"
         caveat = ", but fail a check" if failed_checks(results.data, step.fit) else ""

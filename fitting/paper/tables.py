@@ -58,12 +58,13 @@ def _table(results: StudyResults, paper: Paper) -> Table:
         "Published",
         *("Refit" if name == paper.refit else "All free" for name in names[1:]),
     ]
-    caption = (
-        f"The paper’s {paper.table}, and least-squares fits of it{_initial_values(results, fits[names[-1]])}."
-    )
+    parts = [f"The paper’s {paper.table}"]
+    if names[1:]:
+        parts.append(f"least-squares fits{_initial_values(results, fits[names[-1]])}")
     if featured:
         header.append(f"{level_words(results.level)} interval")
-        caption += f" The intervals are {'the recommended fit’s' if results.recommended else 'only a guide'}."
+        parts.append("the recommended fit’s intervals" if results.recommended else "the last fit’s intervals")
+    caption = sentence("; ".join(parts))
     return Table("published table", caption, header, rows, "lll", records)
 
 

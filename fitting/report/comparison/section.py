@@ -3,9 +3,8 @@
 from functools import partial
 
 from fitting.report import appendices
-from fitting.report.adequacy import failed_checks
 from fitting.report.comparison.figures import draw_ranking
-from fitting.report.comparison.statements import PREDICTIVE, has_failed, ranking_verdict
+from fitting.report.comparison.statements import PREDICTIVE, checks_on_the_first, has_failed, ranking_verdict
 from fitting.report.document import AppendixPart, Block, Cell, Figure, Paragraph, Section, Table
 from fitting.report.names import titles
 from fitting.report.samples import Draws
@@ -65,12 +64,7 @@ def _ranking(results: Results, ranking: Ranking, name: str) -> list[Block]:
     if ranking.marginal:
         text += _like_for_like(ranking)
     text += " A ranking says which fit predicts these data best, not that any of them is right."
-    first = ranking.rows[0].fit
-    faults = failed_checks(results.data, results.fits[first]) if first in results.fits else []
-    if faults and not has_failed(ranking):
-        text += f" The first, {called(first)}, gives {listing(faults)}."
-        if results.recommended:
-            text += f" So the recommended fit is {called(results.recommended)}, which passes the checks."
+    text += checks_on_the_first(results, ranking)
     blocks: list[Block] = [Paragraph(text), _table(ranking, name)]
     if ranking.criterion in PREDICTIVE and not has_failed(ranking) and len(ranking.rows) > 2:
         rows = [

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from fitting.report.adequacy import failed_checks
 from fitting.report.finding import Finding, Rank
 from fitting.report.text import called, decimals, known, listing
 from fitting.results.run import Results
@@ -31,8 +32,25 @@ def findings(results: Results) -> Iterator[Finding]:
                 else f"Fit {tied[0]} predicts the data best{_margin(ranking, ranking.rows[1])}."
             )
             yield Finding(
-                ranking_verdict(ranking), rank=Rank.CONTEST if contest else Rank.NORMAL, short=short
+                ranking_verdict(ranking) + checks_on_the_first(results, ranking),
+                rank=Rank.CONTEST if contest else Rank.NORMAL,
+                short=short,
             )
+
+
+def checks_on_the_first(results: Results, ranking: Ranking) -> str:
+    """A fit can rank first and still fail its checks. Empty, or sentences with a space before them."""
+    first = ranking.rows[0].fit
+    faults = failed_checks(results.data, results.fits[first]) if first in results.fits else []
+    if not faults or has_failed(ranking):
+        return ""
+    text = f" The first, {called(first)}, gives {listing(faults)}."
+    if results.recommended:
+        text += (
+            f" The recommendation of {called(results.recommended)} rests on the checks, and not on this "
+            "order."
+        )
+    return text
 
 
 def ranking_verdict(ranking: Ranking) -> str:

@@ -49,9 +49,9 @@ def lead_figure(results: Results, published: str | None = None) -> list[Block]:
     if fit and name is not None:
         smoothed = "the smoothed path of " if fit.noise.process_noise else ""
         subject = f"fit {called(name)}" if len(results.fits) > 1 else "the fit"
-        if name == results.recommended:
-            subject = f"the recommended fit, {called(name)}"
         caption = f"The data, and {smoothed}{subject}."
+        if name == results.recommended:
+            caption = f"The data and the recommended fit, {called(name)}."
     if data.experiments:
         curves = fit.least_squares.curves if fit and fit.least_squares else None
         return [

@@ -18,7 +18,7 @@ from fitting.report.render.layout import equation_lines, inline
 from fitting.report.render.numbering import Entry, alignment, cell_text, evidence_of
 from fitting.report.text import plain, spans
 
-_LONG_NAME = 18  # characters, which would not fit the narrowest column of a table
+_LONG_NAME = 22  # characters, which would not fit the narrowest column of a table
 
 
 def render_pdf(document: Document, entries: Mapping[str, Entry], figures: Mapping[str, bytes]) -> bytes:

@@ -2,7 +2,7 @@
 #let doc = json("document.json")
 #let (blue, vermilion) = (rgb("#0072b2"), rgb("#d55e00"))
 #let text-width = 16.4cm
-#let (narrowest-text, narrowest-header) = (2.3cm, 1.5cm)  // of a column that wraps
+#let (narrowest-text, narrowest-header) = (2.9cm, 1.5cm)  // of a column that wraps
 
 #let formula(box) = {
   let parts = box.parts.map(formula)
@@ -70,7 +70,7 @@
       liked.push(calc.min(natural - calc.min(natural, wraps-to), text-width))
     }
     let share = calc.min(calc.max(text-width - least.sum(), 0pt) / calc.max(liked.sum(), 1pt), 1)
-    show regex("\\S{15,}"): word => word.text.clusters().join(sym.zws)
+    show regex("\\S{22,}"): word => word.text.clusters().map(box).join()  // a line may end after any box
     align(center, shrink(with-columns(least.zip(liked).map(((a, b)) => a + share * b))))
   }
 }
