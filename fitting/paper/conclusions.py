@@ -23,7 +23,7 @@ def findings(results: StudyResults) -> Iterator[Finding]:
     if name is None:
         return
     fit = results.fits[name]
-    short = " ".join(filter(None, (_period(results.data, fit), _stability(results, name))))
+    short = " ".join(filter(None, (_period(results.data), _stability(results, name))))
     short = (
         short
         or _outcomes(results, name)
@@ -37,13 +37,17 @@ def _featured(results: StudyResults) -> str | None:
     return results.featured if results.featured in fitted(results) else None
 
 
-def _period(data: Data, fit: Fit) -> str:
+def _period(data: Data) -> str:
+    return f"They cycle about every {duration(data, number(data.period, 2))}." if known(data.period) else ""
+
+
+def _small_oscillations(data: Data, fit: Fit) -> str:
     draws = fit.dynamics.posterior if fit.dynamics else None
     if not (draws and draws.period and draws.period.share > _MOST_DRAWS):
         return ""
     shown = draws.period.shown
     return (
-        f"They oscillate with a period of {duration(data, number(draws.period.q50, 2))} "
+        f"The model gives small oscillations a period of {duration(data, number(draws.period.q50))} "
         f"({interval(shown.lower, shown.upper)})."
     )
 
@@ -57,10 +61,10 @@ def _stability(results: StudyResults, name: str) -> str:
     without = " without noise" if fit.noise.process_noise else ""
     doubt = unconverged(results, name)
     if draws.unstable >= results.level:
-        return f"That would go on{without}{doubt}."
+        return f"The oscillation would go on{without}{doubt}."
     if draws.shares["damped"] >= results.level:
-        return f"That would die away{without}{doubt}."
-    return f"The data cannot tell whether that would die away{without}{doubt}."
+        return f"The oscillation would die away{without}{doubt}."
+    return f"The data cannot tell whether the oscillation would die away{without}{doubt}."
 
 
 def _outcomes(results: StudyResults, name: str) -> str:
@@ -92,7 +96,7 @@ def section(results: StudyResults, _: Draws) -> Section:
             f"The best fit has {listing(bounds)}." if bounds else "",
             f"In the posterior, the prior {prior[0]}." if prior else "",
         ],
-        [_period(data, fit), _stability(results, name), _outcomes(results, name)],
+        [_period(data), _small_oscillations(data, fit), _stability(results, name), _outcomes(results, name)],
         [separation(results, name)],
     ]
     items = [" ".join(filter(None, sentences)) for sentences in groups]
@@ -105,7 +109,7 @@ def section(results: StudyResults, _: Draws) -> Section:
 def _caveat(data: Data) -> str:
     times = [time for series in data.series.values() for time in series.times]
     span = max(times) - min(times)
-    cycles = f", or {number(span / data.period, 2)} cycles" if known(data.period) else ""
+    cycles = f", or {number(span / data.period, 2)} cycles" if data.period > 0 else ""
     return (
         f"The data span {duration(data, number(span))}{cycles}. What is said of the long run follows the "
         "equations far beyond them, and holds only if the model does."

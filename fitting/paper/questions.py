@@ -1,7 +1,7 @@
 """The reader's questions of a study that checks a paper. Each heads a section, and a finding."""
 
 from fitting.paper.records import Paper, StudyResults
-from fitting.report.text import listing, maths
+from fitting.report.text import listing
 
 HOW_SURE = "How sure is each value?"
 
@@ -15,7 +15,7 @@ def model_names(results: StudyResults) -> tuple[str, str]:
     versions = results.paper.models if results.paper else []
     fits = results.fits
     names = {fits[one.least_squares].model.name: one.name for one in versions if one.least_squares in fits}
-    return names.get("epsilon", f"the {maths('epsilon')}-model"), names.get("limit", "its limit")
+    return names.get("epsilon", "the ε-model"), names.get("limit", "its limit")
 
 
 def approaches(results: StudyResults) -> str:

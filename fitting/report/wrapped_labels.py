@@ -7,6 +7,7 @@ more, the figure grows, and its panels keep their heights.
 from collections.abc import Iterable
 
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 LINE = 0.14  # inches: the height of a line of text
 _LEAST_WIDTH = 0.4  # of its own, that a panel keeps however long its label
@@ -35,6 +36,9 @@ def make_room(figure: Figure) -> Figure:
         foot = box.y0 * height + rows.index(round(box.y0, 6)) * (above + below) + below
         shift = min(beside / width, (1 - _LEAST_WIDTH) * box.width)
         ax.set_position((box.x0 + shift, foot / grown, box.width - shift, box.height * height / grown))
+        for child in ax.get_children():  # a title keeps its place, since it needs the panel's former width
+            if isinstance(child, Text) and child.get_text() == ax.get_title(loc="left"):
+                child.set_x(-shift / (box.width - shift))
     for text in figure.texts:
         text.set_y(text.get_position()[1] * height / grown)
     figure.set_size_inches(width, grown)

@@ -25,7 +25,7 @@ from fitting.study.versions import DRAWING, versions
 from fitting.topics import find, topics
 
 RESULTS = "results.json"
-REPORTS = ("report.html", "report.pdf", "methods.txt", "references.bib")
+REPORTS = ("report.html", "report.pdf", "report-methods.txt", "report.bib")
 _REPORT_FOLDERS = ("figures/", "tables/")
 _DRAWING = threading.Lock()  # matplotlib is not thread-safe
 

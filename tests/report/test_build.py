@@ -78,10 +78,17 @@ def test_both_reports_have_every_section_figure_and_table(files):
     document = compose(made.study(), made.draws(made.study()))
     html, pdf = " ".join(Page(files["report.html"]).text.split()), " ".join(pdf_pages(files))
     titles = [section.title for _, section in document.outline()]
-    assert {"Comparison", "Forecast", "The published fit", "The limit of fast handling"} <= set(titles)
+    on_pages = [numbering(document)[one.name] for one in document.blocks() if isinstance(one, Figure | Table)]
+    assert titles[:5] == [
+        "Does Table 2 come back?",
+        "How sure is each value?",
+        "Does the ε-model approach its limit?",
+        "What may be concluded about Hares and Lynx?",
+        "Methods",
+    ]
     for words in (
         *titles,
-        *(f"{entry.title}.".replace("\u00a0", " ") for entry in numbering(document).values() if entry.path),
+        *(f"{entry.title}.".replace("\u00a0", " ") for entry in on_pages),
     ):
         assert words in html
         assert words in pdf
@@ -137,7 +144,10 @@ def test_users_text_stays_text_everywhere():
     assert "script" not in page.tags
     assert all(words in page.text for words in hostile if words != "=1+1")
     assert all(words in pdf for words in hostile[:3])
-    assert all(re.fullmatch(r"report\.\w+|(figures|tables)/[a-z0-9_-]+\.(svg|csv)", path) for path in files)
+    assert all(
+        re.fullmatch(r"report(-methods)?\.\w+|(figures|tables)/[a-z0-9_-]+\.(svg|csv)", path)
+        for path in files
+    )
     drawn = "".join("".join(ElementTree.fromstring(files[p]).itertext()) for p in files if p.endswith(".svg"))
     assert all(words in drawn for words in hostile[1:5])
     cells = [

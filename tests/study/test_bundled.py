@@ -4,15 +4,17 @@ Unless a test names another source, its values were computed with SciPy's solver
 equations of Hsu, Liu and Magal. The `published` values are those of their Table 2.
 """
 
+import csv
 import re
 
 import arviz
 import numpy as np
 import pytest
 from pypdf import PdfReader
+from scipy import stats
 
 import fitting
-from tests.support import results_in, run_process
+from tests.support import TABLE, TABLE_2, results_in, run_process
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::fitting.FitWarning")]
 
@@ -97,7 +99,7 @@ def test_the_limit_posterior(results):
 
 def test_every_posterior_converged_as_arviz_sees_it(folder, results):
     sampled = [name for name, fit in results["fits"].items() if fit["posterior"]]
-    assert len(sampled) == 5
+    assert len(sampled) == 8
     for name in sampled:
         assert results["fits"][name]["posterior"]["converged"]
         data = arviz.from_netcdf(folder / "posteriors" / f"{name}.nc")
@@ -133,13 +135,69 @@ def test_the_range_of_epsilon_in_which_assumption_2_2_holds(results):
     assert conditions["Assumption 2.2"]["epsilon"][0]["upper"] == pytest.approx(0.011080, rel=1e-4)
 
 
-def test_the_paper_comes_first_on_a_short_page_and_the_main_text_is_short(folder):
-    pages = [" ".join(page.extract_text().split()) for page in PdfReader(folder / "report.pdf").pages]
-    assert len(pages[0].split()) <= 350 and "published_epsilon" not in pages[0]
-    assert all(
-        words in " ".join(pages[:3]) for words in ("(7.2) posterior", "Posterior densities", "largest gap")
-    )
-    assert next(n for n, page in enumerate(pages) if page.startswith("Appendix A")) <= 10
+@pytest.fixture(scope="module")
+def pages(folder):
+    return [" ".join(page.extract_text().split()) for page in PdfReader(folder / "report.pdf").pages]
+
+
+def test_a_short_first_page_answers_the_four_questions(pages):
+    assert len(pages[0].split()) <= 350
+    for words in (
+        "Does Table 2 come back? Yes, within 4.5 %",
+        "the table is compatible with the data",
+        "All 6 published values lie inside",
+        "Does (7.2) approach (7.1)? Yes",
+        "What may be concluded about Hares and Lynx?",
+        "spells of length ε",
+        "handling time",
+        "initial values held at the first counts",
+    ):
+        assert words in pages[0]
+
+
+def test_the_report_is_short_and_its_main_text_compares_the_two_models(pages):
+    main = pages[: next(n for n, page in enumerate(pages) if page.startswith("Appendix A"))]
+    assert len(main) <= 8 and len(pages) <= 25
+    for words in ("(7.2) posterior", "Posterior densities", "largest gap", "Methods", "References", "Wiener"):
+        assert words in " ".join(main)
+    assert "90 % " not in " ".join(pages).replace("explains 90 %", "").replace("90 %, ", "")
+
+
+def test_each_step_from_the_protocol_changes_one_assumption(folder):
+    with (folder / "tables" / "assumptions.csv").open(encoding="utf-8") as file:
+        rows = list(csv.DictReader(file))
+    assert [(row["fit"], row["change"]) for row in rows[1:]] == [
+        ("free_start", "+ N0 and P0 estimated"),
+        ("lognormal", "+ lognormal errors"),
+        ("two_sigmas", "+ an error size for each series"),
+        ("process_noise", "+ process noise"),
+        ("free_ar1", "1 with AR(1) errors"),
+    ]
+    assert [row["fit"] for row in rows if not row["failed_checks"]] == ["process_noise"]
+    assert (rows[0]["inside"], rows[4]["inside"]) == ("0", "6")
+
+
+def test_the_joint_test_of_table_2_under_the_protocol(results):
+    """With one normal sigma, twice the log likelihood ratio is n log(SSE / least SSE)."""
+    statistic = 42 * np.log(950.555 / 744.294)
+    test = results["paper"]["tests"]["free"]
+    assert (test["held"], 2 * test["nll_rise"]) == pytest.approx((6, statistic), rel=1e-4)
+    assert test["p_value"] == pytest.approx(stats.chi2.sf(statistic, 6), rel=1e-3)
+
+
+def test_the_joint_test_refits_the_noise_as_a_whole_search_would(results):
+    held = {name: TABLE_2[name] for name in ("r", "K", "kappa", "chi", "d", "c")}
+    searched = fitting.fit(TABLE, scale=1000, parameters=held, process_noise=True, steps="fit")
+    null = searched.results.fits["limit"].least_squares.approximate_nll
+    rise = null - results["fits"]["process_noise"]["least_squares"]["approximate_nll"]
+    assert results["paper"]["tests"]["process_noise"]["nll_rise"] == pytest.approx(rise, abs=0.02)
+
+
+def test_a_fit_with_no_pages_keeps_its_tables_and_figures(folder):
+    assert (folder / "tables" / "posterior-litter.csv").exists()
+    assert not (folder / "figures" / "corner-litter.svg").exists()
+    run = fitting.load_run(folder)
+    assert run.plot("corner", fit="litter").axes and run.plot("forecast").axes
 
 
 def test_the_lead_of_correlated_errors_is_judged_from_the_past_alone(results):

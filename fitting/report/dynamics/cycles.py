@@ -17,7 +17,7 @@ _ROUNDING = 1e-9  # of a share that is a difference of two others
 
 def is_unlike_the_data(data: Data, period: float) -> bool:
     """Of data with no cycle of their own, it is one that is longer than their span."""
-    if known(data.period):
+    if data.period > 0:
         return not 1 / _SAME_PERIOD <= period / data.period <= _SAME_PERIOD
     times = [time for series in data.series.values() for time in series.times]
     return bool(times) and period > max(times) - min(times)

@@ -156,7 +156,7 @@ def _quantities(results: Results, name: str) -> Table:
         (f"Period of small oscillations ({unit})", dynamics.period, draws.period if draws else None),
         (f"Their half-life ({unit})", dynamics.half_life, draws.half_life if draws else None),
         (
-            f"Period of the limit cycle ({unit})",
+            f"Period of any limit cycle ({unit})",
             cycle.period if cycle else None,
             draws.cycle_period if draws else None,
         ),

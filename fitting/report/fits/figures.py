@@ -55,7 +55,7 @@ def draw_fits(
             ax.plot(panel.published.times, panel.published.series[panel.series], **_PUBLISHED)
         add_data(ax, data, panel.series)
         if panel.title:
-            ax.set_title(style.label(panel.title, 80 // columns), loc="left")
+            ax.set_title(style.label(panel.title, 72 // columns), loc="left")
     entries: list[tuple[Any, str]] = [(data_key(), "observed")]
     for side, words in ((-1, "below this"), (1, "above this")):
         if any(side in series.censored for series in data.series.values()):
@@ -119,7 +119,7 @@ def _log_axis(ax: Axes, values: Floats, high: float) -> float:
     foot = least / _ZEROS_BELOW
     ax.set_ylim(least / 2, min(max(high, 1.5 * values.max()), 5 * values.max()))
     if values.min() == 0:
-        ticks = ax.get_yticks().tolist()
+        ticks = list(ax.get_yticks())
         ax.set_yticks([foot, *ticks], ["0", *style.tick_labels(ticks)])
         ax.set_ylim(bottom=foot / 1.5)
         ax.axhline(foot * math.sqrt(2), color=style.GREY, lw=0.5, ls=":")

@@ -8,7 +8,7 @@ from fitting.report.text import code, plain, sentence, with_titles
 from fitting.results.run import Results
 from fitting.topics import find, topics
 
-METHODS_FILE, BIBTEX_FILE = "methods.txt", "references.bib"
+METHODS_FILE, BIBTEX_FILE = "report-methods.txt", "report.bib"
 _LEAST_SENTENCES = 4  # in a paragraph; a topic that says less is joined to the one before
 
 

@@ -34,11 +34,11 @@ def model(results: Results) -> list[str]:
             "process noise."
         )
     observed = [
-        f"{maths(body)} as {series_label(results.data, series)}"
+        f"{maths(body)} ({series_label(results.data, series)})"
         for series, body in fit.model.observe.items()
         if series in results.data.series
     ]
-    sentences.append(f"We observed {listing(observed)}, under {_observation_noise(fit)}.")
+    sentences.append(f"The observations were of {listing(observed)}, with {_observation_noise(fit)}.")
     for timing, changes in fit.model.events:
         settings = listing(f"{maths(state)} to {maths(body)}" for state, body in changes.items())
         sentences.append(f"An event {timing} set {settings}.")
