@@ -133,13 +133,14 @@ def _as_for_series(name: str, **changes: Any) -> Topic:
 # Those of a study of feeding trials, which have no dynamics and no future.
 TRIAL_TOPICS = [
     Topic("data", section="report.trials.data:section"),
-    Topic("models", section="report.trials.responses:section"),
+    Topic("models", section="report.trials.responses:section", methods="report.trials.responses:methods"),
     Topic("fit", (), "study.steps:fit", methods="report.methods.statements:best_fit", order=1),
     Topic(
         "trials",
         run="study.trials:step",
         findings="report.trials.statements:findings",
         section="report.trials.section:section",
+        headline="report.trials.section:headline",
     ),
     _as_for_series("sample"),
     _as_for_series("experiments", section="report.trials.groups:section"),

@@ -67,7 +67,9 @@ def check_paper(
     if paper and paper.fit in fits:
         fit = fits[paper.fit]
         tested = {
-            name: fits[name] for name in (paper.free, *paper.assumptions, *paper.alternatives) if name in fits
+            name: fits[name]
+            for name in (paper.free, *paper.assumptions, *paper.alternatives)
+            if name and name in fits
         }
         keys = [fit.key, *(one.key for one in tested.values())]
         inputs = (paper, keys, [model.text for model in models.values()])

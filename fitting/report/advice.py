@@ -7,6 +7,7 @@ from fitting.report.names import symbols
 from fitting.report.posterior.statements import cause_under_process_noise
 from fitting.report.process_noise.statements import noisy_twin
 from fitting.report.text import called, code
+from fitting.report.trials.advice import next_step_of_trials
 from fitting.results.run import Fit, Results
 
 _MOST_NAMED = 3  # parameters, so that the advice stays on one line
@@ -19,6 +20,8 @@ def next_step(results: Results) -> str:
         return "Mend the cause of the failure, and run the same command."
     fit = results.fits[name]
     records = diagnose(results)
+    if results.of_trials:
+        return next_step_of_trials(results, name, records)
     codes = {record.code for record in records if record.fit == name}
     reading_in_doubt = any(record.severity == "set_up" and not record.fit for record in records)
     set_up_in_doubt = any(record.severity == "set_up" and record.fit == name for record in records)

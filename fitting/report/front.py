@@ -34,7 +34,8 @@ def front_page(results: Results, found: list[Finding]) -> Front:
     fewest = len(answers) or _FEWEST_FINDINGS
     warnings = [one for one in found if one.warning and one.rank < Rank.LOW]
     room = MOST_WORDS - sum(map(words_in, (page.title, page.subtitle, page.advice))) - sum(map(_words, lead))
-    room -= _PANEL_WORDS * min(len(results.data.experiments), FIRST_PAGE_PANELS) + _TALLY_WORDS
+    panels = 0 if results.of_trials else min(len(results.data.experiments), FIRST_PAGE_PANELS)
+    room -= _PANEL_WORDS * panels + _TALLY_WORDS
     # The least important goes first, but never a warning that a result must not be used.
     while sum(words_in(one.brief) + _LINK_WORDS for one in findings + warnings) > room:
         if warnings and warnings[-1].rank > Rank.HIGH:

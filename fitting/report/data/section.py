@@ -8,6 +8,7 @@ from fitting.report.document import AppendixPart, Block, Cell, Figure, Paragraph
 from fitting.report.names import duration, series_axis, time_axis
 from fitting.report.samples import Draws
 from fitting.report.text import code, count, known, listing, moment, number, printable, sentence, shortened
+from fitting.report.trials.design import subtitle_of_trials
 from fitting.results.run import Data, Results, SeriesData
 
 MOST_LISTED_TIMES = 40  # a longer table is left to the data file
@@ -16,6 +17,8 @@ MOST_LISTED_REASONS = 12  # and one of what was set aside, to account.csv
 
 def subtitle(results: Results) -> str:
     data = results.data
+    if data.trials:
+        return subtitle_of_trials(data)
     size = count(sum(len(series.values) for series in data.series.values()), "observation")
     labels = listing((series.label for series in data.series.values()), most=4)
     times = [time for series in data.series.values() for time in series.times[:1] + series.times[-1:]]
@@ -47,7 +50,7 @@ def section(results: Results, _: Draws) -> Section:
         Paragraph(text),
         AppendixPart(
             appendices.PRIORS,
-            [Table("series", "The observed series.", header, rows, "ll"), *_set_aside(data)],
+            [Table("series", "The observed series.", header, rows, "ll"), *set_aside_table(data)],
         ),
     ]
     inputs: dict[str, list[SeriesData]] = {}
@@ -74,7 +77,7 @@ def section(results: Results, _: Draws) -> Section:
     return Section("Data", blocks)
 
 
-def _set_aside(data: Data) -> list[Block]:
+def set_aside_table(data: Data) -> list[Block]:
     """A row for each file and reason, those that could be data first."""
     if not data.account or not data.account.set_aside:
         return []
@@ -96,7 +99,7 @@ def observations_table(data: Data) -> list[Block]:
     }
     times = sorted({time for column in values.values() for time in column})
     repeated = any(len(values[name]) < len(series.times) for name, series in data.series.items())
-    if repeated or data.experiments or not 0 < len(times) <= MOST_LISTED_TIMES:
+    if repeated or data.experiments or data.trials or not 0 < len(times) <= MOST_LISTED_TIMES:
         return []
     header = [time_axis(data), *(series_axis(data, name) for name in values)]
     rows = [[moment(time), *(number(column.get(time), 7) for column in values.values())] for time in times]

@@ -6,6 +6,7 @@ from fitting.report.diagnostics import best_fit, given_errors, posterior, predic
 from fitting.report.explore.diagnostics import of_exploration
 from fitting.report.names import titles
 from fitting.report.text import plain, with_titles
+from fitting.report.trials import diagnostics as trials
 from fitting.results.diagnostics import SEVERITIES, Diagnostic
 from fitting.results.run import Results
 
@@ -15,6 +16,7 @@ STUDY_RULES: list[Callable[[Results], Iterable[Diagnostic]]] = [
     stored.nothing_fitted,
     stored.failed_study_steps,
     stored.raised_by_the_reader,
+    trials.design_limits,
     of_exploration,
 ]
 # Each of these is given the name of every fit in turn. It need not fill in the record's `fit`.
@@ -25,6 +27,7 @@ FIT_RULES: list[Callable[[Results, str], Iterable[Diagnostic]]] = [
     posterior.not_converged,
     best_fit.optimiser_not_converged,
     best_fit.flat_line,
+    trials.misfit,
     posterior.prior_conflict,
     stored.raised_by_the_fit,
     given_errors.beyond_given_sds,
@@ -58,6 +61,7 @@ def diagnose(results: Results) -> list[Diagnostic]:
     for fit_rule in FIT_RULES:
         for name in results.fits:
             found += [record.model_copy(update={"fit": name}) for record in fit_rule(results, name)]
+    found = trials.with_rejected_demoted(results, found)
     return sorted(found, key=lambda record: (record.code not in _FAILURES, SEVERITIES.index(record.severity)))
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from fitting.models import parse
 from fitting.report.names import symbols
 from fitting.report.text import MISSING, interval, known, level_words, listing, maths, number, percent
+from fitting.report.trials.support import preferred_response
 from fitting.results.run import Data, Fit, Results
 from fitting.results.uncertainty import Combination, Profile
 
@@ -33,6 +34,8 @@ def main_fit(results: Results) -> str | None:
     fits = fitted(results)
     if results.featured in fits:
         return results.featured
+    if results.of_trials:
+        return preferred_response(results)
     ranked = [row.fit for ranking in results.comparison for row in ranking.rows]
 
     def merit(name: str) -> tuple[float, ...]:

@@ -34,7 +34,7 @@ def section(results: Results, _: Draws) -> Section:
             scope = f"Fit {called(name)}: " if len(fits) > 1 else ""
             own: list[Block] = [
                 Paragraph(scope + verdict(fit, parameter)),
-                _forest(name, fit, parameter),
+                forest(name, fit, parameter),
             ]
             blocks += (
                 [AppendixPart(appendices.EXPERIMENTS, own)] if parameter in shown or len(shown) > 2 else own
@@ -61,7 +61,7 @@ def _every(results: Results) -> list[Block]:
     return blocks
 
 
-def _forest(name: str, fit: Fit, parameter: str) -> Figure:
+def forest(name: str, fit: Fit, parameter: str) -> Figure:
     one = fit.variation[parameter]
     sampled = bool(fit.posterior and fit.posterior.converged)
 

@@ -62,7 +62,7 @@ def section(results: Results, _: Draws) -> Section:
         shown = len(groups) <= 2 or main in fits
         section = _model(results.data, fits)
         blocks.append(section if shown else AppendixPart(appendices.PRIORS, [section]))
-        blocks.append(AppendixPart(appendices.PRIORS, [_parameters(fits)]))
+        blocks.append(AppendixPart(appendices.PRIORS, [parameter_table(fits)]))
     return Section("Models" if len(groups) > 1 else "The model", blocks)
 
 
@@ -126,7 +126,7 @@ def stochastic_equations(fit: Fit) -> Equations:
     )
 
 
-def _parameters(fits: Mapping[str, Fit]) -> Table:
+def parameter_table(fits: Mapping[str, Fit]) -> Table:
     rows: list[list[Cell]] = []
     for parameter in dict.fromkeys(
         info.copy_of or name for fit in fits.values() for name, info in fit.parameters.items()

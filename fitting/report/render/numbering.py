@@ -18,7 +18,7 @@ class Entry:
 
 def numbering(document: Document) -> dict[str, Entry]:
     """By the block's name, which may be a user's text and so never reaches a path as it is."""
-    entries = {}
+    entries: dict[str, Entry] = {}
     for mark, section in document.outline():
         entry = Entry(f"{'Appendix' if mark.isalpha() else 'Section'}\u00a0{mark}", f"section-{mark}", "")
         entries |= {

@@ -44,7 +44,7 @@ def section(results: Results, _: Draws) -> Section:
     for name, fit in fits.items():
         shown = bool(fit.noise.process_noise) and name == noisy_fit(results)  # in its own section
         blocks += [] if shown else [residual_figure(results.data, name, fit)]
-        blocks += [*_profiles(name, fit), *_correlations(name, fit)]
+        blocks += [*profile_figures(name, fit), *correlation_table(name, fit)]
     return Section("Diagnostics of the best fits", blocks)
 
 
@@ -100,7 +100,7 @@ def _pooled(tracks: Mapping[str, Residuals]) -> dict[str, Residuals]:
     return pooled
 
 
-def _profiles(name: str, fit: Fit) -> list[Block]:
+def profile_figures(name: str, fit: Fit) -> list[Block]:
     many = unlisted_copies(fit)
     profiles = {
         parameter_axis(fit, parameter): profile
@@ -116,7 +116,8 @@ def _profiles(name: str, fit: Fit) -> list[Block]:
     )
     followed = all(one.lower_followed and one.upper_followed for one in shown.values())
     caption += "." if followed else ", unless a question mark shows that it could not be followed."
-    if any(is_noise(fit, parameter) for parameter in fit.profiles) and not fit.noise.process_noise:
+    is_corrected = not fit.noise.process_noise and fit.noise.name != "beta_binomial"
+    if is_corrected and any(is_noise(fit, parameter) for parameter in fit.profiles):
         caption += " The curve of a sigma or dispersion is corrected for the small sample."
     if fit.combinations:
         caption += " A product or ratio is in the units of its factors."
@@ -127,7 +128,7 @@ def _profiles(name: str, fit: Fit) -> list[Block]:
     )
 
 
-def _correlations(name: str, fit: Fit) -> list[Block]:
+def correlation_table(name: str, fit: Fit) -> list[Block]:
     assert fit.least_squares
     matrix = fit.least_squares.correlations
     names = [parameter for parameter in free_names(fit, noise=False) if parameter in matrix]
