@@ -18,7 +18,9 @@ from fitting.inference.fitted_values import fitted_values
 from fitting.problem import Problem, Space, converted, padded
 from fitting.results.fits import LeastSquares
 from fitting.results.run import Data, ExperimentData, Fit, SeriesData
+from fitting.study.explore_candidates import Candidates
 from fitting.study.loading import build_fit, checksum, load_models, read_study, request_of
+from fitting.study.screening import Variant
 from fitting.study.spec import StudySpec
 from fitting.tables import Observations, Series
 
@@ -32,6 +34,10 @@ def refitted(folder: Path, name: str, record: Fit, stored: Data) -> tuple[Proble
     assert best
     changed = RunError(f"{folder}: its study no longer gives the stored fit '{name}'. Run the study again.")
     definition = read_study(folder / "study.toml")
+    if definition.spec.explore and name not in definition.spec.fits:  # the user's own file is not rewritten
+        candidates = Candidates(definition)
+        if name in candidates.every:
+            definition = candidates.with_full_fit(Variant(name, bool(record.noise.process_noise)))
     spec, sources = definition.spec, definition.sources()
     if name not in spec.fits:
         raise changed

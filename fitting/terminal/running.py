@@ -6,6 +6,7 @@ from fitting.paths import user_path
 from fitting.results.run import Results
 from fitting.solve import load_kernels
 from fitting.study.executor import open_executor
+from fitting.study.exploration import load_explored
 from fitting.study.implicit_study import with_run_options
 from fitting.study.loading import StudyDefinition, load
 from fitting.study.outputs import load_drawing
@@ -29,7 +30,8 @@ def run_and_print(
 ) -> int:
     definition = with_run_options(definition, seed, steps)
     out = user_path(out)
-    study = None if files or by else load(definition)
+    is_batch = bool(files or by)
+    study = None if is_batch or definition.spec.explore else load(definition)
     load_kernels()
     for topic in TOPICS:  # before the workers are forked
         if topic.run:
@@ -38,7 +40,8 @@ def run_and_print(
         load_drawing()
     try:
         with open_executor(scheduler, workers, may_fork=True) as executor, progress_display() as progress:
-            if study:
+            if not is_batch:
+                study = study or load_explored(definition, out, executor, progress)
                 results = run_study(study, out, executor, progress).results
             else:
                 from fitting.study.batch import run_batch
@@ -47,7 +50,7 @@ def run_and_print(
     except KeyboardInterrupt:
         say("Stopped. Run the same command to resume.", error=True)
         return 1
-    if study:
+    if not is_batch:
         say(summarise(results, out, verbose))
         return _status(results)
     say(summarise_batch(runs, out))
