@@ -37,7 +37,9 @@ def covered(seed: int) -> tuple[dict[tuple[str, str], bool], bool]:
     data, truth = simulated(seed)
     options = {"duration": 1, "predators": 1, "level": LEVEL, "seed": seed, "workers": 1}
     fit = fitting.trials(data, "holling2", steps="sample,profile", **options).results.fits["holling2"]
-    plain = fitting.trials(data, "holling2", noise="binomial", steps="fit", **options).results.fits["holling2"]
+    plain = fitting.trials(data, "holling2", noise="binomial", steps="fit", **options).results.fits[
+        "holling2"
+    ]
     assert fit.posterior and fit.least_squares and plain.least_squares
     marginals = {name: one.shown for name, one in fit.posterior.parameters.items()}
     intervals = (marginals, fit.profiles, fit.least_squares.parameters, plain.least_squares.parameters)

@@ -21,7 +21,10 @@ from fitting.solve.functions import absolute, exp, if_positive, log, maximum
 _ZERO, _ONE = constant(0.0), constant(1.0)
 _MOST_STEPS = 60  # of Newton's. It is slowest if handling takes just the whole trial: about log(a P T) steps
 _LAST_STEP = 1e-8  # relative. The error is then about its square
-_NOTHING_LEFT = 1e-300  # stands for 1 + q s = 0, which with q < 0 is reached in a finite time
+# With q < 0 the last prey is eaten in a finite time, when 1 + q s is 0. These stand for that 0, and for z
+# then.
+_NOTHING_LEFT, _MOST_DEPLETION = 2.0**-50, 1e6
+_SHARE_WORTH_GATHERING = 0.5  # of the roots; once fewer are still sought, the others are dropped
 _NEARLY_ZERO = 1e-12  # stands for q = 0 in a denominator
 _HARDLY_DEPLETED = 1e-8  # below it, z is as if there were no depletion, to that relative error
 
@@ -136,15 +139,24 @@ def holling_depletion(search: Floats, handling: Floats, q: Floats) -> Floats:
     -1.
     """
     q = np.where(np.abs(q) < _NEARLY_ZERO, _NEARLY_ZERO, q)
+    shape = np.broadcast_shapes(np.shape(search), np.shape(handling), q.shape)
+    search, handling, q = (np.broadcast_to(x, shape).ravel() for x in (search, handling, q))
     s = np.maximum(1 / (search + handling), (1 - handling) / search)
-    s = np.where((search >= 0) & (handling >= 0) & (q > -1), s, np.nan)
+    s[~((search >= 0) & (handling >= 0) & (q > -1))] = np.nan
+    depletion = np.empty(len(s))
+    places = np.arange(len(s))
     for _ in range(_MOST_STEPS):
-        growth = np.maximum(1 + q * s, _NOTHING_LEFT)
-        z = np.where(growth > _NOTHING_LEFT, np.log1p(q * s), np.log(_NOTHING_LEFT)) / q
+        change = np.maximum(q * s, _NOTHING_LEFT - 1)
+        z = np.log1p(change) / q
         eaten = -np.expm1(-z)
-        step = (1 - search * s - handling * eaten) / (search + handling * (1 - eaten) / growth)
-        step = np.where(np.isfinite(step), step, 0)
-        if not (np.abs(step) > _LAST_STEP * s).any():
+        step = (1 - search * s - handling * eaten) / (search + handling * (1 - eaten) / (1 + change))
+        are_all_eaten = change == _NOTHING_LEFT - 1
+        step[are_all_eaten | ~np.isfinite(step)] = 0
+        depletion[places] = np.where(are_all_eaten, _MOST_DEPLETION, z + step / (1 + change))
+        moving = np.abs(step) > _LAST_STEP * s
+        if not moving.any():
             break
         s = s + step
-    return z + np.where(growth > _NOTHING_LEFT, step / growth, 0)
+        if moving.mean() < _SHARE_WORTH_GATHERING:
+            places, s, search, handling, q = (x[moving] for x in (places, s, search, handling, q))
+    return depletion.reshape(shape)

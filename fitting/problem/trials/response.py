@@ -67,7 +67,10 @@ def names_in(response: str, expressions: Mapping[str, str]) -> list[str]:
     """The names that a response uses, itself or through `expressions` for some of them."""
     names = list(parse(formula_of(response)).names)
     for name in names:  # which grows as it is read
-        names += [new for new in NAME.findall(expressions.get(name, "")) if new not in names]
+        if name in expressions:
+            names += [
+                new for new in parse(expressions[name], f"parameters.{name}.expr").names if new not in names
+            ]
     return [name for name in names if name not in _OF_A_TRIAL]
 
 
@@ -114,7 +117,7 @@ def response_model(
             parameters[name] = own[name] | {"unit": _unit_label(str(own[name]["unit"]), time_unit)}
         elif name in in_model and name not in defined:
             parameters[name] = {"unit": units.get(name, "")} | ({"min": -math.inf} if name in signed else {})
-        elif name not in in_model and name in NAME.findall(" ".join(texts.values())) and name not in texts:
+        elif name not in in_model and name not in texts:  # the expr of another parameter brings it in
             entries.setdefault(name, ParameterSpec(min=-math.inf if name in signed else None))
 
     intake = "response" if "f" in used else "f"

@@ -9,8 +9,8 @@ from fitting.results.run import Results
 # The gravest first. The remedy of each is the advice.
 _WITH_REMEDIES = (
     "trial_column_guessed",
-    "trials_merged",
     "overdispersed",
+    "trials_merged",
     "prior_conflict",
     "too_few_densities",
     "lack_of_fit",

@@ -1,12 +1,15 @@
 """Rules about feeding trials: what their design cannot show, and whether the response and the noise fit."""
 
+import math
 from collections.abc import Iterator, Sequence
 
+from fitting.models.responses import RESPONSES
+from fitting.report.estimates.statements import shown_value
 from fitting.report.text import called, code, known, listing, maths, number, p_value, percent, strong
 from fitting.report.trials.design import input_values
 from fitting.report.trials.support import fits_of, preferred_response, support
 from fitting.results.diagnostics import Diagnostic
-from fitting.results.run import Results
+from fitting.results.run import Fit, Results
 from fitting.results.trials import OFFERED, TrialFit
 
 # Shares of the greatest intake. A type II response reaches the first at twice its half-saturation density.
@@ -57,7 +60,7 @@ def _never_saturated(results: Results, name: str, record: TrialFit, most: float)
     if not short or (len(short) < len(judge.panels) and not has_own_ceilings):
         return
     reached = max(panel.saturation_at_highest for panel in short)
-    if reached < _NO_CEILING and judge.response not in ("holling2", record.response):
+    if reached < _NO_CEILING and judge.response not in RESPONSES:  # the user may have meant it to have none
         return
     scope = (
         f" in {listing((panel.label for panel in short), most=3)}" if len(short) < len(judge.panels) else ""
@@ -128,14 +131,30 @@ def misfit(results: Results, name: str) -> Iterator[Diagnostic]:
 
 
 def with_rejected_demoted(results: Results, records: Sequence[Diagnostic]) -> list[Diagnostic]:
-    """A response that the data do not support is expected to fit badly, so its troubles are only details."""
+    """A response that the data do not support is expected to fit badly, so its troubles are only details.
+
+    So is a dispersion on its bound, which only says that the counts are not overdispersed.
+    """
     if results.data.trials is None:
         return list(records)
     found = support(results)
     rejected = found.gaps.keys() - set(found.supported)
-    return [
-        one.model_copy(update={"severity": "detail"})
-        if one.fit in rejected and one.code not in _ALWAYS_SHOWN
-        else one
-        for one in records
-    ]
+    revised = []
+    for record in records:
+        if record.code == "on_bound" and all(
+            _is_infinite_dispersion(results.fits[record.fit], x) for x in record.names
+        ):
+            headline = "The counts show no overdispersion, so the dispersion’s best value is infinite"
+            revised.append(
+                Diagnostic.headed("on_bound", "detail", headline, fit=record.fit, names=record.names)
+            )
+        elif record.fit in rejected and record.code not in _ALWAYS_SHOWN:
+            revised.append(record.model_copy(update={"severity": "detail"}))
+        else:
+            revised.append(record)
+    return revised
+
+
+def _is_infinite_dispersion(fit: Fit, name: str) -> bool:
+    info = fit.parameters[name]
+    return info.kind == "noise" and shown_value(fit, name) == math.inf

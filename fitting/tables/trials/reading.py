@@ -30,6 +30,7 @@ from fitting.tables.values.numbers import NumberReader
 _OF_THE_FILE = {"file", "sheet", "decimal", "encoding", "comments", "missing", "case"}
 _APPLICABLE = _OF_THE_FILE | {"trials", "where", "experiments", "inputs", "pool", "time_unit"}
 _FEWEST_ROWS_PER_LABEL = 3  # on average; a column whose values repeat less does not group the trials
+_MANY_GROUPS = 8  # enough to estimate their spread, and too many to read one by one
 
 
 def identifier(header: str) -> str:
@@ -92,7 +93,7 @@ def read_trials(
             replace(
                 common,
                 name=name,
-                series=(Series(EATEN, offered, eaten[own], "Prey eaten", addresses=addresses[own]),),
+                series=(Series(EATEN, offered, eaten[own], "prey", addresses=addresses[own]),),
                 inputs=tuple(Series(key, offered, x[own], labels.get(key, "")) for key, x in inputs.items()),
                 levels={key: str(table.rows[own[0]].cells[column]) for key, column in levels.items()},
             )
@@ -108,7 +109,7 @@ def _covariate_column(table: DataTable, name: str, options: ReadOptions) -> int:
     if name in options.inputs:
         return table.find(options.inputs[name], f"--input {name} ([data] inputs)")
     spelled = [column for column, header in enumerate(table.header) if identifier(header) == name]
-    column = spelled[0] if len(spelled) == 1 else table.find(name, "a covariate")
+    column = spelled[0] if len(spelled) == 1 else table.find(name, "--covariate")
     if not table.holds_numbers(column):
         raise InputError(
             f"{table.source}: {table.name(column)} holds no numbers, so it is no covariate. For a value in "
@@ -222,17 +223,24 @@ def _warn_of_unused_groups(table: DataTable, rows: TrialRows, used: set[int], re
         values = {label for _, label in labelled}
         if len(labelled) > groups and 1 < len(values) <= len(kept) / _FEWEST_ROWS_PER_LABEL:
             unused.append((header, len(values)))
-    if unused:
-        first = unused[0][0]
-        remarks.warn(
-            "trials_merged",
-            "Trials that differ in "
-            + listed(f"{quoted(name)} ({size} values)" for name, size in unused)
-            + " were fitted as one.",
-            f"Let a parameter differ with --per a={_word(first)}, fit them apart with --by {_word(first)}, "
-            "or accept it with --pool.",
-            names=[name for name, _ in unused],
-        )
+    if not unused:
+        return
+    header, size = unused[0]
+    word = _word(header)
+    if table.holds_numbers(table.header.index(header)) and names.is_temperature(header):
+        option = f"--covariate a={word}"
+    elif size >= _MANY_GROUPS:
+        option = f"--per a={word} --spread a=lognormal"
+    else:
+        option = f"--per a={word}"
+    columns = listed(f"{quoted(name)} ({values} values)" for name, values in unused)
+    remarks.warn(
+        "trials_merged",
+        f"Trials that differ in {columns} were fitted as one.",
+        f"Let a parameter differ, as with {option}; fit them apart with --by {word}; or accept it with "
+        "--pool.",
+        names=[name for name, _ in unused],
+    )
 
 
 def _names_groups(header: str) -> bool:
