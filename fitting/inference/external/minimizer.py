@@ -12,7 +12,7 @@ from scipy import special
 
 from fitting.arrays import Bools, Floats
 from fitting.differences import CENTRAL_STEP
-from fitting.errors import FitWarning
+from fitting.errors import FitWarning, InputError
 from fitting.inference.external.parameters import ParameterMap
 from fitting.inference.external.residuals import FAILED_RESIDUAL, best_given_the_rest, scaled_residuals
 from fitting.inference.search.active_bounds import BoundedOptimum, best_values, find_active_bounds
@@ -97,6 +97,12 @@ class Minimizer(lmfit.Minimizer):
                 return super().leastsq(start, max_nfev, **kws)
         finally:
             self.params = given
+
+    def emcee(self, *_args: Any, **_settings: Any) -> MinimizerResult:
+        raise InputError(
+            "lmfit's emcee would take these scaled residuals for standardised ones. Use the sample step, or "
+            "give emcee fitting.objective(...).log_posterior."
+        )
 
     def finish(self, method: str, **settings: Any) -> MinimizerResult:
         """Run one of lmfit's methods from the best fit."""
