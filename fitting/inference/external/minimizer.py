@@ -45,6 +45,9 @@ class Minimizer(lmfit.Minimizer):
         self.map = ParameterMap(space)
         values = best_values(problem, u)
         self.best = np.array([values[name][0] for name in space.names])
+        if problem.noise_floor:  # below it lies the Gaussian filter's false optimum
+            floors = np.minimum(space.natural(space.box[:1])[0], self.best)
+            self.map.lows = np.where(space.of_noise & space.logarithmic, floors, self.map.lows)
         parameters = self.map.parameters(self.best, np.flatnonzero(~space.latent).tolist())
         for p in space.free:
             if not (p.acts or p.pool):

@@ -98,10 +98,11 @@ class ParameterMap:
         parameters = lmfit.Parameters(usersyms=dict(_FUNCTIONS))
         for index in indices:
             p = self.space.free[index]
-            width = p.high - p.low
+            low, high = float(self.lows[index]), float(self.highs[index])
+            width = high - low
             resolution = _RESOLVED_BY_LMFIT * (max(width, 1) if math.isfinite(width) else 1)
             resolved = min(max(abs(p.size), abs(theta[index])), width) > resolution
-            bounds = {"min": p.low, "max": p.high} if resolved else {}
+            bounds = {"min": low, "max": high} if resolved else {}
             parameters.add(self.names[p.name], float(theta[index]), **bounds)
         return parameters
 
