@@ -54,7 +54,7 @@ def _intervals(ax: Axes, parameter: Intervals, methods: Sequence[str]) -> None:
             draw_interval(ax, parameter.ends[method], row, method, (left, right))
     ax.set_ylim(len(methods) - 0.4, -0.6)
     style.hide_y(ax)
-    ax.set_xlabel(style.label(parameter.label, 27), fontsize=8)
+    ax.set_xlabel(style.label(parameter.label, 23), fontsize=8)
 
 
 def draw_interval(ax: Axes, ends: Ends, height: float, method: str, view: tuple[float, float]) -> None:
@@ -113,7 +113,7 @@ def draw_profiles(profiles: Mapping[str, Profile], threshold: float) -> Figure:
                 )
         ax.set_ylim(-0.2, 5)
         ax.set_yticks([0, 2, 4])
-        ax.set_xlabel(style.label(label, 25), fontsize=8)
+        ax.set_xlabel(style.label(label, 21), fontsize=8)
         if index % 4 == 0:
             ax.set_ylabel("Δnll", labelpad=2)
     return figure

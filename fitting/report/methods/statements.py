@@ -10,8 +10,8 @@ from fitting.report.text import called, count, decimals, level_words, listing, m
 from fitting.results.fits import Posterior
 from fitting.results.run import Fit, Results
 
-_MOST_EQUATIONS = 4  # in a sentence; more are left to the section on the model
-_MOST_PRIORS = 14  # likewise
+_LONGEST_EQUATIONS = 200  # characters in a sentence; longer ones are left to the section on the model
+_MOST_PRIORS = 14  # in a sentence
 _LIBRARIES = {"numpy": "NumPy", "scipy": "SciPy", "numba": "Numba", "lmfit": "lmfit", "emcee": "emcee"}
 
 
@@ -60,7 +60,7 @@ def model(results: Results) -> list[str]:
 
 def _equations(fit: Fit) -> str:
     equations = fit.model.equations
-    if len(equations) + len(fit.model.define) > _MOST_EQUATIONS:
+    if sum(len(name + body) for name, body in (equations | fit.model.define).items()) > _LONGEST_EQUATIONS:
         general = f", each with the noise {maths('tau*X')} d{maths('W')}" if fit.noise.process_noise else ""
         return f" for {symbols(equations)}{general}"
     parts = []

@@ -93,9 +93,9 @@ def draw_corner(samples: Mapping[str, Floats], level: float) -> Figure:
 def _label_lines(label: str, side: float) -> list[tuple[str, float]]:
     """The name and then the unit, each line with its font size, for a panel that is `side` inches wide."""
     name, _, unit = label.partition(" (")
-    lines = [(line, 8.5) for line in style.label(name, int(side * 16)).split("\n")]
+    lines = [(line, 8.5) for line in style.label(name, int(side * 13)).split("\n")]
     if unit:
-        lines += [(line, 6.0) for line in style.label(unit.removesuffix(")"), int(side * 24)).split("\n")]
+        lines += [(line, 6.0) for line in style.label(unit.removesuffix(")"), int(side * 20)).split("\n")]
     return lines
 
 
@@ -174,5 +174,5 @@ def _marginal_axes(ax: Axes, label: str, log: bool) -> None:
     else:
         style.ticks(ax.xaxis, 3)
     ax.set_ylim(bottom=0)
-    ax.set_xlabel(style.label(label, 27), fontsize=8)
+    ax.set_xlabel(style.label(label, 23), fontsize=8)
     style.hide_y(ax)

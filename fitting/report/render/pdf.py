@@ -18,7 +18,7 @@ from fitting.report.render.layout import equation_lines, inline
 from fitting.report.render.numbering import Entry, alignment, cell_text, evidence_of
 from fitting.report.text import plain, spans
 
-_LONG_NAME = 22  # characters, which would not fit the narrowest column of a table
+_LONG_NAME = 13  # characters, which would not fit the narrowest column of a table
 
 
 def render_pdf(document: Document, entries: Mapping[str, Entry], figures: Mapping[str, bytes]) -> bytes:
@@ -90,7 +90,7 @@ class _Encoder:
         return [self.span(kind, content) for kind, content in spans(text)]
 
     def span(self, kind: str, content: str) -> tuple[str, Any]:
-        if kind == "maths" and re.fullmatch(rf"\w{{{_LONG_NAME},}}", content):
+        if kind == "maths" and content.isidentifier() and inline(content).width >= _LONG_NAME:
             return "text", content  # mathematics cannot be broken across lines
         if kind == "maths":
             return kind, asdict(inline(content))

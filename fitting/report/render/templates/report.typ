@@ -2,7 +2,9 @@
 #let doc = json("document.json")
 #let (blue, vermilion) = (rgb("#0072b2"), rgb("#d55e00"))
 #let text-width = 16.4cm
-#let (narrowest-text, narrowest-header) = (2.9cm, 1.5cm)  // of a column that wraps
+// The least widths of columns that wrap, and the length of a word that would not fit there.
+#let (text-column, tight-text-column) = ((width: 2.9cm, letters: 22), (width: 1.5cm, letters: 12))
+#let narrowest-header = 1.5cm
 
 #let formula(box) = {
   let parts = box.parts.map(formula)
@@ -61,16 +63,18 @@
     if measure(whole).width <= text-width { return align(center, whole) }
     // Too wide: headers and text wrap, and numbers do not. Each column gets the least that it needs, and a
     // share of what is left in proportion to what it would like.
-    let (least, liked) = ((), ())
-    for (x, title) in header.enumerate() {
-      let body = calc.max(0pt, ..rows.map(row => measure(row.at(x)).width))
-      let natural = calc.max(body, measure(title).width)
-      let wraps-to = if item.align.at(x) == "l" { narrowest-text } else { calc.max(body, narrowest-header) }
-      least.push(calc.min(natural, wraps-to) + 2 * padding + 0.1pt)
-      liked.push(calc.min(natural - calc.min(natural, wraps-to), text-width))
-    }
+    let bodies = range(header.len()).map(x => calc.max(0pt, ..rows.map(row => measure(row.at(x)).width)))
+    let natural = header.zip(bodies).map(((title, body)) => calc.max(body, measure(title).width) + 2 * padding + 0.1pt)
+    let least-with(narrowest) = natural.enumerate().map(((x, width)) => {
+      let wraps-to = if item.align.at(x) == "l" { narrowest } else { calc.max(bodies.at(x), narrowest-header) }
+      calc.min(width, wraps-to + 2 * padding + 0.1pt)
+    })
+    let roomy = least-with(text-column.width).sum() <= text-width
+    let column = if roomy { text-column } else { tight-text-column }
+    let least = least-with(column.width)
+    let liked = natural.zip(least).map(((a, b)) => calc.min(a - b, text-width))
     let share = calc.min(calc.max(text-width - least.sum(), 0pt) / calc.max(liked.sum(), 1pt), 1)
-    show regex("\\S{22,}"): word => word.text.clusters().map(box).join()  // a line may end after any box
+    show regex("\\S{" + str(column.letters) + ",}"): word => word.text.clusters().map(box).join()  // a line may end after any box
     align(center, shrink(with-columns(least.zip(liked).map(((a, b)) => a + share * b))))
   }
 }
