@@ -4,14 +4,15 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from fitting.errors import InputError
+from fitting.errors import InputError, RunError
 from fitting.paper.records import StudyResults
 from fitting.paths import user_path
 from fitting.report.batch import build_summary
 from fitting.study.confinement import inside
 from fitting.study.executor import Executor
+from fitting.study.exploration import load_explored
 from fitting.study.folder import open_folder
-from fitting.study.loading import StudyDefinition, load, load_models
+from fitting.study.loading import StudyDefinition, load_models
 from fitting.study.names import file_names
 from fitting.study.runner import run_study
 from fitting.study.work import Progress
@@ -78,8 +79,9 @@ def run_batch(
 
         try:
             subfolder = inside(out, name, folder=True)
-            return run_study(load(part), subfolder, executor, named_progress, alone=False).results
-        except InputError as error:
+            study = load_explored(part, subfolder, executor, named_progress)
+            return run_study(study, subfolder, executor, named_progress, alone=False).results
+        except (InputError, RunError) as error:
             return str(error)
 
     kind = "Feeding trials" if definition.spec.data.trials else "A batch of fits"
