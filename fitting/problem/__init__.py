@@ -13,6 +13,7 @@ from fitting.problem.likelihoods.interface import (
     HasUnbiasedEstimate,
     Likelihood,
     Misfit,
+    Projects,
     Resolution,
     SamplesCounts,
     SimulatesFromScores,
@@ -35,6 +36,8 @@ from fitting.problem.parameters.starting_points import (
 from fitting.problem.periodogram import Periodogram, all_times, least, main_period, padded, softened
 from fitting.problem.problem import SMALL_NOISE, Problem, total
 from fitting.problem.processes.interface import FINE, NORMAL, ROUGH, Accuracy, Prediction
+from fitting.problem.projection.projector import Origin, Projector
+from fitting.problem.projection.scenario import Scenario
 
 __all__ = [
     "FINE",
@@ -56,12 +59,16 @@ __all__ = [
     "HasUnbiasedEstimate",
     "Likelihood",
     "Misfit",
+    "Origin",
     "Periodogram",
     "Prediction",
     "Prior",
     "Problem",
+    "Projector",
+    "Projects",
     "Resolution",
     "SamplesCounts",
+    "Scenario",
     "SearchHints",
     "SimulatesFromScores",
     "Space",

@@ -58,6 +58,11 @@ class Outcome(Record):
     influences: dict[str, float] = {}
     scan: ScanCurves | None = None
 
+    @property
+    def is_absent(self) -> bool:
+        """The species is not there at all, as in a control."""
+        return self.highest == 0 and self.final.q05 == self.final.q95 == 0
+
 
 class ScanLimit(Record):
     """How far a scanned name may go before any risk reaches the acceptable one."""
@@ -82,10 +87,11 @@ class Projection(Record):
     """How a fit's scenarios were run."""
 
     horizon: float  # after each experiment's last count
-    asked: bool  # by a scenario, a threshold, a horizon or the step's name
+    asked: bool  # by a scenario, a threshold or a horizon
     draws: int  # of the posterior; 0 if the best fit stood in for it
     random: bool  # the process has noise of its own
     new_experiment: str = ""  # of a pooled fit: the name of the experiment that has not been made
     repeats: str = ""  # the experiment whose start, inputs and unpooled values that one has
+    inputs_held: list[str] = []  # at their last values, since the data end before the horizon
     scenarios: dict[str, ScenarioInfo] = {}
     left_out: dict[str, str] = {}  # the study's scenarios that do not suit this fit's model, and why

@@ -8,13 +8,14 @@ from typing import Any
 from fitting.inference.checks.compare import Evidence
 from fitting.inference.least_squares import BestFit
 from fitting.inference.sampling.posterior import Sample
+from fitting.inference.scenarios import Question
 from fitting.inference.tasks import Map
 from fitting.problem import Problem
 from fitting.problem.builder import ProblemBuilder
 from fitting.problem.describe import describe
 from fitting.results.run import Fit
 from fitting.study.work import T, Work
-from fitting.topics import TOPICS, find
+from fitting.topics import find, topics
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +39,7 @@ class Job:
     work: Work
     map_tasks: Map
     leave_future_out: bool  # it is ranked by that, since it or another fit is serially dependent
+    question: Question | None = None  # what the step `scenarios` is to answer
     found: dict[str, Any] = field(default_factory=dict)  # fields of the fit's record
     notes: list[str] = field(default_factory=list)
     best: BestFit | None = None
@@ -62,7 +64,7 @@ def run_fit(
 
     `meanwhile` is given their outcome, and runs beside the rest.
     """
-    steps = [topic for topic in TOPICS if topic.run]
+    steps = [topic for topic in topics(of_trials=bool(job.builder.spec.response)) if topic.run]
     for topic in sorted((topic for topic in steps if topic.order), key=lambda topic: topic.order):
         if job.best or topic.needs == ():
             find(topic.run)(job)

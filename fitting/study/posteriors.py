@@ -4,7 +4,7 @@ import io
 import math
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 from urllib.parse import quote, unquote
 
 import h5netcdf
@@ -13,11 +13,15 @@ import numpy as np
 
 from fitting.arrays import Floats
 from fitting.errors import InputError
+from fitting.inference.tasks import generator
 
 if TYPE_CHECKING:  # a report reads these files, and should not wait for the solver to load
     from fitting.problem import Problem
 
-_MOST_LOG_LIKELIHOODS = 2_000_000  # numbers; past this the group is left out
+_MOST_POINTWISE = (
+    2_000_000  # draws x observations; past this, log likelihoods are left out and counts thinned
+)
+_PREDICTIVE = "posterior_predictive"
 _DIMENSIONS = ("chain", "draw")
 _MOST_COMPRESSION = 20  # lynxfit compresses nothing, but ArviZ does if it saves the file again
 _BUILT_IN_FILTERS = {h5py.h5z.FILTER_DEFLATE, h5py.h5z.FILTER_SHUFFLE, h5py.h5z.FILTER_FLETCHER32}
@@ -28,7 +32,7 @@ def _stored_name(name: str) -> str:
     return f"{name} (parameter)" if name in _DIMENSIONS else re.sub("[%/\0]", lambda x: quote(x[0], ""), name)
 
 
-def to_netcdf(problem: "Problem", draws: Floats) -> bytes:
+def to_netcdf(problem: "Problem", draws: Floats, seed: int) -> bytes:
     """A chain is an ensemble. Along `draw`, its walkers lie one after another."""
     named = problem.space.named(draws)
     sizes = dict(zip(_DIMENSIONS, draws.shape, strict=False))
@@ -41,7 +45,7 @@ def to_netcdf(problem: "Problem", draws: Floats) -> bytes:
         "constant_data": (observations, {"time": times, "series": index}),
     }
     u = draws.reshape(-1, draws.shape[2])
-    if len(u) * len(problem.data.y) <= _MOST_LOG_LIKELIHOODS:
+    if len(u) * len(problem.data.y) <= _MOST_POINTWISE:
         pointwise = problem.pointwise(u).astype(np.float32)
         groups["log_likelihood"] = (sizes | observations, {"y": pointwise.reshape(*draws.shape[:2], -1)})
     buffer = io.BytesIO()
@@ -57,7 +61,50 @@ def to_netcdf(problem: "Problem", draws: Floats) -> bytes:
                 group.create_variable(dimension, (dimension,), data=np.arange(size))
             for name, values in variables.items():
                 group.create_variable(name, tuple(dimensions), data=values)
+        _add_predictive(file, problem, problem.space.unchecked(u[:1]), named, seed)
     return buffer.getvalue()
+
+
+def lacks_predictive(content: bytes) -> bool:
+    """As the files of earlier releases do."""
+    with h5py.File(io.BytesIO(content), "r") as file:
+        return _PREDICTIVE not in file
+
+
+def with_predictive(
+    content: bytes, problem: "Problem", others: dict[str, Any], named: dict[str, Floats], seed: int
+) -> bytes:
+    """The file with that group added. The arguments are those of `_add_predictive`."""
+    buffer = io.BytesIO(content)
+    with h5netcdf.File(buffer, "a") as file:
+        _add_predictive(file, problem, others, named, seed)
+    return buffer.getvalue()
+
+
+def _add_predictive(
+    file: h5netcdf.File, problem: "Problem", others: dict[str, Any], named: dict[str, Floats], seed: int
+) -> None:
+    """A new set of counts for each of the `named` draws [chain, draw], as the report's own checks make them.
+
+    `others` has a value for every quantity, which serves for those that are not drawn.
+    """
+    varying = {name: named[name] for name in problem.space.quantities.varying if name in named}
+    chains, length = next(iter(varying.values())).shape
+    observations = len(problem.data.y)
+    kept = np.arange(0, length, math.ceil(chains * length * observations / _MOST_POINTWISE))
+    rng = generator(seed, "posterior predictive")
+    counts = np.empty((chains, len(kept), observations), np.float32)
+    for chain in range(chains):
+        values = {name: np.broadcast_to(x, len(kept)) for name, x in others.items()}
+        values |= {name: x[chain, kept] for name, x in varying.items()}
+        with np.errstate(over="ignore"):
+            counts[chain] = problem.conditional.simulate(values, len(kept), rng)
+    coordinates = {"chain": np.arange(chains), "draw": kept, "observation": np.arange(observations)}
+    group = file.create_group(_PREDICTIVE)
+    group.dimensions = {name: len(x) for name, x in coordinates.items()}
+    for name, x in coordinates.items():
+        group.create_variable(name, (name,), data=x)
+    group.create_variable("y", tuple(coordinates), data=counts)
 
 
 def read_draws(path: Path) -> dict[str, Floats]:

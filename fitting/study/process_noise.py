@@ -1,39 +1,20 @@
-"""The steps that process noise adds: a test for fits without it, and risks for those with it."""
+"""The test for process noise, in a fit that has none."""
 
 import numpy as np
 
 from fitting.errors import InputError
 from fitting.inference.checks.process_noise import check_process_noise
-from fitting.inference.checks.risk import PATHS, risks
 from fitting.problem.builder import ProblemBuilder
 from fitting.problem.parameters.copies import split_name
-from fitting.results.uncertainty import Checks, ProcessNoiseCheck, Risk
+from fitting.results.uncertainty import Checks, ProcessNoiseCheck
 from fitting.study.job import Job
 from fitting.study.store import key_of
 
 
 def step(job: Job) -> None:
-    if job.builder.spec.process_noise:
-        _risks(job)
-    else:
-        _test(job)
-
-
-def _risks(job: Job) -> None:
-    assert job.best
-    spec = job.builder.spec
-    u = job.sample.draws if job.sample else np.tile(job.best.u, (PATHS, 1))
-    compute = job.elsewhere(risks, job.problem, u, spec.threshold, spec.horizon, job.seed)
-    key = key_of(job.sample_key, spec.threshold, spec.horizon)
-    # Risks that the user has asked for are given whichever steps run.
-    step = "fit" if spec.threshold or spec.horizon else "dynamics"
-    job.found["risks"] = job.work.record(step, "risks", key, list[Risk], compute) or []
-
-
-def _test(job: Job) -> None:
     """Left out where nothing is fitted, the match is exact, or the model cannot have process noise."""
     assert job.best
-    if job.problem.space.of_noise.all() or job.problem.noiseless_tracks:
+    if job.builder.spec.process_noise or job.problem.space.of_noise.all() or job.problem.noiseless_tracks:
         return
     noisy = with_process_noise(job.builder)
     if noisy is None:

@@ -1,10 +1,10 @@
 """A finished run, as the Python interface returns it."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from fitting.paths import user_path
 from fitting.problem import Problem
 from fitting.report.diagnostics.rules import diagnose, in_plain_text
 from fitting.report.findings import findings
+from fitting.schema import validate
 from fitting.study.confinement import unshared
 from fitting.study.executor import open_executor
 from fitting.study.fit_result import FitResult
@@ -26,6 +27,8 @@ from fitting.study.outputs import posterior_files, read_results
 from fitting.study.posteriors import read_draws, to_netcdf
 from fitting.study.reopening import refitted
 from fitting.study.runner import run_study
+from fitting.study.spec import StudySpec
+from fitting.study.what_if import Amendment, amend_folder, answered
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -34,7 +37,15 @@ if TYPE_CHECKING:
 class Run:
     """What a study found. In a notebook it shows the report's first page."""
 
-    def __init__(self, results: StudyResults, fits: dict[str, FitResult], folder: Path | None) -> None:
+    def __init__(
+        self,
+        results: StudyResults,
+        fits: dict[str, FitResult],
+        folder: Path | None,
+        study: dict[str, Any] | None = None,
+    ) -> None:
+        """With no folder, it keeps the `study`'s tables itself."""
+        self._study = study
         self.results = results
         self.fits = fits
         self.folder = folder
@@ -52,6 +63,39 @@ class Run:
 
         draws = {name: one._draws() for name, one in self.fits.items() if self.results.fits[name].posterior}
         return figure(self.results, draws, kind, fit)
+
+    def add_scenarios(
+        self,
+        scenarios: Mapping[str, Mapping[str, Any] | None] | None = None,
+        *,
+        horizon: float | None = None,
+        threshold: Mapping[str, float] | None = None,
+        workers: int | None = None,
+    ) -> "Run":
+        """This run with more scenarios, from the draws that it has. Its folder, if any, gets them too.
+
+        Args:
+            scenarios: Each one's table, as in a study file. It replaces any of that name; None removes it.
+            horizon: For every fit.
+            threshold: By series, for every fit.
+        """
+        amendment = Amendment(scenarios or {}, horizon, threshold)
+        study = self._study
+        with open_executor(None, workers) as executor, notebook_progress() as progress:
+            if self.folder:
+                results = amend_folder(self.folder, self.results, self.fits, amendment, executor, progress)
+            else:
+                assert study
+                place = "add_scenarios"
+                study = amendment.applied(study, self.results, place)
+                spec = validate(StudySpec, study, place)
+                results = answered(self.results, self.fits, spec, place, executor, progress)
+        fits = {name: fit.with_record(results.fits[name]) for name, fit in self.fits.items()}
+        run = Run(results, fits, self.folder, study)
+        for text in run.warnings:
+            if text not in self.warnings:
+                warnings.warn(text, FitWarning, stacklevel=2)
+        return run
 
     def __repr__(self) -> str:
         return "\n".join(
@@ -81,7 +125,8 @@ def start(
     with open_executor(scheduler, workers) as executor, notebook_progress() as progress:
         finished = run_study(study, folder, executor, progress)
     results = finished.results
-    run = Run(results, {name: _fresh(results, name, one) for name, one in finished.outcomes.items()}, folder)
+    fits = {name: _fresh(results, name, one) for name, one in finished.outcomes.items()}
+    run = Run(results, fits, folder, None if folder else study.spec.model_dump(exclude_unset=True))
     for text in run.warnings:
         warnings.warn(text, FitWarning, stacklevel=3)
     return run
@@ -96,7 +141,7 @@ def _fresh(results: StudyResults, name: str, outcome: Outcome) -> FitResult:
         results.seed,
         fitted,
         partial(problem.space.named, draws),
-        partial(to_netcdf, problem, draws),
+        partial(to_netcdf, problem, draws, results.seed),
     )
 
 

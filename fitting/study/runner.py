@@ -1,5 +1,6 @@
 """Run a study: its fits side by side, then what spans them, then the outputs."""
 
+import math
 from collections.abc import Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
@@ -16,7 +17,7 @@ from fitting.problem.periodogram import main_period
 from fitting.problem.set_up.options import without_effect
 from fitting.problem.spec import FitSpec
 from fitting.results.run import Data, ExperimentData, Fit, Overlay, SeriesData
-from fitting.study import outputs
+from fitting.study import outputs, scenarios
 from fitting.study.executor import Executor
 from fitting.study.figure_cache import FigureCache
 from fitting.study.folder import RunFolder, open_folder
@@ -24,6 +25,7 @@ from fitting.study.job import Job, Outcome, run_fit
 from fitting.study.loading import Study
 from fitting.study.posteriors import to_netcdf
 from fitting.study.store import Store, key_of
+from fitting.study.title import default_title
 from fitting.study.versions import NUMERICAL, versions
 from fitting.study.work import Progress, Work
 from fitting.tables import Series, account_csv
@@ -44,7 +46,12 @@ def run_study(
     study: Study, out: Path | None, executor: Executor, progress: Progress, alone: bool = True
 ) -> Finished:
     """With no `out`, nothing is stored or reported. If not `alone`, other studies share the executor."""
-    steps = [step for step in with_needs(study.spec.steps) if out or step != "report"]
+    spec = study.spec
+    problems = {name: builder.problem for name, builder in study.fits.items()}
+    place = str(study.path or "options")
+    questions = scenarios.questions(problems, spec.fits, spec.scenarios, place, scenarios.STEP in spec.steps)
+    named = [*spec.steps, scenarios.STEP] if spec.scenarios else spec.steps
+    steps = [step for step in with_needs(named) if out or step != "report"]
     with open_folder(out) if out else nullcontext() as folder:
         if folder:
             _prepare(folder, study, steps)
@@ -65,6 +72,7 @@ def run_study(
             work = Work(name, wanted, store, progress, allowed, given=given)
             builder = study.fits[name]
             job = Job(builder, builder.problem, study.spec.seed, work, executor.map, leave_future_out)
+            job.question = questions.get(name)
             if not only_fit:  # the other fits keep the workers busy
                 return run_fit(job)
             return run_fit(job, partial(executor.coordinate, threads=len(TOPICS)), partial(draw_ahead, name))
@@ -83,7 +91,9 @@ def run_study(
         if folder:
             files = outputs.posterior_files(outcomes)
             posteriors = {
-                files[n]: to_netcdf(o.problem, o.sample.draws) for n, o in outcomes.items() if o.sample
+                files[n]: to_netcdf(o.problem, o.sample.draws, spec.seed)
+                for n, o in outcomes.items()
+                if o.sample
             }
             outputs.write_results(folder, results, posteriors)
             if "report" in steps:
@@ -131,6 +141,7 @@ def _gather(
     comparison = compare(evidence) if len(evidence) > 1 else []
     done = ({*steps, *given} - {"compare"}) | ({"compare"} if comparison else set())
     ran = [step for step in all_steps() if step in done]
+    pointless = [scenarios.STEP, "compare"] if len(fits) == 1 else [scenarios.STEP]  # as further steps
     fitted = {n: Fitted(o.builder, o.problem, o.best, o.key) for n, o in outcomes.items() if o.best}
     paper = check_paper(
         spec,
@@ -138,15 +149,17 @@ def _gather(
         study.models,
         lambda name, inputs, *rest: work.record("fit", name, key_of(inputs), *rest),
     )
+    of_trials = spec.data.trials is not None
+    title = (
+        f"Feeding trials of {study.data_name}" if of_trials else default_title(fits.values(), study.data_name)
+    )
     return StudyResults(
-        title=spec.title or f"Predator-prey fit of {study.data_name}",
+        title=spec.title or title,
         seed=spec.seed,
-        command=f"lynxfit run study.toml --out . --seed {spec.seed} --steps {','.join(ran)}",
+        command=command(spec.seed, ran),
         versions=versions(_LIBRARIES),
         steps=ran,
-        other_steps=[
-            step for step in all_steps() if step not in done and not (step == "compare" and len(fits) == 1)
-        ],
+        other_steps=[step for step in all_steps(of_trials) if step not in (*done, *pointless)],
         data=_describe_data(study),
         fits=fits,
         overlays=[Overlay(title=one.title, fits=one.fits) for one in spec.overlays],
@@ -154,6 +167,11 @@ def _gather(
         errors=work.errors,
         **paper,
     )
+
+
+def command(seed: int, steps: Sequence[str]) -> str:
+    """What repeats a run from inside its folder."""
+    return f"lynxfit run study.toml --out . --seed {seed} --steps {','.join(steps)}"
 
 
 def _with_idle_effort(study: Study, name: str, record: Fit, steps: list[str]) -> dict[str, Any]:
@@ -218,7 +236,8 @@ def _describe_data(study: Study) -> Data:
         time_unit=first.time_unit,
         origin=first.origin,
         series=_stored([one.rows(one.times.argsort(kind="stable")) for one in every]),
-        period=main_period(fullest.series),
+        period=math.nan if first.trials else main_period(fullest.series),
+        trials=first.trials,
         notes=list(dict.fromkeys(note for one in study.data for note in one.notes)),
         warnings=list(diagnostics),
         diagnostics=list(diagnostics.values()),

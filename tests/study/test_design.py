@@ -417,7 +417,6 @@ def test_residuals_far_beyond_given_sds_are_a_warning(fit, share, outlier, warne
         ({"parameters": {"N0": {"start": 3}, "N0[a]": 9, "N0[b]": 9, "N0[c]": 9}}, "every experiment sets"),
         ({"change_over": {"N": 7}}, "has no change.. named 'N'"),
         ({"change_over": {"N": "week"}}, "give a length of time"),
-        ({"threshold": {"N": 5}}, "need process noise"),
         ({"scheduler": "unused", "workers": 2}, "--workers: with --scheduler"),
     ],
 )

@@ -1,56 +1,66 @@
-"""Quasi-extinction risk: how low may the populations fall, under process noise?
+"""Quasi-extinction risk: the share of paths that fall below a threshold, and its Monte Carlo error.
 
 See Ginzburg, Slobodkin, Johnson and Bindman (1982), "Quasiextinction probabilities as a measure of impact on
 population growth".
 """
 
-from collections.abc import Mapping
+import math
+from typing import NamedTuple
 
 import numpy as np
 
-from fitting.arrays import Floats
-from fitting.inference.sampling.predictive import curves_at, some_draws
-from fitting.inference.tasks import generator
-from fitting.problem import Problem, least
-from fitting.results.uncertainty import Risk
+from fitting.arrays import Bools, Ints
+from fitting.problem import DataLayout, least
+from fitting.results.scenarios import WANTED_RISK_ERROR
 
-# A probability's standard error is at most 0.016 with 1000 paths, and 0.03 with the 300 of a joint fit.
-PATHS, _PATHS_OF_A_JOINT_FIT = 1000, 300
-_MOST_TIMES = 1000  # at which a path's lowest point is looked for
-_MOST_TRACKS = 24  # keeps the report's table to a page
 _THRESHOLD_BELOW_LEAST = 10  # by default the threshold is this many times below any count that was seen
+# A batch holds this many of the posterior's effective draws, so that neighbouring batches are all but
+# independent. Their number stays in this range, which gives the error to within 16 % at worst.
+_EFFECTIVE_DRAWS_IN_A_BATCH, _BATCH_RANGE = 10, (20, 400)
 
 
-def risks(
-    problem: Problem, u: Floats, thresholds: Mapping[str, float], horizon: float | None, seed: int
-) -> list[Risk]:
-    """For each track, the share of simulated paths that fall below its series' threshold.
+class RiskEstimate(NamedTuple):
+    risk: float
+    error: float  # the Monte Carlo standard error
+    paths: int
 
-    A path goes on from the end of the data for `horizon`, by default their duration. Each has its own
-    parameters, from the draws `u` [..., free].
+    @property
+    def paths_needed(self) -> float:
+        """For the wanted error. Infinite if the posterior has too few effective draws for any number.
+
+        With n paths the variance is p (1 - p) / n, plus an excess from the draws that the paths share.
+        """
+        binomial = self.risk * (1 - self.risk)
+        room = WANTED_RISK_ERROR**2 - max(self.error**2 - binomial / self.paths, 0)
+        return binomial / room if room > 0 else math.inf
+
+
+def default_threshold(data: DataLayout, series: str) -> float:
+    """NaN for a series with no counts."""
+    tracks = data.by_series().get(series, [])
+    return min(map(least, tracks), default=math.nan) / _THRESHOLD_BELOW_LEAST
+
+
+def batch_count(ess: float) -> int:
+    return int(np.clip(ess / _EFFECTIVE_DRAWS_IN_A_BATCH, *_BATCH_RANGE))
+
+
+def estimate_risk(below: Bools, batches: Ints) -> RiskEstimate:
+    """The share p of the paths [path] that are `below`, with its error by the method of batch means.
+
+    Paths that share a draw of the posterior are alike, and so are those of neighbouring draws in a chain. So
+    the error comes from the scatter between `batches` [path] of neighbouring draws. With k of the n paths
+    below in each of the B batches, its square is B / (B - 1) sum((k - p n)**2) / sum(n)**2. If each path is a
+    batch, that is the binomial p (1 - p) / (B - 1).
     """
-    data = problem.data
-    horizon = horizon or data.duration
-    last = data.spans[:, 1]
-    times = data.grid(_MOST_TIMES, np.column_stack([last, last + horizon]))
-    count = PATHS if len(data.spans) == 1 else _PATHS_OF_A_JOINT_FIT
-    paths, solved = curves_at(problem, some_draws(u, count), times, generator(seed, "risk"))
-    if not len(solved):
-        return []
-    found = []
-    for name, tracks in data.by_series().items():
-        threshold = thresholds.get(name) or min(map(least, tracks)) / _THRESHOLD_BELOW_LEAST
-        for track in tracks[: _MOST_TRACKS // len(paths)]:
-            lowest = paths[name][:, track.experiment].min(axis=1)
-            found.append(
-                Risk(
-                    series=name,
-                    experiment=data.experiments[track.experiment],
-                    threshold=threshold,
-                    given=name in thresholds,
-                    horizon=horizon,
-                    probability=np.mean(lowest < threshold),
-                    lowest=np.percentile(lowest, range(1, 100)).tolist(),
-                )
-            )
-    return found
+    if not len(below):
+        return RiskEstimate(math.nan, math.nan, 0)
+    risk = float(below.mean())
+    sizes = np.bincount(batches)
+    count = np.count_nonzero(sizes)
+    if count == 1:
+        return RiskEstimate(risk, 0.0, len(below))
+    scatter = np.sum((np.bincount(batches, below) - risk * sizes) ** 2) * count / (count - 1)
+    # By chance the batches may scatter less than independent paths would, but the true error is no less.
+    binomial = math.sqrt(risk * (1 - risk) / len(below))
+    return RiskEstimate(risk, max(math.sqrt(scatter) / len(below), binomial), len(below))

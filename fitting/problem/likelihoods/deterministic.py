@@ -13,6 +13,7 @@ from fitting.problem.observation_model import Curves, ObservationModel
 from fitting.problem.parameters.blocks import members
 from fitting.problem.parameters.quantities import Values
 from fitting.problem.processes.interface import NORMAL, Accuracy, Prediction, Process
+from fitting.problem.projection.projector import Projector
 
 
 class AboutCurves(Likelihood):
@@ -83,6 +84,9 @@ class Deterministic(AboutCurves):
         series = [solved[one.series.name] for one in self._observation.observed]
         return [x.reshape(len(x), -1)[:, places] for x, places in zip(series, self._places, strict=True)]
 
+    def projector(self) -> Projector:
+        return Projector(self._process)
+
     def flat_line_residuals(self, values: Values, levels: Floats) -> tuple[Floats, Floats]:
         return self._observation.flat_line_residuals(values, levels)
 
@@ -105,19 +109,34 @@ class WithAutoregressiveErrors(Deterministic):
     def sample_counts(
         self, values: Values, track: Track, times: Floats, curve: Floats, rng: np.random.Generator
     ) -> Floats:
-        """Past the data, an error is rho e + sqrt(1 - rho**2) z, where e is that of the last count."""
-        if times[0] < track.times[-1]:
-            return super().sample_counts(values, track, times, curve, rng)
+        """Each error is rho e + sqrt(1 - rho**2) z, where e is the one before.
+
+        The first follows that of the last count if it is not earlier, and is otherwise drawn afresh.
+        """
         family = self._observation.of_track(track).family
         settings = self._observation.settings_at(values, track, times)
+        errors = rng.standard_normal(curve.shape)
+        error = errors[:, 0]
+        before = times[0]
+        if times[0] >= track.times[-1]:
+            error = self._last_error(values, track)
+            before = track.times[-1]
+        for index, time in enumerate(times):
+            rho = settings["ar1"][:, 0] ** ((time - before) / self._observation.usual_gap)
+            error = errors[:, index] = rho * error + np.sqrt(1 - rho**2) * errors[:, index]
+            before = time
+        return family.from_normal_scores(errors, curve, settings)
+
+    def _last_error(self, values: Values, track: Track) -> Floats:
+        """[batch]: the quantile residual of a track's last count."""
         # The other experiments need not be solved, so they stop at their starts.
         last_times = self._process.design.spans[:, :1].copy()
         last_times[track.experiment] = track.times[-1]
-        last_fitted = self._process.solve(values, last_times).series[track.series][:, track.experiment]
-        last_error = family.normal_scores(track.values[-1:], last_fitted, settings)
-        rho = settings["ar1"] ** ((times - track.times[-1]) / self._observation.usual_gap)
-        errors = rho * last_error + np.sqrt(1 - rho**2) * rng.standard_normal(curve.shape)
-        return family.from_normal_scores(errors, curve, settings)
+        fitted = self._process.solve(values, last_times).series[track.series][:, track.experiment]
+        settings = self._observation.settings_at(values, track, track.times[-1:])
+        return self._observation.of_track(track).family.normal_scores(track.values[-1:], fitted, settings)[
+            :, 0
+        ]
 
 
 def _places_of_counts(times: Floats, observation: ObservationModel) -> list[Ints | slice]:

@@ -18,6 +18,7 @@ from fitting.problem.data_layout import Track
 from fitting.problem.parameters.blocks import gathered
 from fitting.problem.parameters.quantities import Values
 from fitting.problem.processes.interface import NORMAL, Accuracy, Prediction
+from fitting.problem.projection.projector import Projector
 
 
 class Likelihood(ABC):
@@ -112,7 +113,7 @@ class SamplesCounts(Protocol):
     def sample_counts(
         self, values: Values, track: Track, times: Floats, curve: Floats, rng: np.random.Generator
     ) -> Floats:
-        """[batch, time]: what might be counted about a predicted curve, at each time on its own."""
+        """[batch, time]: what might be counted about a predicted curve, at sorted times."""
 
 
 @runtime_checkable
@@ -137,6 +138,13 @@ class HasHiddenPath(Protocol):
 
     def smoothed_states(self, values: Values, times: Floats) -> dict[str, Floats]:
         """[batch, experiment, time]: each state on the most likely path, given all the data."""
+
+
+@runtime_checkable
+class Projects(Protocol):
+    """Its states can be followed on past the data, as they are or under a scenario."""
+
+    def projector(self) -> Projector: ...
 
 
 @runtime_checkable

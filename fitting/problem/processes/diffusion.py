@@ -3,6 +3,7 @@
 See Lande, Engen and Sæther (2003), "Stochastic Population Dynamics in Ecology and Conservation", chapter 1.
 """
 
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -12,9 +13,12 @@ from fitting.arrays import Floats, Ints
 from fitting.models import Model
 from fitting.problem.design import Design
 from fitting.problem.parameters.quantities import Values
+from fitting.problem.processes.diffusion_paths import RandomPaths, replayed
 from fitting.problem.processes.interface import ProcessParameter, RandomProcess
 from fitting.problem.processes.moment_equations import moment_equations
 from fitting.problem.processes.ode import Ode
+from fitting.problem.processes.ode_paths import Solutions
+from fitting.problem.processes.segments import Paths, Segment, States
 from fitting.solve import System
 from fitting.solve.forcing import forced_system
 from fitting.solve.splitting import SplitSteps, StepGrid
@@ -26,6 +30,9 @@ _TYPICAL_TAU, _TAU_SPREAD = 0.3, 1.0
 # short that cycle seems, it adds no more than the second number of steps.
 _LEAST_STEPS_IN_A_PERIOD, _MOST_COARSE_STEPS = 4, 1000
 _RTOL_OF_A_STEP = 1e-4  # the noise that follows each step is a thousand times as large
+# A path that goes on from the data has steps this much finer than the coarsest. They are halved further if
+# its drift changes too much within one.
+_FINENESS_OF_A_PROJECTION = 4
 
 
 class Diffusion(Ode, RandomProcess):
@@ -62,6 +69,21 @@ class Diffusion(Ode, RandomProcess):
     def steps(self, grid: StepGrid, values: Values, batch: int) -> tuple[SplitSteps, Ints]:
         own = self.design.parameters(values, self.design.model.noise_sources)
         return grid.steps(own, batch, _RTOL_OF_A_STEP * self.accuracy.tolerance_factor)
+
+    def project(
+        self,
+        segments: Sequence[Segment],
+        first: States,
+        times: Floats,
+        rng: np.random.Generator,
+        lowest: bool,
+    ) -> Iterator[Paths]:
+        solutions = Solutions(segments, first, self._options)
+        paths = RandomPaths(solutions, times, self.step_length(_FINENESS_OF_A_PROJECTION), lowest)
+        return paths.in_batches(rng, _RTOL_OF_A_STEP * self.accuracy.tolerance_factor)
+
+    def replay(self, fitted: Segment, changed: Sequence[Segment], times: Floats, states: States) -> States:
+        return replayed(Solutions([fitted], states, self._options), changed, times, states)
 
 
 @lru_cache(maxsize=8)

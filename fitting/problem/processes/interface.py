@@ -6,15 +6,19 @@ package pomp".
 
 import copy
 from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
+import numpy as np
 import sympy
 
 from fitting.arrays import Bools, Floats, Ints
+from fitting.errors import RunError
 from fitting.models import Model
 from fitting.problem.design import Design
 from fitting.problem.parameters.quantities import Values
+from fitting.problem.processes.segments import Paths, Segment, States
 from fitting.solve import Plan, System
 from fitting.solve.splitting import SplitSteps, StepGrid
 
@@ -64,6 +68,26 @@ class Process(ABC):
             rtol: The relative error that may be made. A process that is solved exactly ignores it.
         """
 
+    def project(
+        self,
+        segments: Sequence[Segment],
+        first: States,
+        times: Floats,
+        rng: np.random.Generator,
+        lowest: bool,
+    ) -> Iterator[Paths]:
+        """Paths of one experiment through successive segments, with any process noise, a batch at a time.
+
+        Scenarios, risks and predictions from Python need it; a fit does not.
+
+        Args:
+            first: Each state at the start of the first segment, as [path].
+            times: [time], sorted, in the segments. The last is their end.
+            rng: Generators in the same state give each path the same noise, whatever the segments.
+            lowest: Whether least values are wanted too.
+        """
+        raise RunError(f"Going on from a fit needs `project`, which the process {type(self).__name__} lacks.")
+
     @classmethod
     def noise_parameters(cls, model: Model) -> dict[str, ProcessParameter]:
         """The parameters that it adds to the model's. A process with no noise has none."""
@@ -97,6 +121,14 @@ class RandomProcess(Process):
     @abstractmethod
     def steps(self, grid: StepGrid, values: Values, batch: int) -> tuple[SplitSteps, Ints]:
         """Those steps for a batch of values, as kernels take them; and the row of each of the times."""
+
+    @abstractmethod
+    def replay(self, fitted: Segment, changed: Sequence[Segment], times: Floats, states: States) -> States:
+        """Where changed segments would have led, with the very noise that made the fitted one's paths.
+
+        Those paths are `states` [path, time], at `times` [time] that are a step of the particle filter apart.
+        The result is shaped as they are, and starts as they do.
+        """
 
     @abstractmethod
     def solver_options(self, plan: Plan, rtol: float) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """Ordinary differential equations: dX/dt = f(X, t), with any inputs and events."""
 
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -10,6 +11,8 @@ from fitting.problem.design import Design, batch_size
 from fitting.problem.parameters.quantities import Values
 from fitting.problem.parameters.starting_points import scatter
 from fitting.problem.processes.interface import NORMAL, ROUGH, Prediction, Process
+from fitting.problem.processes.ode_paths import Solutions
+from fitting.problem.processes.segments import Paths, Segment, States
 from fitting.solve import Plan, Status
 
 _LEAST_RTOL = 1e-12  # below it, rounding errors keep the solver from ever meeting its tolerance
@@ -38,7 +41,21 @@ class Ode(Process):
         states, series, status = plan.solve(self.design.parameters(values), batch_size(values), **options)
         return Prediction(series, states, (status == Status.OK).all(axis=1))
 
+    def project(
+        self,
+        segments: Sequence[Segment],
+        first: States,
+        times: Floats,
+        rng: np.random.Generator,
+        lowest: bool,
+    ) -> Iterator[Paths]:
+        return Solutions(segments, first, self._options).in_batches(times, lowest, self.design.period)
+
     def solver_options(self, plan: Plan, rtol: float) -> dict[str, Any]:
+        return self._options((plan.times[:, -1] - self.design.spans[:, 0]).max(), rtol)
+
+    def _options(self, length: float, rtol: float = NORMAL) -> dict[str, Any]:
+        """For a solve over this length of time."""
         design = self.design
         rtol = max(rtol * self.accuracy.tolerance_factor, _LEAST_RTOL)
         if rtol >= ROUGH:
@@ -47,7 +64,7 @@ class Ode(Process):
             multiple = _SAMPLING_BUDGET
         else:
             multiple = _BEST_FIT_BUDGET
-        share = max((plan.times[:, -1] - design.spans[:, 0]).max() / design.duration, _LEAST_SHARE_OF_BUDGET)
+        share = max(length / design.duration, _LEAST_SHARE_OF_BUDGET)
         budget = multiple * self._usual_steps * self.accuracy.budget_factor * share
         return {"rtol": rtol, "max_steps": int(budget) + _STEPS_AT_A_JUMP * design.jumps}
 

@@ -29,10 +29,9 @@ def idle_options(builder: ProblemBuilder) -> Iterator[Diagnostic]:
         if not any(name == one.series.name or family == one.family.name for one in observed):
             yield without_effect("noise", f" on {name}, which has no counts", "Name its column, or drop it.")
     counted = {one.series.name for one in observed}
-    for option, table in (("threshold", spec.threshold), ("change_over", spec.change_over)):
-        for name in table:
-            if name not in counted:
-                yield without_effect(option, f" on {name}, which has no counts")
+    for name in spec.change_over:
+        if name not in counted:
+            yield without_effect("change_over", f" on {name}, which has no counts")
     yield from _idle_entries(builder)
 
 

@@ -1,13 +1,12 @@
-"""A fit with process noise: its hidden states, its residuals, and the risk of low numbers."""
+"""A fit with process noise: its hidden states and its residuals."""
 
 from functools import partial
 
 from fitting.report.adequacy import needs_noise
-from fitting.report.document import Block, Cell, Figure, Section, Table, paragraphs
+from fitting.report.document import Block, Figure, Section, paragraphs
 from fitting.report.estimates.statements import fitted, main_fit
 from fitting.report.fits.figures import Panel, draw_fits
 from fitting.report.models.statements import differences
-from fitting.report.names import duration, series_axis
 from fitting.report.posterior.statements import how_sampled
 from fitting.report.process_noise.statements import (
     NOTABLE_GAIN,
@@ -15,18 +14,16 @@ from fitting.report.process_noise.statements import (
     gain_in_words,
     kind_of_cycles,
     noisy_fit,
-    risk,
     separation,
 )
 from fitting.report.residuals.section import residual_figure
 from fitting.report.samples import Draws
-from fitting.report.text import called, code, decimals, known, listing, number, p_value, percent
+from fitting.report.text import called, decimals, known, listing, number, p_value
 from fitting.results.fits import LeastSquares
 from fitting.results.run import Fit, Results
 
 _MOST_HIDDEN_STATES = 6  # with the series, their panels still fit on a page
 _COLUMNS, _PANEL_HEIGHT = 2, 1.8  # inches
-_PERCENTILES = (5, 50, 95)  # of the lowest value, as the table's header has them
 
 
 def section(results: Results, _: Draws) -> Section:
@@ -39,13 +36,12 @@ def section(results: Results, _: Draws) -> Section:
             [
                 [_model(name, fit, fit.least_squares)],
                 [effect_on_estimates(results, name), kind_of_cycles(results, name)],
-                [separation(results, name), risk(results, name)],
+                [separation(results, name)],
             ]
         )
         blocks += [
             *_smoothed(results, name),
             residual_figure(results.data, name, fit),
-            *_risks(results, name),
         ]
     return Section("Process noise", blocks)
 
@@ -121,36 +117,3 @@ def _smoothed(results: Results, name: str) -> list[Block]:
         draw_fits, results.data, [Panel(one, "", curves, bands) for one in names], _COLUMNS, _PANEL_HEIGHT
     )
     return [Figure("smoothed", f"The smoothed path of fit {called(name)}, given all the counts.", draw)]
-
-
-def _risks(results: Results, name: str) -> list[Block]:
-    risks, data = results.fits[name].risks, results.data
-    if not risks:
-        return []
-    rows: list[list[Cell]] = [
-        [
-            series_axis(data, one.series) + (f", {one.experiment}" if one.experiment else ""),
-            number(one.threshold),
-            percent(one.probability),
-            *(number(one.lowest[share - 1]) for share in _PERCENTILES),
-        ]
-        for one in risks
-    ]
-    caption = (
-        f"The chance of falling below a threshold within {duration(data, number(risks[0].horizon))} after "
-        "the data, and the lowest value reached."
-    )
-    if not all(one.given for one in risks):
-        caption += f" Unless {code('--threshold')} gives one, the threshold is a tenth of the lowest count."
-    if results.fits[name].posterior is None:
-        caption += " These are at the best fit alone."
-    header = ["Series", "Threshold", "Chance", "Lowest: 5\u00a0%", "median", "95\u00a0%"]
-    return [
-        Table(
-            "risks",
-            caption,
-            header,
-            rows,
-            records=[one.model_dump(exclude={"lowest", "given"}) for one in risks],
-        )
-    ]

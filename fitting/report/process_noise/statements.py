@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from fitting.report.dynamics.cycles import limit_cycle_shares, shares_in_words
 from fitting.report.estimates.statements import fitted, free_names, intervals, main_fit
 from fitting.report.finding import Finding, Rank
-from fitting.report.names import duration, series_label, symbols
-from fitting.report.text import decimals, known, level_words, listing, number, percent
+from fitting.report.names import series_label, symbols
+from fitting.report.text import decimals, known, level_words, listing, percent
 from fitting.results.run import Fit, Results
 from fitting.results.uncertainty import ProcessNoiseCheck
 
@@ -54,8 +54,6 @@ def findings(results: Results) -> Iterator[Finding]:
         yield Finding(text, rank=Rank.HIGH)
     yield Finding(kind_of_cycles(results, name), rank=Rank.NORMAL if text else Rank.HIGH)
     yield Finding(separation(results, name), rank=Rank.NORMAL)
-    given = any(one.given for one in results.fits[name].risks)
-    yield Finding(risk(results, name), rank=Rank.HIGH if given else Rank.NORMAL)
 
 
 def effect_on_estimates(results: Results, name: str) -> str:
@@ -156,19 +154,4 @@ def separation(results: Results, name: str) -> str:
     return (
         f"For {labels}, the data cannot separate process noise from observation error. They do not rule out "
         f"that the noise which {symbols(names, 'or')} measures is absent, so priors set the split."
-    )
-
-
-def risk(results: Results, name: str) -> str:
-    risks = [one for one in results.fits[name].risks if known(one.probability)]
-    if not risks:
-        return ""
-    worst = max(risks, key=lambda one: (one.given, one.probability))
-    where = f" in {worst.experiment}" if worst.experiment else ""
-    label = series_label(results.data, worst.series)
-    verb = "fall" if label.endswith("s") else "falls"
-    return (
-        f"The chance that {label} {verb} below "
-        f"{number(worst.threshold)}{where} within {duration(results.data, number(worst.horizon))} is "
-        f"{percent(worst.probability) if worst.probability else 'too small to measure'}."
     )

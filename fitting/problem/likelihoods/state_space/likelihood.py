@@ -27,6 +27,7 @@ from fitting.problem.observation_model import ObservationModel
 from fitting.problem.parameters.blocks import gathered, members
 from fitting.problem.parameters.quantities import Values
 from fitting.problem.processes.interface import NORMAL, Accuracy, Prediction, RandomProcess
+from fitting.problem.projection.projector import Projector, ProjectorGivenCounts
 from fitting.solve.lanes import WIDTH
 
 _LEAST_SIGMA = 1e-5  # of the data's range: it keeps a filter well conditioned where a sigma is 0
@@ -196,6 +197,9 @@ class StateSpace(Likelihood):
         name = self._data.experiments[experiment]
         place = f"time {times[runs.argmax()]:.7g}"
         return f"{place} of experiment '{name}'" if name else place
+
+    def projector(self) -> Projector:
+        return ProjectorGivenCounts(self._process, self.predict)
 
     def smoothed_states(self, values: Values, times: Floats) -> dict[str, Floats]:
         return self.predict(values, times).states

@@ -14,13 +14,11 @@ MOST_STATES = 12  # the filter solves for every covariance between them
 def check_suitable(
     model: Model, spec: FitSpec, observed: Sequence[str], one_population: bool, place: str
 ) -> None:
-    for name in (name for name in spec.threshold if name not in model.observe):
-        raise InputError(
-            f"{place}.threshold: {model.name} has no series '{name}'. {did_you_mean(name, model.observe)}"
-        )
+    for name in spec.threshold:
+        if name not in model.observe:
+            hint = did_you_mean(name, model.observe)
+            raise InputError(f"{place}.threshold: {model.name} has no series '{name}'. {hint}")
     if not spec.process_noise:
-        if spec.threshold or spec.horizon:
-            raise InputError(f"{place}: a threshold and a horizon need process noise. Add --process-noise.")
         return
     entries = {name: spec.parameters.get(name) for name in model.initial_parameters}
     lowest = {
@@ -45,5 +43,6 @@ def check_suitable(
         "these experiments count one population, which has one path. Make them one experiment, with "
         'files = { prey = "a.csv", predator = "b.csv" }.': one_population,
     }
-    for reason in (reason for reason, holds in reasons.items() if holds):
-        raise InputError(f"{place}.process_noise: {reason}")
+    for reason, holds in reasons.items():
+        if holds:
+            raise InputError(f"{place}.process_noise: {reason}")

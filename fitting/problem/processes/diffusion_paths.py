@@ -1,0 +1,255 @@
+"""Random paths of a diffusion through several segments, and their least values in continuous time.
+
+The paths are Strang's splitting (see `solve/splitting.py`) on a grid, with a step of its own up to each
+break. Every scenario's grid is cut from the same cells, on which the random numbers are drawn.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from fitting.arrays import Floats, Ints
+from fitting.differences import FORWARD_STEP
+from fitting.errors import InputError
+from fitting.problem.processes.ode_paths import Solutions, few_paths
+from fitting.problem.processes.segments import (
+    Paths,
+    Segment,
+    States,
+    grid_in,
+    in_steps,
+    joined,
+    share_out,
+    subdivided,
+)
+from fitting.solve import SAME_TIME
+from fitting.solve.lanes import WIDTH, in_groups
+from fitting.solve.projection.brownian import brownian_normals, driven_paths
+from fitting.solve.projection.minima import bridge_minima
+from fitting.solve.splitting import MOST_STEPS, StepGrid
+
+_CELLS = 150_000  # paths x steps that are taken at once, which bounds the memory
+# A bridge takes the drift to be constant over a step. So the steps are halved, into at most so many parts,
+# until neither of two things shows: the logarithm of a series sags below its chord by more than the second
+# number, or a disturbance of it grows or dies away by more than the third.
+_MOST_PARTS, _MOST_SAG, _MOST_RELAXATION = 16, 0.01, 0.25
+_USUAL = 0.9  # the quantile of the steps on which that is judged; the rest may be transients
+
+
+class RandomPaths:
+    """Random paths about some `solutions`, at sorted `times` [time].
+
+    Those times are among the nodes of the cells, which are no longer than `longest`. If `lowest`, the paths
+    have their least values too.
+    """
+
+    def __init__(self, solutions: Solutions, times: Floats, longest: float, lowest: bool) -> None:
+        self._solutions = solutions
+        self._times = times
+        self._lowest = lowest
+        start, end = solutions.segments[0].start, times[-1]
+        if (end - start) / longest > MOST_STEPS:
+            raise InputError(
+                f"With process noise, reaching time {end:.7g} would take more than {MOST_STEPS:,} steps. "
+                f"Ask for times up to {start + MOST_STEPS * longest:.4g}."
+            )
+        self._nodes = in_steps(np.union1d([start], times), longest)
+
+    def in_batches(self, rng: np.random.Generator, rtol: float) -> Iterator[Paths]:
+        solutions = self._solutions
+        steps = subdivided(self._nodes, self._parts_needed())
+        series = list(solutions.segments[0].model.observe)
+        on_grid, between, *of_series = rng.spawn(2 + len(series))
+        size = max(_CELLS // len(steps) // WIDTH, 1) * WIDTH
+        shared = None
+        for first in range(0, solutions.count, size):
+            batch = solutions.of_paths(slice(first, first + size))
+            grids = shared or self._grids(batch, steps)
+            if not first and not any(_has_moving_breaks(one) for one in solutions.segments):
+                shared = grids
+            found = self._states(batch, grids, on_grid, between, rtol)
+            exponentials = {}
+            if self._lowest:
+                shape = (batch.count, len(self._nodes) - 1)
+                exponentials = {
+                    name: own.standard_exponential(shape) for name, own in zip(series, of_series, strict=True)
+                }
+            yield self._paths(batch.segments, [times for times, _ in grids], found, exponentials, between)
+
+    def _grids(self, batch: Solutions, steps: Floats) -> list[tuple[Floats, StepGrid]]:
+        """For each segment, its times [course, time] and the integrator's rows that lead through them."""
+        grids = [one.with_breaks(grid_in(one, steps, one.start))[0] for one in batch.segments]
+        courses = max(map(len, grids))
+        found = []
+        for segment, grid in zip(batch.segments, grids, strict=True):
+            times = np.array(np.broadcast_to(grid, (courses, grid.shape[1])))
+            found.append((times, StepGrid(segment.model, [segment.course] * courses, times, np.inf)))
+        return found
+
+    def _states(
+        self,
+        batch: Solutions,
+        grids: Sequence[tuple[Floats, StepGrid]],
+        on_grid: np.random.Generator,
+        between: np.random.Generator,
+        rtol: float,
+    ) -> list[States]:
+        """For each segment, [path, time]."""
+        all_steps = []
+        for segment, (times, grid) in zip(batch.segments, grids, strict=True):
+            values = segment.arranged(len(times), batch.first)
+            all_steps.append(grid.steps(values, batch.count // len(times), rtol))
+        durations = [steps.durations for steps, _ in all_steps]
+        courses = max(map(len, durations))
+        clock = np.hstack([np.broadcast_to(x, (courses, x.shape[1])) for x in durations])
+        # Each step takes two increments, so the Brownian motions are drawn on halves of the cells.
+        halves = np.repeat(np.diff(self._nodes) / 2, 2)
+        sources = len(batch.segments[0].model.noise_sources)
+        normals = brownian_normals(clock, batch.count, sources, halves, on_grid, between)
+
+        now = np.array(list(batch.first.values()))
+        first_row = 0
+        found = []
+        for steps, rows in all_steps:
+            states = driven_paths(steps, np.ascontiguousarray(rows), in_groups(now), normals, first_row)
+            found.append(dict(zip(batch.first, states, strict=True)))
+            now = states[:, :, -1]
+            first_row += steps.durations.shape[1]
+        return found
+
+    def _paths(
+        self,
+        segments: Sequence[Segment],
+        grids: Sequence[Floats],
+        states: Sequence[States],
+        exponentials: dict[str, Floats],
+        between: np.random.Generator,
+    ) -> Paths:
+        since = self._times[0]
+        kept, kept_grids, parts = [], [], []
+        for segment, grid, own in zip(segments, grids, states, strict=True):
+            if segment.end < since:
+                continue
+            series = segment.series(grid, own)
+            lowest = {}
+            if self._lowest:
+                variances = _variance_rates(segment, grid, own, series)
+                cells = self._cells_ending_at(grid)
+                for name, x in series.items():
+                    # What comes before the first time is no part of the least value.
+                    counted = np.where(grid < since, np.inf, x) if segment.start < since else x
+                    arrays = (np.array(counted, order="C"), variances[name], cells, exponentials[name])
+                    lowest[name] = bridge_minima(grid, *arrays, between)
+            kept.append(segment)
+            kept_grids.append(grid)
+            parts.append(Paths(series, lowest))
+        return joined(parts, kept_grids, share_out(kept, self._times))
+
+    def _cells_ending_at(self, times: Floats) -> Ints:
+        """[course, time]: the cell that ends at each time, where that first comes; elsewhere -1."""
+        places = self._nodes.searchsorted(times)
+        is_first = np.diff(times, prepend=-np.inf) > 0
+        return np.where((self._nodes[places] == times) & is_first, places - 1, -1)
+
+    @np.errstate(all="ignore")
+    def _parts_needed(self) -> int:
+        """Into how many steps each cell must be cut. It is judged on a few paths, without their noise."""
+        few = self._solutions.of_paths(few_paths(self._solutions.count))
+        nodes = self._nodes
+        parts = 1
+        while parts < _MOST_PARTS and 2 * parts * len(nodes) < MOST_STEPS:
+            halves = subdivided(nodes, 2 * parts)
+            logs = np.log(list(few.paths(halves).series.values()))
+            sag = np.abs(logs[..., :-2:2] + logs[..., 2::2] - 2 * logs[..., 1::2]) / 2
+            smooth = np.ones(sag.shape[2], bool)
+            for segment in few.segments:  # a jump is no sag
+                grid, inner = segment.with_breaks(grid_in(segment, halves, segment.start))
+                breaks = grid[0, ~inner[0]]
+                smooth[np.clip(halves[::2].searchsorted(breaks, "right") - 1, 0, len(smooth) - 1)] = False
+            if (
+                _usual(sag[..., smooth]) < _MOST_SAG
+                and _relaxation(few, np.diff(nodes).max() / parts) < _MOST_RELAXATION
+            ):
+                break
+            parts *= 2
+        return parts
+
+
+def _has_moving_breaks(segment: Segment) -> bool:
+    return len(segment.with_breaks(np.array([segment.start, segment.end]))[0]) > 1
+
+
+def _usual(sizes: Floats) -> float:
+    """Of sizes [series, ...]: the largest of each series' usual size. What is undefined counts as 0."""
+    if not sizes.size:
+        return 0.0
+    finite = np.where(np.isfinite(sizes), sizes, 0.0)
+    return float(np.quantile(finite.reshape(len(finite), -1), _USUAL, axis=1).max())
+
+
+def _relaxation(solutions: Solutions, step: float) -> float:
+    """How much a small rise of every state at the start of the last segment changes in one step, in logs."""
+    last = solutions.segments[-1]
+    first = {name: x[:, 0] for name, x in solutions.states(np.array([[last.start]])).items()}
+    one_step = replace(last.between(last.start, last.start + step), model=replace(last.model, events=()))
+    logs = []
+    for factor in (1, 1 + FORWARD_STEP):
+        moved = Solutions([one_step], {name: factor * x for name, x in first.items()}, solutions.options)
+        logs.append(np.log(list(moved.paths(np.array([one_step.start, one_step.end])).series.values())))
+    rise = logs[1] - logs[0]
+    return _usual(np.abs(rise[..., 1] - rise[..., 0]) / FORWARD_STEP)
+
+
+@np.errstate(all="ignore")
+def _variance_rates(
+    segment: Segment, times: Floats, states: States, series: dict[str, Floats]
+) -> dict[str, Floats]:
+    """[path, time]: the rate at which the noise adds variance to each series y, by Itô's formula.
+
+    That is the sum over the sources of (tau dy/de)**2, where e raises the logarithms of the source's states.
+    """
+    rates = {name: np.zeros(x.shape) for name, x in series.items()}
+    observe = segment.model.observe
+    for tau, disturbed in segment.model.noise_sources.items():
+        moved = None
+        for name, body in observe.items():
+            if body.name in disturbed:
+                slope = series[name]
+            elif set(body.names).isdisjoint(disturbed):
+                continue
+            else:
+                raised = states | {state: states[state] * (1 + FORWARD_STEP) for state in disturbed}
+                moved = moved or segment.series(times, raised)
+                slope = (moved[name] - series[name]) / FORWARD_STEP
+            rates[name] += (segment.values[tau][:, None] * slope) ** 2
+    return rates
+
+
+@np.errstate(all="ignore")
+def replayed(fitted: Solutions, changed: Sequence[Segment], times: Floats, states: States) -> States:
+    """[path, time]: where the `changed` segments would have led, with the noise of the paths `states`.
+
+    Over each gap between the times [time], the noise multiplied a state by its ratio to where the `fitted`
+    equations alone would have led. The changed paths are multiplied by the same.
+    """
+
+    def flowed(segments: Sequence[Segment], paths: States, index: int) -> States:
+        start, end = times[index : index + 2]
+        first = {name: x[:, index] for name, x in paths.items()}
+        if end - start <= SAME_TIME * (segments[0].course.span or 0):  # or an event would happen twice
+            return first
+        own = [one for one in segments if one.start < end and one.end > start]
+        own = [one.between(max(one.start, start), min(one.end, end)) for one in own]
+        return {
+            name: x[:, 0]
+            for name, x in Solutions(own, first, fitted.options).states(np.array([[end]])).items()
+        }
+
+    found = {name: x.copy() for name, x in states.items()}
+    for index in range(len(times) - 1):
+        as_fitted, as_changed = flowed(fitted.segments, states, index), flowed(changed, found, index)
+        for name, x in states.items():
+            noise = np.where(as_fitted[name] == 0, 1, x[:, index + 1] / as_fitted[name])
+            found[name][:, index + 1] = noise * as_changed[name]
+    return found

@@ -1,0 +1,1 @@
+"""What if: scenarios, and the risk of low numbers."""
