@@ -77,7 +77,7 @@ class Simulation:
         parts: dict[str, list[_Simulated]] = {name: [] for name in self.thresholds}
         first = 0
         for batch in self.projector.paths(origin, scenario, self.times, rng, lowest=True):
-            solved = np.isfinite([x[:, -1] for x in batch.series.values()]).all(axis=0)
+            solved = np.asarray(np.isfinite([x[:, -1] for x in batch.series.values()]).all(axis=0))
             for name, own in parts.items():
                 series, lowest = batch.series[name], batch.lowest[name]
                 final = np.where(solved, series[:, -1], np.nan)

@@ -183,7 +183,7 @@ def _outcomes(
     map_tasks: Map = map,
     curves: bool = True,
 ) -> tuple[Outcomes, Finals]:
-    tasks = zip(simulations, baseline or [None] * len(simulations), strict=True)
+    tasks = [(one, baseline[index] if baseline else None) for index, one in enumerate(simulations)]
     each = list(map_tasks(partial(_of_experiment, scenario, curves), tasks))
     found = {}
     for outcomes, _ in each:

@@ -18,10 +18,11 @@ from fitting.report.findings import findings
 from fitting.schema import validate
 from fitting.study.confinement import unshared
 from fitting.study.executor import open_executor
+from fitting.study.exploration import load_explored
 from fitting.study.fit_result import FitResult
 from fitting.study.implicit_study import with_run_options
 from fitting.study.job import Outcome
-from fitting.study.loading import StudyDefinition, load
+from fitting.study.loading import StudyDefinition
 from fitting.study.notebook import notebook_progress
 from fitting.study.outputs import posterior_files, read_results
 from fitting.study.posteriors import read_draws, to_netcdf
@@ -120,9 +121,10 @@ def start(
     scheduler: str | None,
     workers: int | None,
 ) -> Run:
-    study = load(with_run_options(definition, seed, steps))
+    definition = with_run_options(definition, seed, steps)
     folder = None if out is None else user_path(out)
     with open_executor(scheduler, workers) as executor, notebook_progress() as progress:
+        study = load_explored(definition, folder, executor, progress)
         finished = run_study(study, folder, executor, progress)
     results = finished.results
     fits = {name: _fresh(results, name, one) for name, one in finished.outcomes.items()}

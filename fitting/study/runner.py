@@ -164,6 +164,7 @@ def _gather(
         fits=fits,
         overlays=[Overlay(title=one.title, fits=one.fits) for one in spec.overlays],
         comparison=comparison,
+        explore=study.exploration,
         errors=work.errors,
         **paper,
     )

@@ -86,7 +86,7 @@ def answered(
 
     def one_fit(name: str) -> Fit:
         record = results.fits[name]
-        fields = {"scenarios": {}, "projection": None, "risks": []}
+        fields: dict[str, Any] = {"scenarios": {}, "projection": None, "risks": []}
         question = asked.get(name)
         if question and (question.asked or question.left_out or name in had_baseline):
             progress(f"{name}: {STEP}", 0.0, "")

@@ -108,7 +108,10 @@ def share_out(segments: Sequence[Segment], times: Floats) -> list[Floats]:
 def at_times(found: Floats, every: Floats, times: Floats) -> Floats:
     """The columns of `found` [path, time], which is at `every` [course, time], where `times` first come."""
     if len(every) == 1:
-        return found[:, every[0].searchsorted(times)]
+        places = every[0].searchsorted(times)
+        if len(places) and (np.diff(places) == 1).all():  # a slice saves a copy
+            return found[:, places[0] : places[-1] + 1]
+        return found.take(places, axis=1)
     return np.take_along_axis(found, np.array([own.searchsorted(times) for own in every]), 1)
 
 
@@ -116,7 +119,8 @@ def joined(parts: Sequence[Paths], grids: Sequence[Floats], wanted: Sequence[Flo
     """The paths of successive segments, each at its own grid of times, as one at the wanted times."""
 
     def gathered(pieces: Sequence[Floats]) -> Floats:
-        return np.hstack([at_times(*one) for one in zip(pieces, grids, wanted, strict=True)])
+        found = [at_times(*one) for one in zip(pieces, grids, wanted, strict=True)]
+        return found[0] if len(found) == 1 else np.hstack(found)
 
     lowest = {}
     for name in parts[0].lowest:

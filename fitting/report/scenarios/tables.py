@@ -15,6 +15,7 @@ from fitting.results.run import Results
 from fitting.results.scenarios import BASELINE
 
 _MOST_ROWS = 32  # keeps the table to a page
+_COLUMNS_OF_THE_BASELINE = (0, 2, 4, 5)  # those that say anything if there is no other scenario
 _PERCENTILES = (5, 50, 95)  # of the lowest value, in the table of stored risks
 
 
@@ -42,7 +43,8 @@ def outcomes_table(results: Results, name: str, most_rows: int = _MOST_ROWS) -> 
     header = ["Series", "Scenario", "At the horizon", "Change from baseline", "Threshold"]
     header.append("Falls below" if is_certain else "Risk")
     if not projection.scenarios:
-        header, *rows = ([row[0], row[2], *row[4:]] for row in (header, *rows))  # type: ignore[assignment]
+        header = [header[index] for index in _COLUMNS_OF_THE_BASELINE]
+        rows = [[row[index] for index in _COLUMNS_OF_THE_BASELINE] for row in rows]
 
     caption = (
         f"Fit {called(name)}, {duration(results.data, number(projection.horizon))} after the last count."

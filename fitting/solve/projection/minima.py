@@ -11,6 +11,10 @@ import numpy as np
 from fitting.arrays import Bools, Floats, Ints
 from fitting.solve.cache import kernel, part
 
+# An interval whose ends are higher than the minimum so far by this share of it is passed over. A grid on
+# which a curve could dip so far between two times is too coarse for parabolas anyway.
+_CLEAR = 0.25
+
 
 @part
 def _vertex(early: float, late: float, a: float, b: float, c: float) -> tuple[float, float]:
@@ -41,6 +45,9 @@ def smooth_minima(times: Floats, smooth: Bools, values: Floats) -> Floats:
         t, y, inner = times[path % len(times)], values[path], smooth[path % len(times)]
         least = lowest[path, 0] = y[0]
         for end in range(1, count):
+            if min(y[end - 1], y[end]) - least > _CLEAR * abs(least) and y[end] > least:
+                lowest[path, end] = least
+                continue
             # The parabola is centred on the lower end of the interval, if the piece goes on past that.
             middle = end if y[end] < y[end - 1] else end - 1
             if not inner[middle]:
