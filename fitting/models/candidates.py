@@ -45,7 +45,7 @@ _SIGNED_GROWTH: Entries = {
     "r_N": {"unit": "1/time", "about": "prey growth rate, of either sign", "min": -math.inf},
     "r_P": {"unit": "1/time", "about": "predator growth rate, of either sign", "min": -math.inf},
 }
-_BOTH_LOGISTIC = {
+_BOTH_LIMITED = {
     **_GROWTH,
     **_CAPACITY,
     "s": {"unit": "1/time", "about": "predator growth rate"},
@@ -106,7 +106,7 @@ _WITHOUT_INTERACTION = (
         "logistic growth",
         self_limitation=True,
         equations={"N": "r*N*(1 - N/K)", "P": "s*P*(1 - P/L)"},
-        parameters=_BOTH_LOGISTIC,
+        parameters=_BOTH_LIMITED,
     ),
     _not_interacting(
         "none_starving",
@@ -124,20 +124,27 @@ _WITHOUT_INTERACTION = (
         equations={"N": "r*N*(1 - N/(K*E))", "P": "s*P*(1 - P/(L*E^z))", "E": "(v - g*log(E))*E"},
         initial={"E": 1},
         parameters={
-            **_BOTH_LOGISTIC,
+            **_BOTH_LIMITED,
             "z": {"unit": "1", "about": "power by which L follows the environment", "min": -math.inf},
             "v": {"unit": "1/time", "about": "trend of the environment at the start", "min": -math.inf},
             "g": {"unit": "1/time", "about": "rate at which the environment settles"},
         },
     ),
     # A and B are the densities of the recent past. With a long delay, a species has damped cycles of its own.
+    # The model is linear in the logarithms, for which the filters are exact and quick. Its tiny terms only
+    # keep those logarithms finite where a species is absent.
     _not_interacting(
         "none_delayed",
         "delayed density dependence",
         self_limitation=True,
-        equations={"N": "r*N*(1 - A/K)", "P": "s*P*(1 - B/L)", "A": "(N - A)/lag_N", "B": "(P - B)/lag_P"},
+        equations={
+            "N": "r*N*log(K/A)",
+            "P": "s*P*log(L/B)",
+            "A": "A*log((N + 1e-30)/A)/lag_N",
+            "B": "B*log((P + 1e-30)/B)/lag_P",
+        },
         parameters={
-            **_BOTH_LOGISTIC,
+            **_BOTH_LIMITED,
             "lag_N": {"unit": "time", "about": "mean delay of the prey's density dependence"},
             "lag_P": {"unit": "time", "about": "mean delay of the predator's density dependence"},
         },
