@@ -16,6 +16,7 @@ from fitting.paths import user_path
 from fitting.terminal import options as o
 from fitting.terminal.explore import explore_command
 from fitting.terminal.light_imports import import_lightly
+from fitting.terminal.scenario import scenario
 from fitting.terminal.text import say
 from fitting.terminal.trials import trials
 
@@ -213,6 +214,9 @@ def report(
     folder = user_path(folder)
     rebuild_report(folder, workers, may_fork=True)
     say(f"Wrote {folder / 'report.html'}, {folder / 'report.pdf'}")
+
+
+app.command()(scenario)
 
 
 @app.command()

@@ -19,7 +19,9 @@ Level = Annotated[float | None, _text("Of every interval and band. Default: the 
 Seed = Annotated[int | None, _text("Seed of every random choice. Default: the study's, or 1.", "N")]
 Steps = Annotated[
     str | None,
-    _text("Of fit, sample, profile, bootstrap, compare, forecast, dynamics, report; or all.", "A,B"),
+    _text(
+        "Of fit, sample, profile, bootstrap, compare, forecast, dynamics, scenarios, report; or all.", "A,B"
+    ),
 ]
 Scheduler = Annotated[str | None, _text("Work on the Dask cluster at this address.", "ADDRESS")]
 Workers = Annotated[int | None, _text("How many of this machine's cores to use. Default: all.", "N")]
