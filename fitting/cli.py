@@ -14,7 +14,8 @@ import fitting
 from fitting.errors import InputError, RunError
 from fitting.paths import user_path
 from fitting.terminal import options as o
-from fitting.terminal.explore import explore_command
+from fitting.terminal.explore import explore
+from fitting.terminal.fit import FitOptions, fit, study_of
 from fitting.terminal.light_imports import import_lightly
 from fitting.terminal.scenario import scenario
 from fitting.terminal.text import say
@@ -47,98 +48,8 @@ def _before_any(
     """Fit predator-prey models to population counts, and write a report."""
 
 
-@app.command()
-@o.with_reading_options
-def fit(
-    files: Annotated[list[Path], Argument(metavar="FILE...", help="Counts over time. Several make a batch.")],
-    model: o.Models = None,
-    noise: o.Noises = None,
-    ar1: Annotated[bool, Option("--ar1", help="Let successive errors be correlated.")] = False,
-    process_noise: o.ProcessNoise = False,
-    thresholds: o.Thresholds = None,
-    horizon: o.Horizon = None,
-    change_over: o.ChangeOver = None,
-    settings: o.Settings = None,
-    method: o.Method = None,
-    joint: o.Joint = False,
-    per: o.Per = None,
-    spread: o.Spread = None,
-    title: Annotated[str | None, Option(metavar="TEXT", help="The report's title.")] = None,
-    level: o.Level = None,
-    out: o.Out = None,
-    seed: o.Seed = None,
-    steps: o.Steps = None,
-    by: o.By = None,
-    scheduler: o.Scheduler = None,
-    workers: o.Workers = None,
-    verbose: o.Verbose = False,
-    **reading: Any,
-) -> None:
-    """Fit models to a file of counts, with no starting guesses."""
-    import_lightly()
-    from fitting.study.implicit_study import parameter_entries
-    from fitting.terminal.running import run_and_print
-
-    change_study = reading.pop("change_study", None)  # given by `explore`, which shares these options
-    more = [str(file) for file in files[1:] if settings and "=" in str(file) and not user_path(file).exists()]
-    files = [file for file in files if str(file) not in more]
-    settings = (settings or []) + more
-    if (per or spread) and not joint:
-        raise InputError("--per and --spread are for one fit to several experiments. Add --joint.")
-    entries = parameter_entries(
-        o.pairs("--set", settings), per=o.pairs("--per", per), spread=o.pairs("--spread", spread)
-    )
-    keys: dict[str, Any] = {
-        "ar1": ar1,
-        "parameters": entries,
-        "process_noise": process_noise,
-        "horizon": horizon,
-        "change_over": o.pairs("--change-over", change_over),
-    }
-    if method is not None:
-        keys["method"] = method
-    keys["threshold"] = {
-        name: o.number(f"--threshold {name}", x) for name, x in o.pairs("--threshold", thresholds).items()
-    }
-    definition = _definition(files, model, noise, joint, by, reading, keys).changed(title=title, level=level)
-    if change_study:
-        definition = change_study(definition)
-    out = out or Path("reports") / _folder_name(files, joint)
-    batch = files if len(files) > 1 and not joint else []
-    groups = by if by and not joint else []
-    raise typer.Exit(run_and_print(definition, batch, groups, out, seed, steps, scheduler, workers, verbose))
-
-
-app.command()(explore_command(fit))
-
-
-def _folder_name(files: list[Path], joint: bool) -> str:
-    if len(files) == 1:
-        return files[0].stem
-    return "joint" if joint else "batch"
-
-
-def _definition(
-    files: list[Path],
-    model: list[str] | None,
-    noise: list[str] | None,
-    joint: bool,
-    by: list[str] | None,
-    reading: dict[str, Any],
-    settings: dict[str, Any],
-) -> Any:
-    from fitting.models.files import observed_by
-    from fitting.study.implicit_study import define_study, with_experiments_found
-
-    models = model or ["limit"]
-    table = o.reading(reading) | ({"experiments": by} if joint and by else {})
-    family = o.noise(noise, lambda: (s for name in models for s in observed_by(name)))
-    definition = define_study(
-        files if joint and files[1:] else files[0], models, table, settings | {"noise": family}
-    )
-    return with_experiments_found(definition) if joint and not by else definition
-
-
+app.command()(fit)
+app.command()(explore)
 app.command()(trials)
 
 
@@ -191,7 +102,8 @@ def data(
 
     if len(files) > 1 and not joint:
         raise InputError("Several files are read together only with --joint. Add it, or give one file.")
-    found = read_study_data(_definition(files, model, noise, joint or bool(by), by, reading, {}))
+    options = FitOptions(files=files, model=model, noise=noise, joint=joint or bool(by), by=by)
+    found = read_study_data(study_of(options, reading, {}))
     lines: list[str] = []
     for observations in found:
         lines += observations.notes

@@ -116,6 +116,30 @@ def with_reading_options(command: Any) -> Any:
     return command
 
 
+def with_options(options_class: type) -> Callable[[Callable[[Any, dict[str, Any]], None]], Any]:
+    """Make a command of a function of (options, reading), where a dataclass declares the options.
+
+    Typer wants every option as a parameter of its own. The function is given an instance of the dataclass,
+    and the options for reading a data file.
+    """
+
+    def decorate(function: Callable[[Any, dict[str, Any]], None]) -> Any:
+        def call(**given: Any) -> None:
+            reading = {name: given.pop(name) for name in _READING}
+            function(options_class(**given), reading)
+
+        rest = inspect.Parameter("reading", inspect.Parameter.VAR_KEYWORD)
+        command: Any = call
+        command.__name__ = function.__name__
+        command.__doc__ = function.__doc__
+        command.__signature__ = inspect.Signature(
+            [*inspect.signature(options_class).parameters.values(), rest]
+        )
+        return with_reading_options(command)
+
+    return decorate
+
+
 def pairs(flag: str, entries: list[str] | None) -> dict[str, str]:
     found: dict[str, str] = {}
     for entry in entries or []:
