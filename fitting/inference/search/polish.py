@@ -1,12 +1,9 @@
-"""The last digits of a best fit, by lmfit, in the parameters' own names and units.
+"""The last digits of a best fit, by lmfit's `least_squares`, in the parameters' own units.
 
 The method is SciPy's `dogbox`, from Voglis and Lagaris (2004), "A rectangular trust region dogleg approach
 for unconstrained and bound constrained nonlinear optimization". SciPy's default method would move very small
 values away from a bound of 0.
 """
-
-import keyword
-import re
 
 import lmfit
 import numpy as np
@@ -17,7 +14,6 @@ from fitting.differences import CENTRAL_STEP
 from fitting.inference.search.active_bounds import BoundedOptimum, best_values, find_active_bounds
 from fitting.inference.search.refinement import refine
 from fitting.problem import FINE, Problem, gathered, members
-from fitting.results.fits import Estimate
 
 _REAL_GAIN = 1e-5  # in nll; after a larger one, the noise's parameters must be refitted too
 _TOLERANCE = 1e-12  # on the relative change in cost, and on the gradient: about the residuals' rounding error
@@ -42,30 +38,6 @@ def polish(problem: Problem, u: Floats) -> BoundedOptimum:
     return find_active_bounds(problem, moved[0]) if after <= before else optimum
 
 
-def lmfit_result(problem: Problem, u: Floats, estimates: dict[str, Estimate]) -> MinimizerResult:
-    """lmfit's own result at an optimum, with the derived parameters, and no error bar where none is due."""
-    result, _ = _minimise(problem, find_active_bounds(problem, u))
-    getattr(result, "call_kws", {}).pop("jac", None)  # a local function, which cannot be pickled
-    for name, estimate in estimates.items():
-        if lmfit_name(name) not in result.params:
-            result.params.add(
-                lmfit_name(name), np.inf if estimate.value is None else estimate.value, vary=False
-            )
-        result.params[lmfit_name(name)].stderr = estimate.stderr
-    return result
-
-
-def lmfit_name(name: str) -> str:
-    """lmfit takes only ASCII names that Python does not reserve: `lambda_`, `N0_control`."""
-    stem, bracket, label = name.removesuffix("]").partition("[")
-    plain = stem.replace(" ", "_")
-    if bracket:
-        plain += f"_{label}"
-    plain = re.sub(r"[^A-Za-z0-9_]", lambda letter: f"u{ord(letter[0]):x}", plain)
-    reserved = keyword.iskeyword(plain) or not lmfit.parameter.valid_symbol_name(plain)
-    return f"{plain}_" if reserved else plain
-
-
 def _minimise(problem: Problem, optimum: BoundedOptimum) -> tuple[MinimizerResult, Ints]:
     """Vary the curve's parameters that are off their limits. The noise's stay at their best values.
 
@@ -79,7 +51,7 @@ def _minimise(problem: Problem, optimum: BoundedOptimum) -> tuple[MinimizerResul
     parameters = lmfit.Parameters()
     for i, p in enumerate(space.free):
         high = max(p.high, p.low + _NARROWEST_RANGE)
-        parameters.add(lmfit_name(p.name), theta[i], vary=i in varied, min=p.low, max=high)
+        parameters.add(f"x{i}", theta[i], vary=i in varied, min=p.low, max=high)
 
     best_remainder = problem.terms_at(best, FINE)[1]
     term_blocks = problem.term_blocks
@@ -99,7 +71,7 @@ def _minimise(problem: Problem, optimum: BoundedOptimum) -> tuple[MinimizerResul
 
     def point(given: lmfit.Parameters | Floats) -> Floats:
         if isinstance(given, lmfit.Parameters):
-            return np.array([given[lmfit_name(space.names[i])].value for i in varied])
+            return np.array([given[f"x{i}"].value for i in varied])
         return given
 
     def residuals(given: lmfit.Parameters) -> Floats:
