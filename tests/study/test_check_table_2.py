@@ -43,7 +43,7 @@ def test_it_agrees_with_the_study(tmp_path):
     (tmp_path / "study.toml").write_text(tomli_w.dumps(study), "utf-8")
     run = fitting.run(tmp_path / "study.toml", out=tmp_path / "out", steps="fit,sample", workers=1)
 
-    options = ["--study", tmp_path / "out", "--steps", "400", "--corner", tmp_path / "corner.png"]
+    options = ["--study", tmp_path / "out", "--steps", "1000", "--corner", tmp_path / "corner.png"]
     printed = subprocess.check_output([sys.executable, SCRIPT, *options], text=True)
     of_refit, of_posterior, _ = printed.split("\n\n")
 
@@ -57,7 +57,6 @@ def test_it_agrees_with_the_study(tmp_path):
         if name in ("r", "kappa", "chi", "d", "c", "sigma"):
             here, theirs = map(float, rows(of_posterior)[name][2:4])
             assert theirs == pytest.approx(marginal.q50, rel=1e-4)
-            assert (
-                abs(here - theirs) < 0.3 * marginal.sd
-            )  # the short chains hold a few hundred effective draws
+            # The short chains hold a few hundred effective draws.
+            assert abs(here - theirs) < 0.3 * marginal.sd
     assert (tmp_path / "corner.png").read_bytes().startswith(b"\x89PNG")
