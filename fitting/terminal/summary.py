@@ -13,6 +13,7 @@ from fitting.report.finding import Rank
 from fitting.report.findings import findings, warnings_of
 from fitting.report.names import dated, titles
 from fitting.report.posterior.statements import how_sampled, role_of_prior
+from fitting.report.scenarios.terminal import finding_lines
 from fitting.report.text import digits_for, plain, printable, shortened, with_titles
 from fitting.report.trials.statements import support_in_words
 from fitting.results.fits import Estimate
@@ -125,6 +126,7 @@ def summarise(results: Results, out: Path, verbose: bool) -> str:
         lines.append("")
     elif main:
         lines = _fit_lines(results, main, _MOST_ROWS)
+        lines += [_wrapped(line, "") for line in finding_lines(results)]
     if results.of_trials and support_in_words(results):
         lines.insert(0, _wrapped(plain(with_titles(support_in_words(results), titles(results))), ""))
     lines += _account_lines(results)

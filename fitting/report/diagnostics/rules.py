@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from fitting.report.diagnostics import best_fit, given_errors, posterior, prediction, process_noise, stored
 from fitting.report.explore.diagnostics import of_exploration
 from fitting.report.names import titles
+from fitting.report.scenarios.diagnostics import about_scenarios
 from fitting.report.text import plain, with_titles
 from fitting.report.trials import diagnostics as trials
 from fitting.results.diagnostics import SEVERITIES, Diagnostic
@@ -33,6 +34,7 @@ FIT_RULES: list[Callable[[Results, str], Iterable[Diagnostic]]] = [
     given_errors.beyond_given_sds,
     best_fit.censored_zeros,
     prediction.comparison_failed,
+    about_scenarios,
     posterior.several_modes,
     best_fit.rival_optima,
     best_fit.optimum_found_once,
