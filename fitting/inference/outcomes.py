@@ -51,17 +51,22 @@ class Simulation:
     def outcomes(
         self, scenario: Scenario, baseline: Mapping[str, Floats] | None = None, curves: bool = True
     ) -> tuple[dict[str, Outcome], dict[str, Floats]]:
-        """By series; and each path's final value, which those of other scenarios take as `baseline`."""
-        rounds = [self._round(scenario, 0, curves)]
-        risks = self._risks(rounds)
-        while self.more_rounds and any(map(self._needs_more, risks.values())) and len(rounds) < _MOST_ROUNDS:
-            rounds.append(self._round(scenario, len(rounds), curves=False))
-            risks = self._risks(rounds)
-        finals = {name: one.final for name, one in rounds[0].items()}
+        """By series; and each path's final value, which those of other scenarios take as `baseline`.
+
+        Without `curves`, as for one value of a scan, there is one round of paths and only the main numbers.
+        """
+        rounds = {name: [one] for name, one in self._round(scenario, 0, curves).items()}
+        for number in range(1, _MOST_ROUNDS if curves and self.more_rounds else 1):
+            in_need = [name for name, own in rounds.items() if self._needs_more(self._risk(name, own))]
+            if not in_need:
+                break
+            more = self._round(scenario, number, curves=False)
+            for name in in_need:
+                rounds[name].append(more[name])
+        finals = {name: own[0].final for name, own in rounds.items()}
         found = {}
         for name, final in finals.items():
-            difference = final - (baseline or finals)[name]
-            found[name] = self._summary(name, [one[name] for one in rounds], difference, risks[name], curves)
+            found[name] = self._summary(name, rounds[name], final - (baseline or finals)[name], curves)
         return found, finals
 
     def _needs_more(self, estimate: RiskEstimate) -> bool:
@@ -87,18 +92,13 @@ class Simulation:
             first += len(solved)
         return {name: _joined(own) for name, own in parts.items()}
 
-    def _risks(self, rounds: list[dict[str, _Simulated]]) -> dict[str, RiskEstimate]:
-        risks = {}
-        for name, threshold in self.thresholds.items():
-            paths = _joined([one[name] for one in rounds])
-            counted = np.isfinite(paths.final) & math.isfinite(threshold)
-            batches = np.tile(self.batches, len(rounds))
-            risks[name] = estimate_risk(paths.lowest[counted] < threshold, batches[counted])
-        return risks
+    def _risk(self, series: str, rounds: list[_Simulated]) -> RiskEstimate:
+        paths, threshold = _joined(rounds), self.thresholds[series]
+        counted = np.isfinite(paths.final) & math.isfinite(threshold)
+        return estimate_risk(paths.lowest[counted] < threshold, np.tile(self.batches, len(rounds))[counted])
 
-    def _summary(
-        self, series: str, rounds: list[_Simulated], difference: Floats, risk: RiskEstimate, curves: bool
-    ) -> Outcome:
+    def _summary(self, series: str, rounds: list[_Simulated], difference: Floats, curves: bool) -> Outcome:
+        risk = self._risk(series, rounds)
         paths = _joined(rounds)
         solved = np.isfinite(paths.final)
         over_time = OverTime(times=[], lower=[], median=[], upper=[], risk=[])

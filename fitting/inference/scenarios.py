@@ -64,7 +64,15 @@ def new_experiment_name(data: DataLayout) -> str:
     return name
 
 
-def project(problem: Problem, draws: Draws, question: Question, seed: int, map_tasks: Map = map) -> Answer:
+def project(
+    problem: Problem,
+    draws: Draws,
+    question: Question,
+    seed: int,
+    map_tasks: Map = map,
+    earlier: Answer | None = None,
+) -> Answer:
+    """A scenario of an `earlier` answer is kept, if neither it nor the baseline has changed."""
     projector = projector_of(problem, "A scenario")
     is_random = isinstance(problem.conditional, HasHiddenPath)
     simulations, used = _simulations(problem, projector, draws, question, is_random, seed)
@@ -72,6 +80,13 @@ def project(problem: Problem, draws: Draws, question: Question, seed: int, map_t
     found = {BASELINE: baseline}
     infos = {name: info for name, (_, info) in question.scenarios.items()}
     shown = {name: scenario for name, (scenario, _) in question.scenarios.items()}
+
+    if earlier and _are_the_same(earlier.scenarios[BASELINE], baseline):
+        for name, info in earlier.projection.scenarios.items():
+            if name in infos and infos[name].table == info.table:
+                found[name] = earlier.scenarios[name]
+                infos[name] = info
+                del shown[name]
 
     curves = {}
     for name, scenario in shown.items():
@@ -103,7 +118,13 @@ def project(problem: Problem, draws: Draws, question: Question, seed: int, map_t
         scenarios=infos,
         left_out=dict(question.left_out),
     )
-    return Answer(projection=projection, scenarios=found)
+    return Answer(projection=projection, scenarios={name: found[name] for name in (BASELINE, *infos)})
+
+
+def _are_the_same(first: Outcomes, second: Outcomes) -> bool:
+    """As stored, where NaN equals NaN."""
+    stored = [{key: one.model_dump_json() for key, one in outcomes.items()} for outcomes in (first, second)]
+    return stored[0] == stored[1]
 
 
 def _simulations(
@@ -173,7 +194,10 @@ def _times(data: DataLayout, origin: Origin, horizon: float) -> Floats:
     if len(data.experiments) > _MANY_EXPERIMENTS:
         hundreds = 1
     last = data.spans[origin.experiment, 1]
-    return np.linspace(last, last + horizon, 100 * hundreds + 1)
+    gaps = 100 * hundreds
+    if horizon == round(horizon) and horizon <= gaps:  # so that events at whole times fall on them
+        gaps = horizon * round(gaps / horizon)
+    return np.linspace(last, last + horizon, int(gaps) + 1)
 
 
 def _outcomes(

@@ -9,7 +9,7 @@ from typing import Any
 import tomli_w
 
 from fitting.errors import InputError, did_you_mean
-from fitting.inference.scenarios import project
+from fitting.inference.scenarios import Answer, project
 from fitting.paper.records import StudyResults
 from fitting.results.run import Fit
 from fitting.schema import validate
@@ -90,7 +90,8 @@ def answered(
         question = asked.get(name)
         if question and (question.asked or question.left_out or name in had_baseline):
             progress(f"{name}: {STEP}", 0.0, "")
-            fields = fields_of(project(*fitted[name], question, results.seed, executor.map))
+            earlier = record.projection and Answer(projection=record.projection, scenarios=record.scenarios)
+            fields = fields_of(project(*fitted[name], question, results.seed, executor.map, earlier))
             progress(f"{name}: {STEP}", None, "done")
         errors = {step: text for step, text in record.errors.items() if step not in (STEP, "risks")}
         return record.model_copy(update=fields | {"errors": errors})

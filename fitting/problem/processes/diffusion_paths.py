@@ -4,8 +4,9 @@ The paths are Strang's splitting (see `solve/splitting.py`) on a grid, with a st
 break. Every scenario's grid is cut from the same cells, on which the random numbers are drawn.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -25,15 +26,15 @@ from fitting.problem.processes.segments import (
 )
 from fitting.solve import SAME_TIME
 from fitting.solve.lanes import WIDTH, in_groups
-from fitting.solve.projection.brownian import brownian_normals, driven_paths
+from fitting.solve.projection.brownian import brownian_increments, driven_paths, normals_by_row
 from fitting.solve.projection.minima import bridge_minima
 from fitting.solve.splitting import MOST_STEPS, StepGrid
 
 _CELLS = 150_000  # paths x steps that are taken at once, which bounds the memory
-# A bridge takes the drift to be constant over a step. So the steps are halved, into at most so many parts,
+# A bridge takes the drift to be constant over a step. So the steps are halved, at most so many times,
 # until neither of two things shows: the logarithm of a series sags below its chord by more than the second
 # number, or a disturbance of it grows or dies away by more than the third.
-_MOST_PARTS, _MOST_SAG, _MOST_RELAXATION = 16, 0.01, 0.25
+_MOST_HALVINGS, _MOST_SAG, _MOST_RELAXATION = 4, 0.01, 0.25
 _USUAL = 0.9  # the quantile of the steps on which that is judged; the rest may be transients
 
 
@@ -58,24 +59,37 @@ class RandomPaths:
 
     def in_batches(self, rng: np.random.Generator, rtol: float) -> Iterator[Paths]:
         solutions = self._solutions
-        steps = subdivided(self._nodes, self._parts_needed())
-        series = list(solutions.segments[0].model.observe)
-        on_grid, between, *of_series = rng.spawn(2 + len(series))
+        halvings = self._halvings_needed()
+        steps = subdivided(self._nodes, 2**halvings)
+        model = solutions.segments[0].model
+        # Each purpose has a stream of its own, from which every path takes as many numbers in any scenario.
+        of_motions, of_minima, between = rng.spawn(3)
+        # A step takes two increments, so the motions are halved once more.
+        motions = of_motions.spawn(halvings + 2)
+        minima = dict(zip(model.observe, of_minima.spawn(len(model.observe)), strict=True))
+        halves = np.repeat(np.diff(steps) / 2, 2)
         size = max(_CELLS // len(steps) // WIDTH, 1) * WIDTH
         shared = None
+        if not any(map(_has_moving_breaks, solutions.segments)):
+            shared = self._grids(solutions, steps)
         for first in range(0, solutions.count, size):
             batch = solutions.of_paths(slice(first, first + size))
             grids = shared or self._grids(batch, steps)
-            if not first and not any(_has_moving_breaks(one) for one in solutions.segments):
-                shared = grids
-            found = self._states(batch, grids, on_grid, between, rtol)
+            increments = brownian_increments(
+                np.diff(self._nodes), batch.count, len(model.noise_sources), motions
+            )
+            found = self._states(
+                batch,
+                grids,
+                partial(normals_by_row, cells=halves, increments=increments, between=between),
+                rtol,
+            )
             exponentials = {}
             if self._lowest:
-                shape = (batch.count, len(self._nodes) - 1)
-                exponentials = {
-                    name: own.standard_exponential(shape) for name, own in zip(series, of_series, strict=True)
-                }
-            yield self._paths(batch.segments, [times for times, _ in grids], found, exponentials, between)
+                shape = (batch.count, len(steps) - 1)
+                exponentials = {name: stream.standard_exponential(shape) for name, stream in minima.items()}
+            times = [own for own, _ in grids]
+            yield self._paths(batch.segments, times, found, steps, exponentials, between)
 
     def _grids(self, batch: Solutions, steps: Floats) -> list[tuple[Floats, StepGrid]]:
         """For each segment, its times [course, time] and the integrator's rows that lead through them."""
@@ -91,22 +105,17 @@ class RandomPaths:
         self,
         batch: Solutions,
         grids: Sequence[tuple[Floats, StepGrid]],
-        on_grid: np.random.Generator,
-        between: np.random.Generator,
+        normals_of: Callable[[Floats], Floats],
         rtol: float,
     ) -> list[States]:
-        """For each segment, [path, time]."""
+        """For each segment, [path, time]. `normals_of` takes the increments' durations [course, row]."""
         all_steps = []
         for segment, (times, grid) in zip(batch.segments, grids, strict=True):
             values = segment.arranged(len(times), batch.first)
             all_steps.append(grid.steps(values, batch.count // len(times), rtol))
         durations = [steps.durations for steps, _ in all_steps]
         courses = max(map(len, durations))
-        clock = np.hstack([np.broadcast_to(x, (courses, x.shape[1])) for x in durations])
-        # Each step takes two increments, so the Brownian motions are drawn on halves of the cells.
-        halves = np.repeat(np.diff(self._nodes) / 2, 2)
-        sources = len(batch.segments[0].model.noise_sources)
-        normals = brownian_normals(clock, batch.count, sources, halves, on_grid, between)
+        normals = normals_of(np.hstack([np.broadcast_to(x, (courses, x.shape[1])) for x in durations]))
 
         now = np.array(list(batch.first.values()))
         first_row = 0
@@ -123,6 +132,7 @@ class RandomPaths:
         segments: Sequence[Segment],
         grids: Sequence[Floats],
         states: Sequence[States],
+        steps: Floats,
         exponentials: dict[str, Floats],
         between: np.random.Generator,
     ) -> Paths:
@@ -135,7 +145,7 @@ class RandomPaths:
             lowest = {}
             if self._lowest:
                 variances = _variance_rates(segment, grid, own, series)
-                cells = self._cells_ending_at(grid)
+                cells = _steps_ending_at(grid, steps)
                 for name, x in series.items():
                     # What comes before the first time is no part of the least value.
                     counted = np.where(grid < since, np.inf, x) if segment.start < since else x
@@ -146,34 +156,37 @@ class RandomPaths:
             parts.append(Paths(series, lowest))
         return joined(parts, kept_grids, share_out(kept, self._times))
 
-    def _cells_ending_at(self, times: Floats) -> Ints:
-        """[course, time]: the cell that ends at each time, where that first comes; elsewhere -1."""
-        places = self._nodes.searchsorted(times)
-        is_first = np.diff(times, prepend=-np.inf) > 0
-        return np.where((self._nodes[places] == times) & is_first, places - 1, -1)
-
     @np.errstate(all="ignore")
-    def _parts_needed(self) -> int:
-        """Into how many steps each cell must be cut. It is judged on a few paths, without their noise."""
+    def _halvings_needed(self) -> int:
+        """How often each cell must be halved. It is judged on a few paths, without their noise."""
         few = self._solutions.of_paths(few_paths(self._solutions.count))
-        nodes = self._nodes
-        parts = 1
-        while parts < _MOST_PARTS and 2 * parts * len(nodes) < MOST_STEPS:
-            halves = subdivided(nodes, 2 * parts)
-            logs = np.log(list(few.paths(halves).series.values()))
-            sag = np.abs(logs[..., :-2:2] + logs[..., 2::2] - 2 * logs[..., 1::2]) / 2
-            smooth = np.ones(sag.shape[2], bool)
-            for segment in few.segments:  # a jump is no sag
-                grid, inner = segment.with_breaks(grid_in(segment, halves, segment.start))
-                breaks = grid[0, ~inner[0]]
-                smooth[np.clip(halves[::2].searchsorted(breaks, "right") - 1, 0, len(smooth) - 1)] = False
-            if (
-                _usual(sag[..., smooth]) < _MOST_SAG
-                and _relaxation(few, np.diff(nodes).max() / parts) < _MOST_RELAXATION
-            ):
-                break
-            parts *= 2
-        return parts
+        for halvings in range(_MOST_HALVINGS):
+            steps = subdivided(self._nodes, 2**halvings)
+            is_short = (
+                _sag(few, steps) < _MOST_SAG and _relaxation(few, np.diff(steps).max()) < _MOST_RELAXATION
+            )
+            if is_short or 2 * len(steps) > MOST_STEPS:
+                return halvings
+        return _MOST_HALVINGS
+
+
+def _steps_ending_at(times: Floats, steps: Floats) -> Ints:
+    """[course, time]: the step that ends at each time, where that time first comes; elsewhere -1."""
+    places = steps.searchsorted(times)
+    is_first = np.diff(times, prepend=-np.inf) > 0
+    return np.where((steps[places] == times) & is_first, places - 1, -1)
+
+
+def _sag(solutions: Solutions, steps: Floats) -> float:
+    """How far the series' logarithms usually are from their chords, in the middles of steps with no break."""
+    halves = subdivided(steps, 2)
+    logs = np.log(list(solutions.paths(halves).series.values()))
+    sag = np.abs(logs[..., :-2:2] + logs[..., 2::2] - 2 * logs[..., 1::2]) / 2
+    smooth = np.ones(len(steps) - 1, bool)
+    for segment in solutions.segments:
+        grid, inner = segment.with_breaks(grid_in(segment, halves, segment.start))
+        smooth[np.clip(steps.searchsorted(grid[0, ~inner[0]], "right") - 1, 0, len(smooth) - 1)] = False
+    return _usual(sag[..., smooth])
 
 
 def _has_moving_breaks(segment: Segment) -> bool:

@@ -142,6 +142,8 @@ def draw_scan(rows: Sequence[Row], limit: ScanLimit) -> Figure:
         ).T
         style.band(of_final, curves.values, lower, upper, style.BLUE, _BAND)
         of_final.plot(curves.values, median, color=style.BLUE)
+        if np.nanmin(lower, initial=1) > 0 and style.spans_decades(upper[np.isfinite(upper)]):
+            style.log_scale(of_final, "y")
         style.y_label(of_final, "At the horizon")
         risk, error = 100 * np.array([curves.risk, curves.risk_se])
         style.band(of_risk, curves.values, risk - 2 * error, risk + 2 * error, style.VERMILION, _BAND)

@@ -7,6 +7,7 @@ Carlo Methods in Financial Engineering", sections 3.1 and 7.1.
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -19,62 +20,84 @@ from fitting.solve.splitting import SplitSteps
 _AT_A_NODE = 1e-4  # of a cell's length: a time this near its end takes the value there
 
 
-@kernel
-def brownian_normals(
-    durations: Floats,
-    paths: int,
-    sources: int,
-    cells: Floats,
-    on_grid: np.random.Generator,
-    between: np.random.Generator,
+def brownian_increments(
+    cells: Floats, paths: int, sources: int, streams: Sequence[np.random.Generator]
 ) -> Floats:
-    """Each increment of the Brownian motions over its sd, as [group, row, source, lane].
+    """[path, source, part]: increments over `cells` [cell] of these lengths, each cut into equal parts.
+
+    The first stream gives the cells' own increments. Each further one halves the parts: given an increment D
+    over a time T, its halves are D / 2 plus and minus a normal with variance T / 4. So motions that are cut
+    more finely are still the same ones. That is Lévy's construction.
+    """
+    increments = streams[0].standard_normal((paths, sources, len(cells)))
+    increments *= np.sqrt(cells)
+    for stream in streams[1:]:
+        swing = stream.standard_normal(increments.shape)
+        swing *= np.sqrt(cells) / 2
+        increments /= 2
+        halves = np.empty((*increments.shape, 2))
+        np.add(increments, swing, out=halves[..., 0])
+        np.subtract(increments, swing, out=halves[..., 1])
+        increments = halves.reshape(paths, sources, -1)
+        cells = np.repeat(cells / 2, 2)
+    return increments
+
+
+@kernel
+def normals_by_row(
+    durations: Floats, cells: Floats, increments: Floats, between: np.random.Generator
+) -> Floats:
+    """The same motions' increments over other durations, each over its sd, as [group, row, source, lane].
 
     Of an increment D over a time T, the first part, of duration t, is normal with mean D t / T and variance
-    t (T - t) / T.
+    t (T - t) / T. `between` gives those normals.
 
     Args:
         durations: [course, row], of successive increments. The paths take the courses in turn. A row of no
             duration gets 0.
-        cells: [cell]: the lengths of the grid's intervals, which the durations fill.
-        on_grid: It gives a normal to each cell, for each source of each path, whatever the durations.
-        between: It gives the bridges'.
+        cells: [cell]: the lengths of the `increments` [path, source, cell], which the durations fill.
     """
+    paths, sources, _ = increments.shape
     courses, rows = durations.shape
     normals = np.zeros((-(-paths // WIDTH), rows, sources, WIDTH))
-    roots = np.sqrt(cells)
     scales = 1 / np.sqrt(durations)
-    for path in range(paths):
-        group, lane = divmod(path, WIDTH)
-        own, scale = durations[path % courses], scales[path % courses]
-        for source in range(sources):
-            drawn = 0
-            time_left = 0.0  # in the present cell
-            change_left = 0.0
-            slack = 0.0
-            for row in range(rows):
-                wanted = own[row]
-                if wanted == 0.0:
-                    continue
-                change = 0.0
-                while wanted > time_left + slack and drawn < len(cells):
-                    change += change_left
-                    wanted -= time_left
-                    time_left = cells[drawn]
-                    change_left = roots[drawn] * on_grid.standard_normal()
-                    slack = _AT_A_NODE * time_left
-                    drawn += 1
-                if wanted >= time_left - slack:
-                    part = change_left
-                    time_left = 0.0
-                else:
-                    share = wanted / time_left
-                    part = share * change_left + math.sqrt(wanted * (1 - share)) * between.standard_normal()
-                    time_left -= wanted
-                change_left -= part
-                normals[group, row, source, lane] = (change + part) * scale[row]
-            for _ in range(drawn, len(cells)):
-                on_grid.standard_normal()
+    change, change_left = np.empty((sources, WIDTH)), np.empty((sources, WIDTH))
+    # Paths on one course go a group at a time.
+    width = WIDTH if courses == 1 else 1
+    for first in range(0, paths, width):
+        group, first_lane = divmod(first, WIDTH)
+        count = min(width, paths - first)
+        course = first % courses
+        cell = -1
+        time_left = 0.0  # in that cell
+        slack = 0.0
+        change_left[:] = 0.0
+        for row in range(rows):
+            wanted = durations[course, row]
+            if wanted == 0.0:
+                continue
+            change[:] = 0.0
+            while wanted > time_left + slack and cell + 1 < len(cells):
+                cell += 1
+                wanted -= time_left
+                time_left = cells[cell]
+                slack = _AT_A_NODE * time_left
+                for source in range(sources):
+                    for i in range(count):
+                        change[source, i] += change_left[source, i]
+                        change_left[source, i] = increments[first + i, source, cell]
+            share = 1.0 if wanted >= time_left - slack else wanted / time_left
+            sd = math.sqrt(max(wanted * (1 - share), 0.0))
+            time_left *= 1 - share
+            for source in range(sources):
+                for i in range(count):
+                    part = share * change_left[source, i]
+                    if sd > 0:
+                        part += sd * between.standard_normal()
+                    change_left[source, i] -= part
+                    normals[group, row, source, first_lane + i] = (change[source, i] + part) * scales[
+                        course, row
+                    ]
     return normals
 
 
