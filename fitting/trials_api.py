@@ -56,8 +56,8 @@ def trials(
     from fitting.study.run import start
     from fitting.study.trial_study import define_trials
 
-    named = {"offered": offered, "eaten": eaten, "alive": alive, "duration": duration, "predators": predators}
-    named |= {"replaced": replaced, "where": where, "noise": noise}
+    named: dict[str, Any] = {"offered": offered, "eaten": eaten, "alive": alive, "duration": duration}
+    named |= {"predators": predators, "replaced": replaced, "where": where, "noise": noise}
     named |= {"parameters": parameters, "covariates": covariates}
     given = {key: value for key, value in named.items() if value is not None} | options
     schemas = (TrialOptions, ReadOptions, FitSpec)

@@ -73,7 +73,9 @@ class ProblemBuilder:
         self.observed = self._observed(experiments)
         process = process or self._process_type()
 
-        layout = Layout(self.model, entries, experiments, self.observed, place, process)
+        layout = Layout(
+            self.model, entries, experiments, self.observed, place, process, self._known_sizes(experiments)
+        )
         self.quantities = layout.quantities
         self.copies = layout.copies
         series = [one.series.name for one in self.observed]
@@ -107,6 +109,10 @@ class ProblemBuilder:
 
     def _process_type(self) -> type[Process]:
         return choose_process(self.model, self.spec)
+
+    def _known_sizes(self, experiments: Sequence[Experiment]) -> dict[str, float]:
+        """Of the parameters whose natural sizes the equations would get wrong."""
+        return {}
 
     def _period(self, experiments: Sequence[Experiment]) -> float:
         """The time scale of the longest few, or if all are very short, that of one doubling in each."""

@@ -54,7 +54,10 @@ class Layout:
         observed: Sequence[Observed],
         place: str,
         process: type[Process],
+        known_sizes: Mapping[str, float],
     ) -> None:
+        """`known_sizes` overrule the natural sizes that the equations give."""
+        self._known_sizes = known_sizes
         self._model = model
         self._observed = observed
         self._place = f"{place}.parameters"
@@ -185,6 +188,8 @@ class Layout:
         users = self._everyone if name in self.copies.pools else self.copies.users(name, owner)
         scale = noise_scales.get(name) or scales.of(name, frozenset(users))
         scale = replace(scale, powers={k: x for k, x in scale.powers.items() if k in free_copies})
+        if name in self._known_sizes:
+            scale = replace(scale, size=self._known_sizes[name], powers={})
         quantity = self.quantities.get(name) or Quantity(Parameter())
         role: Role
         if scale.time_parameter:

@@ -20,6 +20,7 @@ from fitting.problem.parameters.roles import Specs
 from fitting.problem.problem import Problem
 from fitting.problem.processes.interface import Process
 from fitting.problem.spec import FitSpec
+from fitting.problem.trials.coefficients import coefficient_sizes
 from fitting.problem.trials.depletion import Depletion
 from fitting.problem.trials.likelihood import FeedingTrials
 from fitting.problem.trials.response import response_model
@@ -94,6 +95,12 @@ class TrialsBuilder(ProblemBuilder):
 
     def _process_type(self) -> type[Process]:
         return Depletion
+
+    def _known_sizes(self, experiments: Sequence[Experiment]) -> dict[str, float]:
+        inputs = {
+            name: np.concatenate([_input(one, name) for one in experiments]) for name in self.model.inputs
+        }
+        return coefficient_sizes(self.model, inputs)
 
     def _period(self, experiments: Sequence[Experiment]) -> float:
         """Natural sizes come from the period over 2 pi, which is to be the usual duration."""

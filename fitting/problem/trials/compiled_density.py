@@ -42,7 +42,7 @@ class CompiledDensity:
         self._trials = np.column_stack([*trials.inputs.values(), y])
         self._ends = np.cumsum(np.bincount(trials.group))
         self._blocks = blocks[self._ends - 1]
-        self._log_ways = np.bincount(blocks, log_ways(trials.offered, y))
+        self._log_ways = np.bincount(blocks, log_ways(trials.offered, y)).astype(float)
 
     @classmethod
     def of(cls, process: Depletion, eaten: Observed, blocks: Ints) -> "CompiledDensity | None":

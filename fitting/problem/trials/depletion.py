@@ -122,7 +122,7 @@ class Depletion(Process):
         own = (self.trials[self.trials.group == index] for index in range(len(times)))
         trials = Conditions.joined([one.typical(offered) for one, offered in zip(own, times, strict=True)])
         eaten = self.mean_eaten(self.curves(values, trials, rtol), trials).reshape(-1, *times.shape)
-        return Prediction({EATEN: eaten}, {}, np.isfinite(eaten).all(axis=(1, 2)))
+        return Prediction({EATEN: eaten}, {}, np.asarray(np.isfinite(eaten).all(axis=(1, 2))))
 
     def _known(self, values: Values, trials: Conditions) -> dict[str, Any]:
         """The parameters and inputs, as arrays that broadcast to [batch, trial]."""

@@ -107,6 +107,7 @@ def _times(first: Expression, second: Expression) -> Expression:
     return Expression("*", (first, second))
 
 
+@np.errstate(all="ignore")
 def rogers_depletion(attack: Any, handling: Any) -> Any:
     """A formula for the z that solves z + handling * (1 - exp(-z)) = attack, which is the case q = 0.
 

@@ -14,15 +14,12 @@ def section(results: Results, _: Draws) -> Section:
     data = results.data
     assert data.trials
     eaten = data.series[EATEN]
-    design = [
-        f"There are {design_in_words(data)}.",
-        f"In {count(eaten.values.count(0), 'trial')}, none were eaten",
-    ]
+    design = [f"There are {design_in_words(data)}.", f"Nothing was eaten in {_some(eaten.values.count(0))}"]
     if data.trials.replaced:
         design[-1] += "."
     else:
         emptied = sum(x == offered for x, offered in zip(eaten.values, eaten.times, strict=True))
-        design[-1] += f", and in {emptied:,} all were."
+        design[-1] += f", and every prey in {_some(emptied)}."
     reading = [f"The data come from {code(data.file)}.", *map(sentence, shortened(data.notes))]
     if data.account:
         reading.append(
@@ -30,3 +27,7 @@ def section(results: Results, _: Draws) -> Section:
         )
     blocks: list[Block] = [Paragraph(" ".join(design)), Paragraph(" ".join(reading))]
     return Section("The trials", [*blocks, AppendixPart(appendices.PRIORS, set_aside_table(data))])
+
+
+def _some(trials: int) -> str:
+    return count(trials, "trial") if trials else "no trial"

@@ -5,12 +5,12 @@ from collections.abc import Iterator, Sequence
 
 from fitting.models.responses import RESPONSES
 from fitting.report.estimates.statements import shown_value
-from fitting.report.text import called, code, known, listing, maths, number, p_value, percent, strong
+from fitting.report.text import called, code, known, listing, number, p_value, percent, strong
 from fitting.report.trials.design import input_values
 from fitting.report.trials.support import fits_of, preferred_response, support
 from fitting.results.diagnostics import Diagnostic
 from fitting.results.run import Fit, Results
-from fitting.results.trials import OFFERED, TrialFit
+from fitting.results.trials import OFFERED, TrialPanel
 
 # Shares of the greatest intake. A type II response reaches the first at twice its half-saturation density.
 # Above the second, the share that is eaten falls with density under type III too, so the two types look
@@ -26,8 +26,7 @@ _ALWAYS_SHOWN = ("step_failed", "option_without_effect")
 
 def design_limits(results: Results) -> Iterator[Diagnostic]:
     name = preferred_response(results) if results.data.trials else None
-    record = results.fits[name].trials if name else None
-    if not (name and record):
+    if name is None:
         return
     offered = input_values(results.data, OFFERED)
     if len(offered) < _FEWEST_DENSITIES:
@@ -40,66 +39,75 @@ def design_limits(results: Results) -> Iterator[Diagnostic]:
             numbers={"densities": len(offered)},
         )
         return
-    yield from _never_saturated(results, name, record, offered[-1])
-    yield from _too_dense(results, offered[0])
+    too_dense = list(_too_dense(results, offered[0]))
+    yield from too_dense
+    yield from _never_saturated(results, name, offered[-1], bool(too_dense))
 
 
-def _never_saturated(results: Results, name: str, record: TrialFit, most: float) -> Iterator[Diagnostic]:
-    """A linear response has no ceiling, so it is judged by a type II fit, and says nothing without one."""
-    if record.response == "linear":
-        others = [key for key in support(results).gaps if key not in fits_of(results, "linear")]
-        name = next(iter([*fits_of(results, "holling2"), *others]), "")
-    judge = results.fits[name].trials if name else None
-    if judge is None:
-        return
-    short = [panel for panel in judge.panels if panel.saturation_at_highest < _SATURATED]
-    # Interference or a covariate may keep some panels from saturation, while the others determine h.
-    has_own_ceilings = any(
-        info.copy_of == "h" and info.role == "free" for info in results.fits[name].parameters.values()
-    )
-    if not short or (len(short) < len(judge.panels) and not has_own_ceilings):
-        return
-    reached = max(panel.saturation_at_highest for panel in short)
-    if reached < _NO_CEILING and judge.response not in RESPONSES:  # the user may have meant it to have none
-        return
-    scope = (
-        f" in {listing((panel.label for panel in short), most=3)}" if len(short) < len(judge.panels) else ""
-    )
-    detail = f"under {called(name)}, feeding has no ceiling"
-    if reached >= _NO_CEILING:
-        detail = f"under {called(name)}, feeding at the highest is {percent(reached)} of its greatest rate"
-    yield Diagnostic.headed(
-        "never_saturated",
-        "warning",
-        f"The densities {strong('never reach saturation')}{scope}",
-        detail=f"{detail}, so the handling time rests on extrapolation",
-        remedy=f"Add trials with well over {number(most)} prey.",
-        numbers={"saturation": reached},
-    )
+def _panels(results: Results, name: str) -> list[TrialPanel]:
+    record = results.fits[name].trials
+    return record.panels if record else []
+
+
+def _never_saturated(results: Results, main: str, most: float, too_dense: bool) -> Iterator[Diagnostic]:
+    """By the main fit, or by a type II one that does as well. A linear response alone says nothing of it."""
+    found = support(results)
+    linear = fits_of(results, "linear")
+    second = [name for name in fits_of(results, "holling2") if name in found.supported or main in linear]
+    saturating = [name for name in (main, *second) if name not in linear]
+    detail = scope = ""
+    for name in saturating:
+        fit, panels = results.fits[name], _panels(results, name)
+        short = [panel for panel in panels if panel.saturation_at_highest < _SATURATED]
+        # Interference or a covariate may keep some panels from saturation, while the others determine h.
+        has_own_ceilings = any(
+            info.copy_of == "h" and info.role == "free" for info in fit.parameters.values()
+        )
+        if not short or (len(short) < len(panels) and not has_own_ceilings):
+            continue
+        reached = max(panel.saturation_at_highest for panel in short)
+        if reached >= _NO_CEILING:
+            detail = (
+                f"under {called(name)}, feeding at the highest is {percent(reached)} of its greatest rate"
+            )
+        elif fit.model.name in RESPONSES:  # the user's own may be meant to have none
+            detail = f"under {called(name)}, feeding has no ceiling"
+        if len(short) < len(panels):
+            scope = f" in {listing((panel.label for panel in short), most=3)}"
+        break
+    is_linear_enough = set(linear) & set(found.supported) and len(found.gaps) > len(linear)
+    if not detail and is_linear_enough and not too_dense:
+        detail = "a linear response fits about as well as any"
+    if detail:
+        yield Diagnostic.headed(
+            "never_saturated",
+            "warning",
+            f"The densities {strong('never reach saturation')}{scope}",
+            detail=f"{detail}, so the handling time rests on extrapolation",
+            remedy=f"Add trials with well over {number(most)} prey.",
+            numbers={"most_offered": most},
+        )
 
 
 def _too_dense(results: Results, fewest: float) -> Iterator[Diagnostic]:
-    """Not if the comparison has told the two types apart after all."""
+    """By a fit of either type, unless the comparison has told the two apart after all."""
     second, third = fits_of(results, "holling2"), fits_of(results, "holling3")
-    found = support(results)
-    if second and third and (second[0] in found.supported) != (third[0] in found.supported):
+    supported = set(support(results).supported)
+    if second and third and not (supported.intersection(second) and supported.intersection(third)):
         return
-    name = next(iter([*second, *third, *fits_of(results, "generalised")]), None)
-    record = results.fits[name].trials if name else None
-    if not (name and record):
-        return
-    lowest = min(panel.saturation_at_lowest for panel in record.panels)
-    if lowest > _HALF_SATURATED:
-        yield Diagnostic.headed(
-            "densities_too_high",
-            "warning",
-            f"The densities are {strong('too high to tell type II from type III')}",
-            detail=f"under {called(name)}, feeding at the lowest is already {percent(lowest)} of its "
-            f"greatest rate, and the types differ below that. So the attack rate {maths('a')} rests on "
-            "extrapolation",
-            remedy=f"Add trials at densities well under {number(fewest)} prey to this arena.",
-            numbers={"saturation": lowest},
-        )
+    for name in [*second, *third] or fits_of(results, "generalised"):
+        lowest = min(panel.saturation_at_lowest for panel in _panels(results, name))
+        if lowest > _HALF_SATURATED:
+            yield Diagnostic.headed(
+                "densities_too_high",
+                "warning",
+                f"The densities are {strong('too high to tell type II from type III')}",
+                detail=f"under {called(name)}, feeding at the lowest is already {percent(lowest)} of its "
+                "greatest rate, and the types differ below that. So the attack rate rests on extrapolation",
+                remedy=f"Add trials at densities well under {number(fewest)} prey to this arena.",
+                numbers={"saturation": lowest},
+            )
+            return
 
 
 def misfit(results: Results, name: str) -> Iterator[Diagnostic]:

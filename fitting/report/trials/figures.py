@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from numpy.typing import ArrayLike
 from scipy import special
 
 from fitting.report import style
@@ -62,12 +63,13 @@ def draw_trials(panels: Sequence[TrialPanel], replaced: bool, height: float) -> 
     return figure
 
 
-def _add_trials(ax: Axes, x: Sequence[float], y: Sequence[float], colour: str = style.BLACK) -> None:
+def _add_trials(ax: Axes, x: ArrayLike, y: ArrayLike, colour: str = style.BLACK) -> None:
     """Trials with the same counts share a marker, whose area grows with their number."""
-    points, repeats = np.unique(np.column_stack([x, y]), axis=0, return_counts=True)
-    is_crowded = len(x) > _CROWDED
+    points, repeats = np.unique(np.array([x, y]).T, axis=0, return_counts=True)
+    is_crowded = np.size(x) > _CROWDED
     ax.scatter(
-        *points.T,
+        points[:, 0],
+        points[:, 1],
         s=(_POINT_AREA / 3 if is_crowded else _POINT_AREA) * np.sqrt(repeats),
         facecolors="none",
         edgecolors=colour,

@@ -40,7 +40,7 @@ def headline(results: Results) -> list[Block]:
 
 def _of_whom(fit: Fit) -> str:
     pooled = list(dict.fromkeys(one.per for one in fit.variation.values() if one.spread))
-    return f" at the median over {listing(pooled)}" if pooled else ""
+    return f" for the median {listing(pooled)}" if pooled else ""
 
 
 def section(results: Results, _: Draws) -> Section:
@@ -50,7 +50,7 @@ def section(results: Results, _: Draws) -> Section:
         return Section(title, [])
     fit = results.fits[name]
     blocks: list[Block] = [Paragraph(f"{support_in_words(results)} {saturation_in_words(results)}".strip())]
-    blocks += [*_compared(results, name), _table(results)]
+    blocks += [_table(results), *_compared(results, name)]
     if fit.trials and results.data.trials:
         panels = fit.trials.panels
         blocks.append(Paragraph(_how_drawn(fit)))
@@ -123,16 +123,9 @@ def _table(results: Results) -> Table:
                 [*lead, maths(parameter), unit, number(value), shown_interval(*ends) if method else MISSING]
             )
             lead = [""] * len(lead)
-            records.append(
-                {
-                    "fit": name,
-                    "nll": fit.least_squares.nll,
-                    "gap": gap,
-                    "supported": str(is_supported).lower(),
-                }
-                | {"parameter": parameter, "unit": unit, "value": value}
-                | {"lower": ends[0], "upper": ends[1], "method": method}
-            )
+            record: dict[str, Cell] = {"fit": name, "nll": fit.least_squares.nll, "gap": gap}
+            record |= {"supported": str(is_supported).lower(), "parameter": parameter, "unit": unit}
+            records.append(record | {"value": value, "lower": ends[0], "upper": ends[1], "method": method})
     gap_words = "AICc" if found.criterion == "AICc" else "−2 elpd, which is on AICc’s scale"
     caption = (
         f"Every response, best first. Δ is its distance from the best in {gap_words}. Intervals are "
