@@ -14,10 +14,11 @@ from benchmarks.harness import ROOT
 from benchmarks.posteriors import Posterior
 
 # Of the bundled example, in hours. h is that at 20 degrees, and log h falls by `warming` with each degree.
-TRUTH = {"a": 0.12, "h": 1.1, "warming": 0.06, "dispersion": 20}
+# The predator is that of flasks.py, in an arena a hundredth the size of a flask.
+TRUTH = {"a": 0.0625, "h": 4.0, "warming": 0.06, "dispersion": 20}
 # Like the published trials of Schröder and others: their densities, and the medians and sds of log a and log
 # h.
-_DENSITIES = np.round(10 * 1.5 ** np.arange(14)).clip(max=1000)
+_DENSITIES = np.round(np.geomspace(10, 2000, 14))
 _POOLS = {"a": (1.3, 0.74), "h": (0.0104, 0.42)}
 _SD_PRIOR_MEAN = 10.0
 
@@ -32,11 +33,11 @@ def write_example(path: Path, seed: int = 1) -> Path:
     rng = np.random.default_rng(seed)
     lines = ["Temperature,Offered,Eaten,Predators,Hours"]
     for temperature in (15, 20, 25):
-        offered = np.repeat([2, 4, 8, 16, 32, 64, 128], 5)
+        offered = np.repeat([1, 2, 4, 8, 16, 32, 64], 6)
         h = TRUTH["h"] * np.exp(-TRUTH["warming"] * (temperature - 20))
-        left = np.exp(-depletion(TRUTH["a"], h, offered, 24))
+        left = np.exp(-depletion(TRUTH["a"], h, offered, 48))
         eaten = rng.binomial(offered, rng.beta(TRUTH["dispersion"] * (1 - left), TRUTH["dispersion"] * left))
-        lines += [f"{temperature},{n},{y},1,24" for n, y in zip(offered, eaten, strict=True)]
+        lines += [f"{temperature},{n},{y},1,48" for n, y in zip(offered, eaten, strict=True)]
     path.write_text("\n".join(lines) + "\n", "utf-8")
     return path
 
