@@ -107,6 +107,7 @@ TOPICS = [
         "study.conditions:dynamics",
         "report.dynamics.statements:findings",
         "report.dynamics.section:section",
+        methods="report.methods.statements:dynamics",
         detail="DYNAMICS",
     ),
     Topic(

@@ -10,7 +10,17 @@ from fitting.report.estimates.statements import fitted, intervals, lost, shown_i
 from fitting.report.experiments.statements import SIGNIFICANT
 from fitting.report.models.statements import differences
 from fitting.report.names import symbols
-from fitting.report.text import called, count, decimals, known, level_words, listing, maths, p_value
+from fitting.report.text import (
+    called,
+    count,
+    decimals,
+    known,
+    level_words,
+    listing,
+    maths,
+    p_value,
+    reference,
+)
 from fitting.results.run import Fit
 from fitting.results.uncertainty import Ranked
 
@@ -20,10 +30,10 @@ class Step(NamedTuple):
     fit: Fit
     after: str | None  # the fit that it changes
     changes: list[str]
-    is_alternative: bool  # off the way from the paper's protocol
+    is_alternative: bool  # not in the chain from the paper's protocol
 
 
-class Placing(NamedTuple):
+class PublishedValues(NamedTuple):
     """The published parameters, by where each value lies against one fit's interval."""
 
     inside: list[str]
@@ -36,6 +46,8 @@ def steps(results: StudyResults) -> list[Step]:
     assert results.paper
     fits = fitted(results)
     found: list[Step] = []
+    if results.paper.free not in fits:
+        return []
     for name in filter(fits.__contains__, results.paper.chain):
         changes = differences(found[-1].fit, fits[name]) if found else []
         found.append(Step(name, fits[name], found[-1].name if found else None, changes, False))
@@ -59,8 +71,8 @@ def interval_method(results: StudyResults) -> str:
     return "profile" if all(step.fit.profiles for step in steps(results)) else "linearised"
 
 
-def placing(results: StudyResults, fit: Fit, method: str) -> Placing:
-    found = Placing([], [], [])
+def against_intervals(results: StudyResults, fit: Fit, method: str) -> PublishedValues:
+    found = PublishedValues([], [], [])
     for name, value in published_values(results).items():
         ends = intervals(fit, name).get(method)
         if ends is None:
@@ -91,14 +103,20 @@ def ranked(results: StudyResults, name: str) -> Ranked | None:
 
 
 def recommendation(results: StudyResults) -> list[str]:
-    """Why the way is taken, and where it ends."""
+    """Which checks the paper's protocol fails, and which fit is recommended."""
     chain = [step for step in steps(results) if not step.is_alternative]
     if not chain:
         return []
     faults = failed_checks(results.data, chain[0].fit)
+    unmade = (
+        []
+        if all(step.fit.posterior for step in chain)
+        else ["Without posteriors, predictions were not checked."]
+    )
     if not faults:
         return [
-            f"The paper’s protocol, in fit {called(chain[0].name)}, passes the checks, and is recommended."
+            f"The paper’s protocol, in fit {called(chain[0].name)}, passes the checks, and is recommended.",
+            *unmade,
         ]
     sentences = [f"The paper’s protocol, in fit {called(chain[0].name)}, gives {listing(faults)}."]
     if results.recommended:
@@ -109,12 +127,12 @@ def recommendation(results: StudyResults) -> list[str]:
     else:
         tried = "No step from it passes the checks either, so" if chain[1:] else "So"
         sentences.append(f"{tried} no fit is recommended, and the intervals are only a guide.")
-    return sentences
+    return sentences + unmade
 
 
 def where_published(results: StudyResults, name: str, method: str) -> str:
     """The start of a sentence that ends with the intervals, such as "All 6 published values lie inside"."""
-    found = placing(results, results.fits[name], method)
+    found = against_intervals(results, results.fits[name], method)
     total = len(published_values(results))
     if len(found.inside) == total:
         return f"All {total} published values lie inside" if total > 1 else "The published value lies inside"
@@ -128,22 +146,34 @@ def published_against_featured(results: StudyResults) -> list[str]:
     if name is None or name not in fitted(results) or not published_values(results):
         return []
     method = interval_method(results)
-    fit = results.fits[name]
     lead = where_published(results, name, method)
-    text = f"{lead} its {level_words(results.level)} {method} intervals"
-    if not (fit.posterior and fit.posterior.converged):
-        return [f"{text}."]
-    of_posterior = where_published(results, name, "posterior")
-    if of_posterior == lead:
-        return [f"{text}, and its posterior intervals too."]
-    return [f"{text}.", f"{of_posterior} its posterior intervals."]
+    priors = ", which do not rest on the priors of those values" if method == "profile" else ""
+    return [f"{lead} its {level_words(results.level)} {method} intervals{priors}."] if lead else []
+
+
+def other_methods(results: StudyResults) -> list[str]:
+    """Under the paper's protocol, the bootstrap may place the published values otherwise."""
+    protocol = steps(results)[0]
+    shown = against_intervals(results, protocol.fit, interval_method(results)).inside
+    counts = {
+        kind: len(against_intervals(results, protocol.fit, f"{kind} bootstrap").inside)
+        for kind in protocol.fit.bootstrap
+    }
+    differing = {kind: inside for kind, inside in counts.items() if inside != len(shown)}
+    if not differing:
+        return []
+    parts = listing(f"{inside} inside those of the {kind} bootstrap" for kind, inside in differing.items())
+    return [
+        f"Under the protocol the kind of interval matters too: {len(shown)} lie inside the "
+        f"{interval_method(results)} intervals, but {parts} ({reference(f'estimates {protocol.name}')})."
+    ]
 
 
 def step_that_matters(results: StudyResults) -> list[str]:
     """The change that moves the most published values into their intervals, or out of them."""
     method = interval_method(results)
     chain = [step for step in steps(results) if not step.is_alternative]
-    inside = {step.name: placing(results, step.fit, method).inside for step in chain}
+    inside = {step.name: against_intervals(results, step.fit, method).inside for step in chain}
     moved = {step.name: set(inside[step.name]) ^ set(inside[step.after]) for step in chain if step.after}
     if not any(moved.values()):
         return ["No step changes which published values lie inside."] if moved else []
@@ -178,7 +208,7 @@ def singly_and_together(results: StudyResults) -> list[str]:
     method = interval_method(results)
     for step in steps(results):
         test = results.paper.tests.get(step.name)
-        if test and test.p_value >= SIGNIFICANT and placing(results, step.fit, method).outside:
+        if test and test.p_value >= SIGNIFICANT and against_intervals(results, step.fit, method).outside:
             return [
                 "A table can pass as a whole while single values lie outside, since a test of "
                 f"{count(test.held, 'value')} allows a larger loss of fit than a test of one."
@@ -187,9 +217,9 @@ def singly_and_together(results: StudyResults) -> list[str]:
 
 
 def alternative(results: StudyResults, step: Step) -> list[str]:
-    """What a fit off the way says, and why it is or is not the one to quote."""
+    """What an alternative says, and why it is or is not the one to quote."""
     assert results.paper and step.after
-    sentences = [f"Fit {called(step.name)} takes another way from {called(step.after)}."]
+    sentences = [f"Fit {called(step.name)} changes {called(step.after)} in another way."]
     sentences += [one.effect for one in widenings(results) if (one.fit, one.twin) == (step.name, step.after)]
     featured = results.fits.get(results.featured or "")
     if featured and featured.noise.process_noise and step.fit.noise.ar1 and not needs_noise(step.fit):
@@ -201,7 +231,7 @@ def alternative(results: StudyResults, step: Step) -> list[str]:
     claims = []
     if lead:
         claims.append(
-            f"predicts later counts from earlier ones better than {called(lead.fit)} (by "
+            f"predicts held-out counts better than {called(lead.fit)} (by "
             f"{decimals(lead.delta_elpd)}\u00a0±\u00a0{decimals(lead.delta_se)} in elpd)"
         )
     if test and known(test.p_value):
@@ -213,11 +243,12 @@ def alternative(results: StudyResults, step: Step) -> list[str]:
     if faults:
         sentences.append(f"It is not recommended, since it gives {listing(faults)}.")
     else:
-        sentences.append("It fails no check, so its intervals may be quoted too.")
-    if step in dissenting(results):
+        where = where_published(results, step.name, interval_method(results))
         sentences.append(
-            "Still, it shows that the verdict on the table rests on what is assumed of the noise."
+            "It fails no check, so it may be quoted too." + (f" {where} its intervals." if where else "")
         )
+    if step in with_another_verdict(results):
+        sentences.append("Still, it shows that the verdict on the table rests on what is assumed.")
     return sentences
 
 
@@ -230,7 +261,7 @@ def predictive_lead(results: StudyResults, name: str) -> Ranked | None:
     return None
 
 
-def dissenting(results: StudyResults) -> list[Step]:
+def with_another_verdict(results: StudyResults) -> list[Step]:
     """The alternatives whose verdict on the whole table is not the featured fit's."""
     assert results.paper
     rejects = {

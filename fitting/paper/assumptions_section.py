@@ -36,7 +36,7 @@ def section(results: StudyResults, _: Draws) -> Section:
     if not steps:
         return Section(HOW_SURE, [])
     lead = [
-        "That depends on what is assumed of the noise.",
+        "That depends on what is assumed.",
         *assumptions.recommendation(results),
         f"{reference('assumptions')} and {reference('assumptions plot')} show each step."
         if steps[1:]
@@ -47,13 +47,14 @@ def section(results: StudyResults, _: Draws) -> Section:
         f"{reference(f'estimates {featured}')} has all the estimates of fit {called(featured or '')}.",
         *assumptions.published_against_featured(results),
         *assumptions.step_that_matters(results),
+        *assumptions.other_methods(results),
         *assumptions.singly_and_together(results),
     ]
     others = [assumptions.alternative(results, step) for step in steps if step.is_alternative]
     blocks: list[Block] = paragraphs([lead])
     if featured in results.fits and results.fits[featured].noise.process_noise:
         blocks += [
-            Paragraph(f"In the recommended fit, {STOCHASTIC}"),
+            Paragraph(f"In fit {called(featured)}, {STOCHASTIC}"),
             stochastic_equations(results.fits[featured]),
         ]
     blocks += [_table(results, steps), *paragraphs([verdict, *others])]
@@ -90,15 +91,15 @@ def _table(results: StudyResults, steps: list[Step]) -> Table:
     records: list[dict[str, Cell]] = []
     for step in steps:
         faults = failed_checks(results.data, step.fit)
-        placing = assumptions.placing(results, step.fit, method)
-        inside = f"{len(placing.inside)} of {total - len(placing.unknown)}"
+        values = assumptions.against_intervals(results, step.fit, method)
+        inside = f"{len(values.inside)} of {total - len(values.unknown)}"
         test = results.paper.tests.get(step.name)
         chance = test.p_value if test else None
         shown = f"<\u00a0{_SMALLEST_P}" if known(chance) and chance < _SMALLEST_P else number(chance, 2)
         change = lines([_change(step, labels), called(step.name)])
         rows.append([labels[step.name], change, lines(faults) or "none", inside, shown])
         records.append({"step": labels[step.name], "fit": step.name, "change": _change(step, labels)})
-        records[-1] |= {"failed_checks": "; ".join(faults), "inside": len(placing.inside), "p_value": chance}
+        records[-1] |= {"failed_checks": "; ".join(faults), "inside": len(values.inside), "p_value": chance}
         score = scores[step.name]
         if score:
             error = f" ± {decimals(score.delta_se)}" if score.delta_se > 0 else ""

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from fitting.paper import questions
 from fitting.paper.records import StudyResults
 from fitting.report.document import Bullets, Paragraph, Section
+from fitting.report.dynamics.cycles import unlike_share
 from fitting.report.dynamics.statements import best_outcome, draw_outcomes, unconverged
 from fitting.report.estimates.statements import bound_phrases, determined, explained, fitted, undetermined
 from fitting.report.finding import Finding, Rank
@@ -38,7 +39,11 @@ def _featured(results: StudyResults) -> str | None:
 
 
 def _period(data: Data) -> str:
-    return f"They cycle about every {duration(data, number(data.period, 2))}." if known(data.period) else ""
+    return (
+        f"The counts cycle about every {duration(data, number(data.period, 2))}."
+        if known(data.period)
+        else ""
+    )
 
 
 def _small_oscillations(data: Data, fit: Fit) -> str:
@@ -60,11 +65,13 @@ def _stability(results: StudyResults, name: str) -> str:
         return ""
     without = " without noise" if fit.noise.process_noise else ""
     doubt = unconverged(results, name)
+    if unlike_share(results.data, draws) > _MOST_DRAWS and draws.unstable >= results.level:
+        return f"The model’s equilibrium is unstable, but leads to cycles unlike any in the data{doubt}."
     if draws.unstable >= results.level:
         return f"The oscillation would go on{without}{doubt}."
     if draws.shares["damped"] >= results.level:
         return f"The oscillation would die away{without}{doubt}."
-    return f"The data cannot tell whether the oscillation would die away{without}{doubt}."
+    return f"The data cannot tell whether that would die away{without}{doubt}."
 
 
 def _outcomes(results: StudyResults, name: str) -> str:
@@ -96,7 +103,7 @@ def section(results: StudyResults, _: Draws) -> Section:
             f"The best fit has {listing(bounds)}." if bounds else "",
             f"In the posterior, the prior {prior[0]}." if prior else "",
         ],
-        [_period(data), _small_oscillations(data, fit), _stability(results, name), _outcomes(results, name)],
+        [_period(data), _stability(results, name), _outcomes(results, name), _small_oscillations(data, fit)],
         [separation(results, name)],
     ]
     items = [" ".join(filter(None, sentences)) for sentences in groups]

@@ -3,6 +3,7 @@
 from functools import partial
 
 from fitting.paper import questions
+from fitting.paper.assumptions import against_intervals
 from fitting.paper.figures import draw_convergence, draw_states
 from fitting.paper.records import EpsilonStudy, Paper, StudyResults
 from fitting.paper.section import printed_equations
@@ -12,7 +13,7 @@ from fitting.report import appendices
 from fitting.report.document import AppendixPart, Block, Cell, Figure, Paragraph, Section, Table, paragraphs
 from fitting.report.estimates.section import overlay_section
 from fitting.report.fits.figures import draw_alternatives
-from fitting.report.names import series_axis, series_label, with_unit
+from fitting.report.names import series_axis, series_label, symbols, with_unit
 from fitting.report.posterior.statements import pressed_phrases
 from fitting.report.samples import Draws
 from fitting.report.text import called, known, listing, maths, number, percent, reference, sentence
@@ -64,6 +65,9 @@ def _fits_side_by_side(results: StudyResults, paper: Paper, draws: Draws) -> lis
                 f"Its posterior piles up against {listing(pressed_phrases(fit))}, so that limit, and not the "
                 "counts alone, sets these values."
             )
+        outside = against_intervals(results, fit, "posterior").outside
+        if outside:
+            sentences.append(f"Its intervals leave out the published {symbols(outside)}.")
     overlay = versions_overlay(results)
     compared = (
         overlay_section(results, draws, _position(results, overlay), overlay, paper.parameters).blocks
@@ -83,8 +87,10 @@ def _curves(results: StudyResults, study: EpsilonStudy) -> list[Block]:
     curves = {f"{EPSILON} = {number(one.epsilon)}": one.curves for one in study.curves}
     if not curves:
         return []
-    redrawn = results.paper is not None and results.paper.fit == study.fit
-    leads = [f"The paper’s Figure {n}, redrawn: the" if redrawn else "The" for n in (2, 3)]
+    leads = [
+        results.paper.caption_start(figure) if results.paper else "The"
+        for figure in ("epsilon curves", "searching and handling")
+    ]
     caption = f"{leads[0]} model at {listing(curves)}, against the data."
     blocks: list[Block] = [
         Figure("epsilon curves", caption, partial(draw_alternatives, results.data, curves))

@@ -7,7 +7,7 @@ HOW_SURE = "How sure is each value?"
 
 
 def comes_back(paper: Paper) -> str:
-    return f"Does {paper.table} come back?"
+    return f"Does the paper’s {paper.table} come back?"
 
 
 def model_names(results: StudyResults) -> tuple[str, str]:

@@ -72,7 +72,11 @@ class Paper(Record):
     about: str = ""  # the study's own words on the models, for the first page
     assumptions: list[str] = []  # the fits after `free`, each of which changes one assumption of the last
     alternatives: list[str] = []  # fits that change another instead
+    redrawn: dict[str, str] = {}  # the paper's name for a figure of ours that repeats one of its own
     tests: dict[str, JointTest] = {}  # by fit
+
+    def caption_start(self, figure: str) -> str:
+        return f"The paper’s {self.redrawn[figure]}, redrawn: the" if figure in self.redrawn else "The"
 
     @property
     def chain(self) -> list[str]:
@@ -95,6 +99,8 @@ class StudyResults(Results):
     def recommended(self) -> str | None:
         """The first fit from the paper's protocol on that fails no check."""
         chain = [name for name in self.paper.chain if name in self.fits] if self.paper else []
+        if not chain or self.fits[chain[0]].least_squares is None:
+            return None
         return next((name for name in chain if not failed_checks(self.data, self.fits[name])), None)
 
     @property

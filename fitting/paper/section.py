@@ -26,6 +26,7 @@ from fitting.report.fits.figures import Panel, draw_alternatives, draw_fits
 from fitting.report.names import series_label
 from fitting.report.samples import Draws
 from fitting.report.text import (
+    called,
     listing,
     maths,
     reference,
@@ -47,13 +48,15 @@ def section(results: StudyResults, _: Draws) -> Section:
     published = best_fit(results, paper.fit)
     if published:
         verdict = [recovery(results), optimality(results), *compatibility(results)]
+        if paper.free in results.fits:
+            verdict += [f"In fit {called(paper.free)}: {note}" for note in results.fits[paper.free].notes]
         if paper.misprints:
             verdict.append(
                 f"Our fits correct the paper’s misprints, whose effects are in {reference('misprints')}."
             )
         blocks += paragraphs([[_protocol(results, paper)], verdict])
         panels = [Panel(series, "", published.curves) for series in published.curves.series]
-        caption = "The paper’s Figure 1, redrawn: the model at the published values, against the data."
+        caption = f"{paper.caption_start('published fit')} model at the published values, against the data."
         draw = partial(draw_fits, results.data, panels, 2, 2.0, curve_name="published values")
         detail.append(Figure("published fit", caption, draw))
         blocks += _curves(results, paper)

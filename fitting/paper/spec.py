@@ -1,7 +1,7 @@
 """The [paper] and [epsilon] tables of a study file."""
 
 from collections.abc import Mapping
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import Field, FiniteFloat
 
@@ -38,6 +38,7 @@ class PaperSpec(Schema):
     refit: str | None = None
     free: str | None = None
     about: str = ""
+    redrawn: dict[Literal["published fit", "epsilon curves", "searching and handling"], str] = {}
     assumptions: list[str] = Field([], max_length=8)
     alternatives: list[str] = Field([], max_length=8)
     misprints: list[MisprintSpec] = []

@@ -8,17 +8,18 @@ from scipy.special import chdtrc
 from fitting.paper import assumptions, questions
 from fitting.paper.records import StudyResults
 from fitting.report.adequacy import failed_checks
-from fitting.report.estimates.statements import bound_phrases, fitted, intervals
+from fitting.report.estimates.statements import bound_phrases, fitted
 from fitting.report.experiments.statements import SIGNIFICANT
 from fitting.report.finding import Finding, Rank
 from fitting.report.names import series_label, symbols
 from fitting.report.posterior.statements import posteriors_agree
 from fitting.report.text import called, known, listing, maths, number, p_value, percent, sentence
 from fitting.results.fits import LeastSquares
-from fitting.results.run import Overlay
+from fitting.results.run import Fit, Overlay
 
 SAME_SSE = 1e-3  # a relative gain below this is rounding in the printed values
 _RECOVERED = 0.25  # a convention: a refit that moves no value by more than this share gives the table back
+_CLEAR_ORDER = 0.5  # with a lower order of convergence, a plain "yes" would claim too much
 _CLOSE = 0.02  # of the highest count: a gap between curves that a plot hardly shows
 
 
@@ -30,7 +31,7 @@ def findings(results: StudyResults) -> Iterator[Finding]:
     short = [recovery(results, as_answer=True)]
     gain = _gain(results)
     chance = _joint_p(results, results.featured)
-    clauses = [f"the best fit has {percent(gain)} less squared error"] if gain > SAME_SSE else []
+    clauses = [f"freeing all cuts the squared error by {percent(gain)}"] if gain > SAME_SSE else []
     if known(chance):
         verdict = "is compatible with" if chance >= SIGNIFICANT else "is rejected by"
         under = "recommended fit, " if results.featured != paper.free else ""
@@ -49,36 +50,45 @@ def certainty_findings(results: StudyResults) -> Iterator[Finding]:
     name = results.featured
     if results.paper is None or name is None or name not in fitted(results):
         return
-    fit = results.fits[name]
-    method = assumptions.interval_method(results)
-    ends = {
-        parameter: intervals(fit, parameter).get(method, (None, None))
-        for parameter in results.paper.parameters
-    }
-    closed = [parameter for parameter, pair in ends.items() if all(map(known, pair))]
-    if len(closed) == len(ends):
-        sentences = ["The data determine them all."]
-    else:
-        sentences = [
-            f"Of the {len(ends)}, the data determine {f'only {symbols(closed)}' if closed else 'none'}."
-        ]
-    lead = assumptions.where_published(results, name, method)
+    sentences = [_determined(results.fits[name], results.paper.parameters)]
+    lead = assumptions.where_published(results, name, assumptions.interval_method(results))
     if lead:
         sentences.append(f"{lead} the intervals.")
     if not results.recommended:
         sentences.append("No fit passes the checks, so this is only a guide.")
-    for step in assumptions.dissenting(results)[:1]:
-        verb = "reject" if results.paper.tests[step.name].p_value < SIGNIFICANT else "allow"
-        caveat = ", but fail a check" if failed_checks(results.data, step.fit) else ""
-        changes = listing(step.changes) or "other assumptions"
-        sentences.append(f"{changes[0].upper()}{changes[1:]} would {verb} the table{caveat}.")
+    sentences += [_other_verdict(results, step) for step in assumptions.with_another_verdict(results)[:1]]
     text = " ".join(sentences)
     yield Finding(text, rank=Rank.CONTEST, short=text, question=questions.HOW_SURE)
 
 
+def _determined(fit: Fit, parameters: list[str]) -> str:
+    """Only a profile can say: a linearised interval is always closed."""
+    verdicts = {name: fit.profiles[name].verdict for name in parameters if name in fit.profiles}
+    closed = [name for name, verdict in verdicts.items() if verdict == "determined"]
+    if not verdicts:
+        return "Without profiles, it is not known which the data determine."
+    if len(closed) == len(parameters):
+        return "The data determine them all."
+    if len(verdicts) < len(parameters) or "not_followed" in verdicts.values():
+        return f"The data are known to determine {symbols(closed) or 'none'} of them."
+    return f"Of these, the data determine {f'only {symbols(closed)}' if closed else 'none'}."
+
+
+def _other_verdict(results: StudyResults, step: assumptions.Step) -> str:
+    assert results.paper
+    noise = step.fit.noise
+    subject = (
+        f"{noise.name.capitalize()} AR(1) errors" if noise.ar1 else f"The assumptions of {called(step.name)}"
+    )
+    better = "predict better and " if assumptions.predictive_lead(results, step.name) else ""
+    verb = "reject" if results.paper.tests[step.name].p_value < SIGNIFICANT else "allow"
+    faults = failed_checks(results.data, step.fit)
+    return f"{subject} {better}{verb} the table{f', but give {faults[0]}' if faults else ''}."
+
+
 def epsilon_findings(results: StudyResults) -> Iterator[Finding]:
     study = results.epsilon
-    if not (results.paper and study and study.order > 0):
+    if not (results.paper and study and study.order >= _CLEAR_ORDER):
         yield Finding(epsilon_order(results), rank=Rank.FIRST)
         return
     short = f"Yes, with order {study.order:.2f} in {maths('epsilon')}."

@@ -60,7 +60,8 @@ def _table(results: StudyResults, paper: Paper) -> Table:
     ]
     parts = [f"The paper’s {paper.table}"]
     if names[1:]:
-        parts.append(f"least-squares fits{_initial_values(results, fits[names[-1]])}")
+        kind = "least-squares fits" if fits[names[-1]].noise.name == "normal" else "best fits"
+        parts.append(f"{kind}{_initial_values(results, fits[names[-1]])}")
     if featured:
         header.append(f"{level_words(results.level)} interval")
         parts.append("the recommended fit’s intervals" if results.recommended else "the last fit’s intervals")

@@ -36,7 +36,7 @@ def failed_checks(data: Data, fit: Fit) -> list[str]:
         return ["no best fit"]
     checks = {
         "no convergence": not best.converged or (fit.posterior is not None and not fit.posterior.converged),
-        "predictions of negative counts": predicts_negative_counts(data, fit),
+        "negative counts": predicts_negative_counts(data, fit),
         "autocorrelated residuals": best.autocorrelated,
         "evidence of process noise": needs_noise(fit),
         "a failed predictive check": fit.checks is not None and not fit.checks.coverage_ok,

@@ -80,7 +80,7 @@ def test_both_reports_have_every_section_figure_and_table(files):
     titles = [section.title for _, section in document.outline()]
     on_pages = [numbering(document)[one.name] for one in document.blocks() if isinstance(one, Figure | Table)]
     assert titles[:5] == [
-        "Does Table 2 come back?",
+        "Does the paper’s Table 2 come back?",
         "How sure is each value?",
         "Does the ε-model approach its limit?",
         "What may be concluded about Hares and Lynx?",

@@ -99,7 +99,7 @@ def test_the_limit_posterior(results):
 
 def test_every_posterior_converged_as_arviz_sees_it(folder, results):
     sampled = [name for name, fit in results["fits"].items() if fit["posterior"]]
-    assert len(sampled) == 8
+    assert len(sampled) == 9
     for name in sampled:
         assert results["fits"][name]["posterior"]["converged"]
         data = arviz.from_netcdf(folder / "posteriors" / f"{name}.nc")
@@ -143,7 +143,7 @@ def pages(folder):
 def test_a_short_first_page_answers_the_four_questions(pages):
     assert len(pages[0].split()) <= 350
     for words in (
-        "Does Table 2 come back? Yes, within 4.5 %",
+        "Does the paper’s Table 2 come back? Yes, within 4.5 %",
         "the table is compatible with the data",
         "All 6 published values lie inside",
         "Does (7.2) approach (7.1)? Yes",
@@ -172,8 +172,9 @@ def test_each_step_from_the_protocol_changes_one_assumption(folder):
         ("two_sigmas", "+ an error size for each series"),
         ("process_noise", "+ process noise"),
         ("free_ar1", "1 with AR(1) errors"),
+        ("lognormal_ar1", "4 with AR(1) errors"),
     ]
-    assert [row["fit"] for row in rows if not row["failed_checks"]] == ["process_noise"]
+    assert [row["fit"] for row in rows if not row["failed_checks"]] == ["process_noise", "lognormal_ar1"]
     assert (rows[0]["inside"], rows[4]["inside"]) == ("0", "6")
 
 

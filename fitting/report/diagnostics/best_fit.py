@@ -161,7 +161,7 @@ def _ar1_advice(results: Results) -> str:
     """What AR(1) errors did in this study, or else that they can be tried, if the data allow them."""
     effects = widenings(results)
     if effects:
-        return effects[0].summary
+        return " ".join(effect.summary for effect in effects)
     tried = any(fit.noise.ar1 for fit in results.fits.values())
     refused = any(any(one.censored) or 0 in one.values for one in results.data.series.values())
     if tried or refused:

@@ -51,7 +51,8 @@ def lead_figure(results: Results, published: str | None = None) -> list[Block]:
         subject = f"fit {called(name)}" if len(results.fits) > 1 else "the fit"
         caption = f"The data, and {smoothed}{subject}."
         if name == results.recommended:
-            caption = f"The data and the recommended fit, {called(name)}."
+            noisy = ", with random growth (process noise)" if fit.noise.process_noise else ""
+            caption = f"The recommended fit{noisy}."
     if data.experiments:
         curves = fit.least_squares.curves if fit and fit.least_squares else None
         return [

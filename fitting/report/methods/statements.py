@@ -1,14 +1,16 @@
 """What was done, in sentences that could go into a paper. `topics.py` names these functions."""
 
+import re
+
 from fitting.report.data.section import subtitle
-from fitting.report.estimates.statements import fitted, free_names, held_values, main_fit, paged
+from fitting.report.estimates.statements import fitted, free_names, held_values, main_fit, meaning, paged
 from fitting.report.experiments.statements import sharing
 from fitting.report.methods.references import cite
 from fitting.report.models.statements import prior_in_words
-from fitting.report.names import series_label, symbols
+from fitting.report.names import duration, series_label, symbols
 from fitting.report.text import called, count, decimals, level_words, listing, maths, number, sentence, strong
 from fitting.results.fits import Posterior
-from fitting.results.run import Fit, Results
+from fitting.results.run import Data, Fit, Results
 
 _LONGEST_EQUATIONS = 200  # characters in a sentence; longer ones are left to the section on the model
 _MOST_PRIORS = 14  # in a sentence
@@ -33,12 +35,19 @@ def model(results: Results) -> list[str]:
             f"Each {maths('W')} is a Wiener process, in Itô’s sense, and each {maths('tau')} the size of the "
             "process noise."
         )
+    meanings = [
+        f"{maths(name)}, {meaning(info.about)}"
+        for name, info in fit.parameters.items()
+        if info.kind == "model" and info.role != "derived" and info.about and not info.copy_of
+    ]
+    if meanings:
+        sentences.append(f"The parameters are: {'; '.join(meanings)}.")
     observed = [
         f"{maths(body)} ({series_label(results.data, series)})"
         for series, body in fit.model.observe.items()
         if series in results.data.series
     ]
-    sentences.append(f"The observations were of {listing(observed)}, with {_observation_noise(fit)}.")
+    sentences.append(f"The observations were of {listing(observed)}, with {observation_noise(fit)}.")
     for timing, changes in fit.model.events:
         settings = listing(f"{maths(state)} to {maths(body)}" for state, body in changes.items())
         sentences.append(f"An event {timing} set {settings}.")
@@ -75,8 +84,10 @@ def _equations(fit: Fit) -> str:
     return f": {listing(parts)}" + (f", where {listing(definitions)}" if definitions else "")
 
 
-def _observation_noise(fit: Fit) -> str:
-    return fit.noise.about.removesuffix(", and process noise")
+def observation_noise(fit: Fit) -> str:
+    words = fit.noise.about.removesuffix(", and process noise")
+    words = re.sub(r"with one (\w+) a series", r"with a separate \1 for each series", words)
+    return words.replace("sigma", "standard deviation") if "student" not in fit.noise.name else words
 
 
 def best_fit(results: Results) -> list[str]:
@@ -93,6 +104,10 @@ def best_fit(results: Results) -> list[str]:
         f"{count(best.search.starts, 'start')}, of which {best.search.reached_best:,} reached the optimum, "
         f"and finished with the method “{best.method}” of lmfit {cite('lmfit')}."
     ]
+    if not results.of_trials:
+        sentences.append(
+            "Optima that cycled faster than the observation times can show were set aside, unless far better."
+        )
     if not best.converged:
         sentences.append(f"The optimiser had {strong('not converged')}.")
     if fit.noise.process_noise:
@@ -104,7 +119,7 @@ def best_fit(results: Results) -> list[str]:
         sentences.append("The random effects were integrated out of it by Laplace’s approximation.")
     sentences.append(f"All intervals are at the {level_words(results.level)} level.")
     fits = fitted(results).values()
-    if any(one.profiles for one in fits):
+    if fit.profiles:
         sentences.append(
             f"Confidence intervals are from the profile likelihood {cite('profile_likelihood')}."
         )
@@ -116,7 +131,7 @@ def best_fit(results: Results) -> list[str]:
         scope = "" if len(resampled) == len(fits) else f", for {listing(map(called, resampled))},"
         refits = next(iter(runs.values())).refits
         sentences.append(
-            f"They were checked{scope} by the {listing(runs)} bootstrap, with {refits:,} refits "
+            f"We also give{scope} those of the {listing(runs)} bootstrap, with {refits:,} refits "
             f"{cite('bootstrap')}."
         )
     if any(one.checks and one.checks.process_noise for one in fits):
@@ -137,10 +152,14 @@ def posterior(results: Results) -> list[str]:
     fit = results.fits[name]
     assert fit.posterior
     scope = f" of fit {called(name)}" if len(results.fits) > 1 else ""
-    sentences = [_priors(fit, scope), _sampler(fit.posterior), _diagnostics(fit.posterior)]
+    sentences = [_priors(fit, scope), _sampler(results.data, fit.posterior), _diagnostics(fit.posterior)]
     others = [results.fits[key] for key in sampled if key != name]
     if fit.noise.process_noise and any(not one.noise.process_noise for one in others):
-        sentences.append(f"Posteriors without process noise were sampled {_with_emcee()}.")
+        sentences.append(
+            "Posteriors without process noise were sampled by the same moves, with no filter."
+            if fit.posterior.correction is None
+            else f"Posteriors without process noise were sampled {_with_emcee()}."
+        )
     unconverged = [
         key
         for key, one in results.fits.items()
@@ -187,7 +206,7 @@ def _with_emcee() -> str:
     )
 
 
-def _sampler(posterior: Posterior) -> str:
+def _sampler(data: Data, posterior: Posterior) -> str:
     chains = (
         f"{count(posterior.ensembles, 'independent ensemble')} of {posterior.walkers} walkers took "
         f"{posterior.steps:,} steps each, warm-up included"
@@ -200,7 +219,7 @@ def _sampler(posterior: Posterior) -> str:
         return text
     estimate = (
         f"The likelihood was estimated without bias by a guided particle filter {cite('particle_filter')}, "
-        f"with {use.particles} particles and time steps of {number(use.time_step, 2)}."
+        f"with {use.particles} particles and time steps of {duration(data, number(use.time_step, 2))}."
     )
     if posterior.correction:
         return (
@@ -244,6 +263,15 @@ def forecast(results: Results) -> list[str]:
     return [
         "We tested forecasts by rolling-origin validation against two naive baselines, with the continuous "
         f"ranked probability score {cite('crps')}."
+    ]
+
+
+def dynamics(results: Results) -> list[str]:
+    if not any(fit.dynamics and fit.dynamics.posterior for fit in results.fits.values()):
+        return []
+    return [
+        "For a sample of posterior draws, we found the equilibria and their eigenvalues, and followed the "
+        "deterministic equations to their attractor."
     ]
 
 

@@ -156,7 +156,10 @@ def parameter_table(fits: Mapping[str, Fit]) -> Table:
     first, fit = next(iter(fits.items()))
     caption = f"Parameters of {code(fit.model.name)}."
     if any(map(_sampled, fits.values())):
-        caption += " Priors are cut off at a parameter’s range, and do not enter the best fit."
+        caption += (
+            " Priors are cut off at a parameter’s range. The best fit keeps to that range, but uses a "
+            "prior only where it integrates over one."
+        )
     if any("†" in str(row[-1]) for row in rows):
         caption += " † marks a default prior, scaled to the data rather than taken from outside knowledge."
     header = ["Symbol", "Meaning", "Unit", "Value, prior or definition"]

@@ -122,7 +122,8 @@ def _marginals(name: str, fit: Fit) -> list[Block]:
         header += _PRIOR_COLUMNS
         caption += (
             " Contraction is the share of the prior’s variance that the data remove. Sensitivity is how "
-            "far the posterior moves when the prior is raised to a power; 0.05 or more is notable."
+            "far the posterior moves when the prior is raised to a power; 0.05 or more is notable. Such a "
+            "parameter is set by both if it is as sensitive to the likelihood, or contracts strongly."
         )
     if pressed_phrases(fit):
         caption += " Neither measures the pull of a hard limit, and this posterior piles up against one."

@@ -28,23 +28,24 @@ from fitting.results.run import Data, Fit, Results
 
 MOST_PROFILES = 24  # panels, which must fit on a page
 MOST_CORRELATED = 14  # columns of the table, which must fit across a page
+_HOW_TO_READ = (
+    "Standardised residuals should scatter about zero with no pattern, and their autocorrelation should "
+    "mostly stay inside the grey band. In the waterfall of starts, a long green floor means that many "
+    "reached the same best fit."
+)
 
 
 def section(results: Results, _: Draws) -> Section:
     fits = paged(results)
     if not fits:
         return Section("Diagnostics of the best fits", [])
-    blocks: list[Block] = [
-        Paragraph(
-            "Standardised residuals should scatter about zero with no pattern, and their autocorrelation "
-            "should mostly stay inside the grey band. In the waterfall of starts, a long green floor means "
-            "that many reached the same best fit."
-        )
-    ]
+    blocks: list[Block] = []
     for name, fit in fits.items():
         shown = bool(fit.noise.process_noise) and name == noisy_fit(results)  # in its own section
         blocks += [] if shown else [residual_figure(results.data, name, fit)]
         blocks += [*profile_figures(name, fit), *correlation_table(name, fit)]
+    if any(isinstance(block, Figure) and block.name.startswith("residuals") for block in blocks):
+        blocks.insert(0, Paragraph(_HOW_TO_READ))
     return Section("Diagnostics of the best fits", blocks)
 
 

@@ -39,7 +39,7 @@
 // A table or an equation that is still too wide for the page is made smaller, never cut off.
 #let shrink(body) = context {
   let width = measure(body).width
-  if width > text-width { scale(text-width / width * 100%, reflow: true, box(width: width, body)) } else { body }
+  if width > text-width + 1pt { scale(text-width / width * 100%, reflow: true, box(width: width, body)) } else { body }
 }
 
 #let tabulate(item) = {
