@@ -6,6 +6,8 @@ With k coordinates u, and the Gauss-Newton curvature H of minus the log posterio
 
 See Kass and Raftery (1995), "Bayes factors". Every unknown is integrated out, the initial values too, whether
 here or by a filter. So a model with process noise can be set against one without it.
+The ridge that keeps H positive definite lowers the result by up to 0.05 for each coordinate that the data say
+little of.
 """
 
 import math

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from fitting.models.candidates import NO_INTERACTION
+from fitting.report.diagnostics.process_noise import rough_approximation
 from fitting.report.explore.statements import interaction_in_doubt
 from fitting.report.text import called, code, count, decimals, known, listing, percent, sentence, strong
 from fitting.results.diagnostics import Diagnostic
@@ -19,6 +20,7 @@ def of_exploration(results: Results) -> Iterator[Diagnostic]:
         yield from _no_interaction_shown(found)
         yield from _chosen_model(found)
         yield from _left_out(found)
+        yield from _rough_weights(results, found)
         yield from _optima_differ(results, found)
 
 
@@ -73,6 +75,19 @@ def _left_out(found: Exploration) -> Iterator[Diagnostic]:
             f"Left out of the choice{how}: {listing(map(code, names), most=_MOST_NAMED)}",
             remedy=sentence(f"For {code(names[0])}, the reason is this: {group[0].reason}"),
             names=names,
+        )
+
+
+def _rough_weights(results: Results, found: Exploration) -> Iterator[Diagnostic]:
+    """Only the full fit checks the Gaussian filter against the particle filter."""
+    fit = results.fits.get(found.best)
+    if fit and (fit.noise_floor or any(rough_approximation(results, found.best))):
+        yield Diagnostic.headed(
+            "rough_weights",
+            "warning",
+            f"The candidates’ weights are {strong('only a rough guide')}",
+            detail="they rest on the Gaussian filter, which is a poor approximation for these counts",
+            remedy=f"Give the leading candidates to {code('lynxfit fit --process-noise')}, and compare them.",
         )
 
 

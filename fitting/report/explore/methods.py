@@ -10,7 +10,7 @@ def sentences(results: Results) -> list[str]:
     found = results.explore
     if found is None:
         return []
-    without = sum(one.response == NO_INTERACTION for one in found.candidates)
+    interacting = sum(one.response != NO_INTERACTION for one in found.candidates)
     noise = "with process noise" if found.process_noise else "without process noise"
     if "process_noise" in found.conclusions:
         noise = "both with and without process noise"
@@ -20,8 +20,8 @@ def sentences(results: Results) -> list[str]:
             "A priori, an interaction was as probable as none, and the candidates on each side equally so."
         )
     return [
-        f"We compared {count(len(found.candidates), 'candidate model')}, of which {without} had no "
-        f"interaction between the species, each {noise}.",
+        f"We compared {count(len(found.candidates), 'candidate model')}, each {noise}.",
+        f"The species interacted in {interacting} of them.",
         f"Their marginal likelihoods were approximated by Laplace’s method {cite('bayes_factors')}, with "
         "parameters and initial values integrated out against their priors, and with an extended Kalman "
         "filter for any process noise.",

@@ -39,7 +39,7 @@ _COMMON_PARAMETERS = {
     "d": "predator decline",
 }
 _SUBJECTS = {"interaction": "an interaction", "process_noise": "process noise", **FEATURES}
-_ANSWERS = {"yes": "yes", "no": "no", "open": "cannot be told"}
+_ANSWERS = {"yes": "yes", "no": "not supported", "open": "cannot be told"}
 
 
 def section(results: Results, _: Draws) -> Section:
@@ -136,7 +136,7 @@ def _estimates_table(results: Results, found: Exploration) -> list[Block]:
             [
                 f"{maths(name)}, {about}",
                 f"{len(each)} of {len(supported)}",
-                interval(min(values), max(values)) if each[1:] else number(values[0]),
+                " to ".join(dict.fromkeys(map(number, (min(values), max(values))))),
                 interval(own.interval.lower, own.interval.upper) if own else MISSING,
                 interval(min(one.interval.lower for one in each), max(one.interval.upper for one in each)),
             ]

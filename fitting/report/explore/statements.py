@@ -20,8 +20,7 @@ FEATURES = {
 def findings(results: Results) -> Iterator[Finding]:
     found = results.explore
     if found:
-        yield Finding(supported_set(found), rank=Rank.CONTEST, short=_briefly(found))
-        for text in (interaction_and_noise(found), across_the_set(found)):
+        for text in (supported_set(found), interaction_and_noise(found), across_the_set(found)):
             yield Finding(text, rank=Rank.CONTEST, short=text)
 
 
@@ -47,7 +46,8 @@ def _briefly(found: Exploration) -> str:
 
 def supported_set(found: Exploration) -> str:
     responses = _responses(found.supported_if_interacting)
-    if not responses:
+    tried = _responses([one for one in found.candidates if one.response != NO_INTERACTION])
+    if len(tried) < 2:
         return _briefly(found)
     lead = "If the species do interact, the" if interaction_in_doubt(found) else "The"
     verb = "responses are" if responses[1:] else "response is"
