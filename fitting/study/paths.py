@@ -50,6 +50,8 @@ class PathRequest:
     def paths(self, count: int, seed: int) -> list[SeriesPaths]:
         """Without the draws that fail in any experiment."""
         problem = self.problem
+        if not problem.data.over_time:
+            return self._numbers_eaten(count, seed)
         projector = projector_of(problem, self.caller)
         rows = self.draws.rows(count)
         values = self.draws.values(rows)
@@ -118,6 +120,28 @@ class PathRequest:
             x for x in found if not self.observed or (x.series, x.labels.get("experiment", only)) in counted
         ]
 
+    def _numbers_eaten(self, count: int, seed: int) -> list[SeriesPaths]:
+        """In feeding trials, whose `times` are the numbers of prey offered."""
+        if self.new_experiment:
+            raise InputError(f"{self.caller}: new_experiment is for time series. Leave it out.")
+        likelihood, data = self.problem.conditional, self.problem.data
+        rows = self.draws.rows(count)
+        offered = np.unique(self.times)
+        series, _, solved = likelihood.predict(
+            self.draws.values(rows), np.tile(offered, (len(data.spans), 1))
+        )
+        if not solved.any():
+            raise RunError(f"{self.caller}: the response cannot be computed for those numbers of prey.")
+        values = self.draws.values(rows[solved])
+        found = []
+        for name, track in zip(data.experiments, data.tracks, strict=True):
+            eaten = series[track.series][solved, track.experiment]
+            if self.observed:
+                noise = require(likelihood, SamplesCounts, self.caller)
+                eaten = noise.sample_counts(values, track, offered, eaten, generator(seed, "counts", name))
+            found += self._labelled(name, track.experiment, rows[solved], {track.series: eaten})
+        return found
+
     def _unsolved(self) -> RunError:
         return RunError(f"{self.caller}: the model cannot be solved that far. Ask for earlier times.")
 
@@ -153,6 +177,8 @@ def checked_times(times: ArrayLike, data: DataLayout, caller: str) -> Floats:
         raise InputError(f"{caller}: times must be numbers, on the axis of the report's figures.") from None
     first = data.spans[:, 0].min()
     if not len(asked) or not np.isfinite(asked).all() or asked.min() < first:
+        if not data.over_time:
+            raise InputError(f"{caller}: give numbers of prey offered, from 0 up.")
         raise InputError(f"{caller}: give finite times from {first:.10g}, when the initial values hold.")
     return asked
 

@@ -21,7 +21,7 @@ _FEW_CYCLING = 0.1  # share of the draws, below which the kind of cycle is not w
 
 def gain_in_words(test: ProcessNoiseCheck) -> str:
     """What adding process noise would do. In older run folders, the gain is from the fit's own nll."""
-    words = f"lower the nll by {decimals(test.gain)}"
+    words = f"lower the nll by about {decimals(test.gain)}"
     return (
         f"{words}, with the same errors and the same treatment of the initial values"
         if known(test.marginal_nll)
@@ -151,7 +151,12 @@ def separation(results: Results, name: str) -> str:
         return "The data separate process noise from observation error." if fitted_pairs else ""
     labels = listing(series_label(results.data, series) for series, own in doubtful.items() if own)
     names = dict.fromkeys(key for own in doubtful.values() for key in own)
-    return (
+    text = (
         f"For {labels}, the data cannot separate process noise from observation error. They do not rule out "
-        f"that the noise which {symbols(names, 'or')} measures is absent, so priors set the split."
+        f"that the noise which {symbols(names, 'or')} measures is absent."
     )
+    every = dict.fromkeys(key for own in fitted_pairs.values() for key in own)
+    present = [key for key in every if key not in names and key.startswith("tau_")]
+    if present:
+        text += f" They do show that {symbols(present)} {'are' if present[1:] else 'is'} above 0."
+    return text
