@@ -32,7 +32,7 @@ MOST_GROWTH = 1.05  # of the memory; the stored curves themselves do grow, by a 
 
 
 def _fitted(process_noise: bool) -> tuple[Callable[[dict[str, Any]], Answer], float]:
-    """What runs scenarios on the hare and lynx's posterior under `limit`, and that posterior's CPU seconds."""
+    """What runs scenarios on the hare and lynx's posterior, and that posterior's CPU seconds."""
     spec = FitSpec.model_validate(
         {"process_noise": process_noise, "horizon": 50, "threshold": {"predator": 2}}
     )
@@ -79,8 +79,8 @@ def scan_memory(lengths: tuple[int, ...]) -> list[float]:
 
 def run(options: Options) -> list[Target]:
     paragraph(
-        "Five scenarios and the baseline, over 50 years, from `limit` fitted to the hare and lynx; CPU seconds on "
-        "one core. The step takes more paths where a risk's error needs them."
+        "Five scenarios and the baseline, over 50 years, from `limit` fitted to the hare and lynx; CPU "
+        "seconds on one core. The step takes more paths where a risk's error needs them."
     )
     rows, targets = [], []
     for label, process_noise in (("without", False), ("with", True)):

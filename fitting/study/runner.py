@@ -153,6 +153,8 @@ def _gather(
     title = (
         f"Feeding trials of {study.data_name}" if of_trials else default_title(fits.values(), study.data_name)
     )
+    if study.exploration:
+        title = f"Which functional response fits {study.data_name}?"
     return StudyResults(
         title=spec.title or title,
         seed=spec.seed,

@@ -60,7 +60,7 @@ def outcomes_table(results: Results, name: str, most_rows: int = _MOST_ROWS) -> 
     if left_out:
         caption += f" The CSV file has {count(left_out, 'more series', 'more series')}."
     align = ("ll" if projection.scenarios else "l").ljust(len(header), "r")
-    return Table("outcomes", caption, header, rows, align, _records(results))
+    return Table("scenario outcomes", caption, header, rows, align, _records(results))
 
 
 def _records(results: Results) -> list[dict[str, Cell]]:
