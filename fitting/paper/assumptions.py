@@ -219,13 +219,11 @@ def singly_and_together(results: StudyResults) -> list[str]:
 def alternative(results: StudyResults, step: Step) -> list[str]:
     """What an alternative says, and why it is or is not the one to quote."""
     assert results.paper and step.after
-    sentences = [f"Fit {called(step.name)} changes {called(step.after)} in another way."]
+    sentences = [f"Fit {called(step.name)} branches from {called(step.after)}."]
     sentences += [one.effect for one in widenings(results) if (one.fit, one.twin) == (step.name, step.after)]
     featured = results.fits.get(results.featured or "")
     if featured and featured.noise.process_noise and step.fit.noise.ar1 and not needs_noise(step.fit):
-        sentences.append(
-            "They account for the same drift from the curve as process noise does, in another way."
-        )
+        sentences.append("They account for the same drift from the curve as process noise does.")
     lead = predictive_lead(results, step.name)
     test = results.paper.tests.get(step.name)
     claims = []

@@ -7,7 +7,6 @@ stays text in the SVG and is never read as mathtext: pass marked text through `l
 import io
 import math
 import re
-import textwrap
 import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -125,11 +124,21 @@ def label(text: str, longest: int = 60) -> str:
         return shown
     lines = []
     in_subscript = False
-    for line in textwrap.wrap(shown, longest):
+    for line in _wrapped(shown, longest):
         whole = _SUBSCRIPT + line if in_subscript else line
         in_subscript = whole.count(_SUBSCRIPT) > whole.count(_END)
         lines.append(whole + _END if in_subscript else whole)
     return "\n".join(lines)
+
+
+def _wrapped(text: str, longest: int) -> list[str]:
+    """Lines end at a space, or after a sign within a name or a unit. A longer word is broken anywhere."""
+    lines = [""]
+    for piece in re.findall(rf"[^ /·_]{{0,{max(longest - 1, 1)}}}[^ ] *", text):
+        if lines[-1] and len(lines[-1] + piece.rstrip()) > longest:
+            lines.append("")
+        lines[-1] += piece
+    return [line.rstrip() for line in lines]
 
 
 def row_height(labels: Sequence[str], least: float) -> float:

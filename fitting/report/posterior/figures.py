@@ -93,7 +93,7 @@ def draw_corner(samples: Mapping[str, Floats], level: float) -> Figure:
 def _label_lines(label: str, side: float) -> list[tuple[str, float]]:
     """The name and then the unit, each line with its font size, for a panel that is `side` inches wide."""
     name, _, unit = label.partition(" (")
-    lines = [(line, 8.5) for line in style.label(name, int(side * 13)).split("\n")]
+    lines = [(line, 8.5) for line in style.label(name, max(int(side * 13), 10)).split("\n")]
     if unit:
         lines += [(line, 6.0) for line in style.label(unit.removesuffix(")"), int(side * 20)).split("\n")]
     return lines

@@ -42,6 +42,12 @@
   if width > text-width + 1pt { scale(text-width / width * 100%, reflow: true, box(width: width, body)) } else { body }
 }
 
+// A line may end after any box: at a sign within a name or a unit, or anywhere in a part that is still too long.
+#let breakable(word, letters) = word.matches(regex("[^/·_]+[/·_]*|[/·_]+")).map(part => {
+  let clusters = part.text.clusters()
+  if clusters.len() < letters { box(part.text) } else { clusters.map(box).join() }
+}).join()
+
 #let tabulate(item) = {
   set par(justify: false, leading: 0.45em)
   set text(8.5pt, hyphenate: false)
@@ -74,7 +80,7 @@
     let least = least-with(column.width)
     let liked = natural.zip(least).map(((a, b)) => calc.min(a - b, text-width))
     let share = calc.min(calc.max(text-width - least.sum(), 0pt) / calc.max(liked.sum(), 1pt), 1)
-    show regex("\\S{" + str(column.letters) + ",}"): word => word.text.clusters().map(box).join()  // a line may end after any box
+    show regex("\\S{" + str(column.letters) + ",}"): word => breakable(word.text, column.letters)
     align(center, shrink(with-columns(least.zip(liked).map(((a, b)) => a + share * b))))
   }
 }
