@@ -96,7 +96,7 @@ def _too_dense(results: Results, fewest: float) -> Iterator[Diagnostic]:
     if second and third and not (supported.intersection(second) and supported.intersection(third)):
         return
     for name in [*second, *third] or fits_of(results, "generalised"):
-        lowest = min(panel.saturation_at_lowest for panel in _panels(results, name))
+        lowest = min((panel.saturation_at_lowest for panel in _panels(results, name)), default=0.0)
         if lowest > _HALF_SATURATED:
             yield Diagnostic.headed(
                 "densities_too_high",
