@@ -20,6 +20,8 @@ import numpy as np
 from fitting.arrays import Floats, Ints
 from fitting.problem import Space, gathered
 
+_CELLS_AT_ONCE = 30_000  # points x coordinates; few enough to stay in the processor's cache
+
 
 @dataclass(frozen=True, eq=False)
 class NonCentring:
@@ -76,6 +78,13 @@ class NonCentring:
 
     def inverse(self, shared: Floats, scores: Floats) -> tuple[Floats, Floats]:
         """Return the points [point, free], and log |du/dscores| [point], which depends on `shared` alone."""
+        size = max(_CELLS_AT_ONCE // len(self.mode), 1)
+        if len(shared) > size:
+            starts = range(0, len(shared), size)
+            parts = [self.inverse(shared[i : i + size], scores[i : i + size]) for i in starts]
+            return np.vstack([u for u, _ in parts]), np.concatenate(
+                [log_jacobian for _, log_jacobian in parts]
+            )
         table = np.zeros((len(scores), *self.local.shape))
         table[:, self.local >= 0] = scores
         own, log_jacobian = self._convert(shared, table, to_scores=False)

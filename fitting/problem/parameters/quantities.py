@@ -47,7 +47,8 @@ class Quantities:
     def _given(self, theta: Floats) -> Values:
         if not self.free:  # the values must still show the size of the batch
             return {name: np.full(len(theta), x, float) for name, x in self.fixed.items()}
-        return {**self.fixed, **dict(zip(self._free_by_name, theta.T, strict=True))}
+        columns = np.ascontiguousarray(theta.T)  # so that whatever reads one need not pass over them all
+        return {**self.fixed, **dict(zip(self._free_by_name, columns, strict=True))}
 
     def checked(self, theta: Floats) -> Values:
         """What the model and the noise need, from the free parameters' values [batch, free].
