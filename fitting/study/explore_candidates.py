@@ -65,8 +65,12 @@ class Candidates:
     def __init__(self, definition: StudyDefinition) -> None:
         assert definition.spec.explore
         self._definition = definition
+        self._level = definition.spec.level
         self._spec: ExploreSpec = definition.spec.explore
-        self._sources = definition.sources()
+        # An option of [data] may be meant for the study's other fits. Loading those will check it.
+        self._sources = replace(
+            definition, lenient=definition.lenient or bool(definition.spec.fits)
+        ).sources()
         self.every = {name: one for name, one in CANDIDATES.items() if one.response in self._spec.responses}
         self.every |= {one.name: one for one in self._own_candidates()}
 
@@ -112,7 +116,8 @@ class Candidates:
         return {*model.parameters, *model.derived, *model.inputs, *taus}
 
     def _fit_table(self, variant: Variant) -> dict[str, Any]:
-        table = self._spec.fit_table() | {"model": file_of(variant.candidate)}
+        table = self._spec.fit_table()
+        table["model"] = file_of(variant.candidate)
         entries = table.get("parameters", {})
         anothers = set().union(*map(self._names, self.variants())) - self._names(variant)
         if variant.process_noise:
@@ -125,7 +130,7 @@ class Candidates:
     def build(self) -> Built:
         """Every variant's problem. One that these data do not allow is left out, unless all are."""
         tables = {variant: self._fit_table(variant) for variant in self.variants()}
-        together = self._definition.changed(fits={repr(variant): x for variant, x in tables.items()})
+        together = self._study_of({repr(variant): table for variant, table in tables.items()})
         data = self._sources.read(request_of(together.spec, self.models, self._sources))
         self._require_both_species(data)
         builders = {}
@@ -137,9 +142,9 @@ class Candidates:
                 refusals[variant] = error
         if not builders:
             raise next(iter(refusals.values()))
-        for variant, error in refusals.items():
+        for variant, refusal in refusals.items():
             if self._can_be_built(variant.candidate, tables[variant] | {"parameters": {}}, data):
-                raise error  # the fault is in the user's entries
+                raise refusal  # the fault is in the user's entries
         self._require_the_same_counts(builders)
         left_out = [
             LeftOut(candidate=name, process_noise=noisy, reason=_reason(error, name))
@@ -147,11 +152,14 @@ class Candidates:
         ]
         return Built(data, builders, left_out)
 
+    def _study_of(self, fits: dict[str, Any]) -> StudyDefinition:
+        """These fits to the study's data, without the tables that may name its other fits."""
+        content = self._definition.content
+        kept = {key: content[key] for key in ("data", "experiments") if key in content}
+        return replace(self._definition, content=kept | {"level": self._level, "fits": fits})
+
     def _builder(self, name: str, table: dict[str, Any], data: list[Observations]) -> ProblemBuilder:
-        alone = replace(self._definition, content={"data": self._definition.content.get("data", {})})
-        experiments = self._definition.content.get("experiments")
-        alone = alone.changed(experiments=experiments, level=self._definition.spec.level, fits={name: table})
-        builder = build_fit(alone, name, self.models, data)
+        builder = build_fit(self._study_of({name: table}), name, self.models, data)
         refuse_unclear(builder, self._definition.lenient)
         return builder
 
@@ -188,6 +196,8 @@ class Candidates:
         own = [file_of(one.name) for one in self.every.values() if one.name not in CANDIDATES]
         explore = definition.content["explore"] | {"models": own}
         fits = definition.content.get("fits", {})
+        if any(model.inputs for model in self.models.values()):  # their columns may be of no use to the best
+            definition = replace(definition, lenient=True)
         if name in fits:
             return definition.changed(explore=explore)
         fits = {name: self._fit_table(variant)} | fits

@@ -127,3 +127,12 @@ def test_bad_input_is_refused_before_any_work(options, message):
     frame = pd.DataFrame({"time": np.arange(20), "prey": np.arange(20) + 5, "predator": 30 - np.arange(20)})
     with pytest.raises(InputError, match=message):
         fitting.explore(frame, process_noise=False, workers=1, **options)
+
+
+@pytest.mark.slow
+def test_with_every_parameter_held_the_evidence_is_the_likelihood():
+    held = {"r": 0.55, "a": 0.028, "e": 0.9, "d": 0.8, "K": 500, "N0": 30, "P0": 4}
+    held |= {"sigma_prey": 0.2, "sigma_predator": 0.2}
+    run = fitting.explore(TABLE, responses="linear", process_noise=False, parameters=held, steps="fit")
+    best = run.results.explore.candidates[0]
+    assert best.log_evidence == pytest.approx(-run.results.fits[best.name].least_squares.nll, abs=0.01)

@@ -68,6 +68,9 @@ def find_mode(
     `fresh` gives the number of starts in each of the search's groups. The result is None if the model could
     not be solved from any start.
     """
+    if not len(problem.space):  # everything is held, so the evidence is the likelihood
+        nll = float(problem.nll(np.empty((1, 0)))[0])
+        return Mode(u=[], values={}, cost=nll, log_evidence=-nll) if math.isfinite(nll) else None
     objective = _objective(problem)
     starts = [fresh_starts(problem, seed, group, count) for group, count in enumerate(fresh)]
     if guesses:
@@ -128,7 +131,7 @@ def _log_prior_constant(space: Space) -> float:
             continue
         value = p.size * math.exp(coordinate) if p.logarithmic else p.origin + p.size * coordinate
         slope = value if p.logarithmic else p.size
-        whole += p.prior.log_probability(np.array(value * p.prior_sign), *p.prior_range())
+        whole += float(p.prior.log_probability(np.array(value * p.prior_sign), *p.prior_range()))
         whole += math.log(abs(slope))
     return float(whole - space.prior.log_density(u, latent=False).sum())
 
@@ -139,6 +142,8 @@ def least_nll(problem: Problem, mode: Mode) -> float:
     def terms(u: Floats, _rows: Ints) -> tuple[Floats, Floats]:
         return problem.gauss_newton_terms(u)
 
+    if not mode.u:
+        return mode.cost
     start = np.array([mode.u])
     end = descend(terms, start, BoundsAndSparsity.of(problem.for_search()), _ITERATIONS, _TOLERANCE)
     return float(min(penalised(problem, end).cost[0], problem.nll(start)[0]))
@@ -146,9 +151,11 @@ def least_nll(problem: Problem, mode: Mode) -> float:
 
 def normal_intervals(problem: Problem, mode: Mode, seed: int) -> dict[str, CentralInterval]:
     """Of each quantity, from the normal approximation to the posterior of the coordinates."""
-    objective = _objective(problem)
-    (laplace,) = laplace_at(objective, np.array([mode.u]), np.array([mode.cost]))
     scores = generator(seed, "normal intervals").standard_normal((_DRAWS, len(mode.u)))
-    draws = np.clip(laplace.u + np.vstack([scores, -scores]) @ laplace.cholesky.T, *objective.structure.box)
+    draws = np.vstack([scores, -scores])
+    if mode.u:
+        objective = _objective(problem)
+        (laplace,) = laplace_at(objective, np.array([mode.u]), np.array([mode.cost]))
+        draws = np.clip(laplace.u + draws @ laplace.cholesky.T, *objective.structure.box)
     named = problem.space.named(draws)
     return {name: CentralInterval.of(x, problem.effort.level) for name, x in named.items()}
