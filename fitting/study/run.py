@@ -22,7 +22,7 @@ from fitting.study.exploration import load_explored
 from fitting.study.fit_result import FitResult
 from fitting.study.implicit_study import with_run_options
 from fitting.study.job import Outcome
-from fitting.study.loading import StudyDefinition
+from fitting.study.loading import StudyDefinition, read_study
 from fitting.study.notebook import notebook_progress
 from fitting.study.outputs import posterior_files, read_results
 from fitting.study.posteriors import read_draws, to_netcdf
@@ -71,6 +71,7 @@ class Run:
         *,
         horizon: float | None = None,
         threshold: Mapping[str, float] | None = None,
+        store: bool = True,
         workers: int | None = None,
     ) -> "Run":
         """This run with more scenarios, from the draws that it has. Its folder, if any, gets them too.
@@ -79,12 +80,16 @@ class Run:
             scenarios: Each one's table, as in a study file. It replaces any of that name; None removes it.
             horizon: For every fit.
             threshold: By series, for every fit.
+            store: If False, the folder is left as it is, and the new run has none.
         """
         amendment = Amendment(scenarios or {}, horizon, threshold)
+        folder = self.folder if store else None
         study = self._study
+        if self.folder and not store:
+            study = read_study(self.folder / "study.toml").content
         with open_executor(None, workers) as executor, notebook_progress() as progress:
-            if self.folder:
-                results = amend_folder(self.folder, self.results, self.fits, amendment, executor, progress)
+            if folder:
+                results = amend_folder(folder, self.results, self.fits, amendment, executor, progress)
             else:
                 assert study
                 place = "add_scenarios"
@@ -92,7 +97,7 @@ class Run:
                 spec = validate(StudySpec, study, place)
                 results = answered(self.results, self.fits, spec, place, executor, progress)
         fits = {name: fit.with_record(results.fits[name]) for name, fit in self.fits.items()}
-        run = Run(results, fits, self.folder, study)
+        run = Run(results, fits, folder, study)
         for text in run.warnings:
             if text not in self.warnings:
                 warnings.warn(text, FitWarning, stacklevel=2)

@@ -144,8 +144,8 @@ def _check_writable(folder: RunFolder, with_report: bool) -> None:
     if not folder.owns(_STUDY):
         again = shlex.join(["lynxfit", "run", str(folder.path / _STUDY), "--out", str(folder.path)])
         raise InputError(
-            f"{folder.path / _STUDY}: it was edited by hand, so it is left as it is. Write the scenario in "
-            f"it, and run `{again}`."
+            f"{folder.path / _STUDY}: lynxfit did not write this file, or it was changed since, so it is "
+            f"left as it is. Write the scenario in it and run `{again}`; or, in Python, give store=False."
         )
     folder.check_free([outputs.RESULTS])
     if with_report:

@@ -20,7 +20,7 @@ from fitting.results.scenarios import Outcome, ScanLimit
 _BAND = 0.25  # its opacity
 _WILD = 4  # a band that goes this many times above every count and median is drawn on a log scale
 _LOG_FLOOR = 1e-3  # of the lowest count or threshold: an axis goes no lower, though a population dies out
-_MARGIN, _GAP = 0.8, 0.1  # inches: for the labels of the shared axis, and between the panels
+_MARGIN, _GAP = 0.8, 0.22  # inches: for the labels of the shared axis, and between the panels
 _LEGEND_COLUMNS = 3
 
 
