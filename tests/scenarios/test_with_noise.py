@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import signal
+from scipy import linalg
 
 from fitting.inference.checks.risk import batch_count, estimate_risk
 from tests.scenarios.cases import GROWTH, YEARS, first_passage, fit, outcomes, random_walk
@@ -55,22 +55,16 @@ def test_a_cull_at_once_and_a_new_tau_give_their_closed_forms(walk):
 
 @pytest.mark.slow
 def test_strong_density_dependence_gets_steps_that_are_short_enough():
-    """The logarithm is an Ornstein-Uhlenbeck process. The reference steps it exactly, every 1/2000 year.
-
-    It allows for crossings between its steps by the correction of Broadie, Glasserman and Kou (1997), "A
-    continuity correction for discrete barrier options".
-    """
+    """The logarithm is an Ornstein-Uhlenbeck process. The reference is its backward equation, on a grid."""
     model = {"equations": {"N": "r*N*log(K/N)"}}
-    run = random_walk(10, model, parameters={"r": 8, "K": 100}, horizon=100, threshold={"N": 74})
-    step, rng = 1 / 2000, np.random.default_rng(0)
-    kept, mean = np.exp(-8 * step), -0.045 / 8
-    shocks = 0.3 * np.sqrt((1 - kept**2) / 16) * rng.standard_normal((1000, 20000))
-    logs = mean + signal.lfilter([1], [1, -kept], shocks)
-    fell_in_ten_years = np.mean(logs.min(axis=1) < np.log(0.74) + 0.5826 * 0.3 * np.sqrt(step))
-    found = outcomes(run)["N"]
-    assert found.over_time.risk[len(found.over_time.risk) // 10] == pytest.approx(
-        fell_in_ten_years, abs=0.025
-    )
+    run = random_walk(10, model, parameters={"r": 0.95, "K": 100}, horizon=50, threshold={"N": 55})
+    x, width = np.linspace(np.log(0.55), 1.5, 400, retstep=True)
+    diffusion, drift = 0.045 / width**2, (-0.95 * x - 0.045) / (2 * width)
+    generator = np.diag(np.full(400, -2 * diffusion))
+    generator += np.diag(diffusion + drift[:-1], 1) + np.diag(diffusion - drift[1:], -1)
+    generator[-1, -1] = -generator[-1, -2]  # the top reflects, and the threshold absorbs
+    survival = linalg.expm(50 * generator[1:, 1:]).sum(axis=1)
+    assert_near(outcomes(run)["N"], 1 - np.interp(0, x[1:], survival))
 
 
 @pytest.mark.parametrize(
