@@ -47,6 +47,11 @@ def section(results: Results, _: Draws) -> Section:
     if found is None:
         return Section("Choice of model", [])
     verdicts = [supported_set(found), interaction_and_noise(found), across_the_set(found)]
+    if interaction_in_doubt(found):
+        verdicts.append(
+            "No built-in candidate with an interaction has a delay or a changing environment, so either of "
+            "those in the counts can hide one."
+        )
     how = [
         f"In {reference('candidates')}, a candidate’s weight is its posterior probability, and it is "
         f"supported unless the best has over {number(found.window)} times that weight.",

@@ -57,7 +57,7 @@ def supported_set(found: Exploration) -> str:
 def interaction_and_noise(found: Exploration) -> str:
     sentences = []
     if interaction_in_doubt(found):
-        sentences.append(f"The counts {strong('do not show an interaction')} between the species.")
+        sentences.append(f"The counts {strong('do not show an interaction')}, which does not rule one out.")
     elif "interaction" in found.conclusions:
         sentences.append(f"The species {strong('interact')}.")
     elif found.candidates[0].response != NO_INTERACTION:
