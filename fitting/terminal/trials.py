@@ -99,10 +99,13 @@ def trials(
 
     more = [str(file) for file in files[1:] if settings and "=" in str(file) and not file.exists()]
     files = [file for file in files if str(file) not in more]
+    spreads = o.pairs("--spread", spread)
+    # So that the report speaks of the column's levels, and not of experiments.
+    implied = dict.fromkeys(spreads, by[0]) if joint and by and len(by) == len(files) == 1 else {}
     entries = parameter_entries(
         o.pairs("--set", (settings or []) + more),
-        per=o.pairs("--per", per),
-        spread=o.pairs("--spread", spread),
+        per=implied | o.pairs("--per", per),
+        spread=spreads,
         prior=o.pairs("--prior", priors),
     )
     options = _given(offered=offered, eaten=eaten, alive=alive, duration=duration, predators=predators)

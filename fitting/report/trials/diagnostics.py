@@ -141,14 +141,17 @@ def misfit(results: Results, name: str) -> Iterator[Diagnostic]:
 def with_rejected_demoted(results: Results, records: Sequence[Diagnostic]) -> list[Diagnostic]:
     """A response that the data do not support is expected to fit badly, so its troubles are only details.
 
-    So is a dispersion on its bound, which only says that the counts are not overdispersed.
+    So are the failed checks of any but the main fit, and a dispersion on its bound, which only says that the
+    counts are not overdispersed.
     """
     if results.data.trials is None:
         return list(records)
     found = support(results)
     rejected = found.gaps.keys() - set(found.supported)
+    main = preferred_response(results)
     revised = []
     for record in records:
+        is_minor = record.fit in rejected or (record.severity == "caution" and record.fit not in ("", main))
         if record.code == "on_bound" and all(
             _is_infinite_dispersion(results.fits[record.fit], x) for x in record.names
         ):
@@ -156,7 +159,7 @@ def with_rejected_demoted(results: Results, records: Sequence[Diagnostic]) -> li
             revised.append(
                 Diagnostic.headed("on_bound", "detail", headline, fit=record.fit, names=record.names)
             )
-        elif record.fit in rejected and record.code not in _ALWAYS_SHOWN:
+        elif is_minor and record.code not in _ALWAYS_SHOWN:
             revised.append(record.model_copy(update={"severity": "detail"}))
         else:
             revised.append(record)

@@ -3,7 +3,7 @@
 from functools import partial
 
 from fitting.report.document import Block, Cell, Figure, Paragraph, Section, Table
-from fitting.report.estimates.statements import fitted, free_names, shown_interval, shown_value
+from fitting.report.estimates.statements import free_names, shown_interval, shown_value
 from fitting.report.estimates.tables import headline_table
 from fitting.report.experiments.statements import best_interval
 from fitting.report.samples import Draws
@@ -17,7 +17,7 @@ from fitting.results.trials import EATEN, TrialPanel
 _FIRST_PAGE_PANELS = 8
 _PANELS_PER_FIGURE = 20  # five rows of four fill a page
 _MOST_COMPARED_PANELS = 4  # likewise, at one a row
-_MOST_ROWS_PER_FIT = 8
+_MOST_ROWS_PER_FIT = 8  # the CSV file has them all
 
 
 def headline(results: Results) -> list[Block]:
@@ -102,35 +102,43 @@ def _compared(results: Results, main: str) -> list[Block]:
 
 def _table(results: Results) -> Table:
     found = support(results)
-    fits = fitted(results)
+    is_contest = len(found.gaps) > 1
     rows: list[list[Cell]] = []
     records: list[dict[str, Cell]] = []
-    methods = set()
     for name, gap in found.gaps.items():
-        fit = fits[name]
+        fit = results.fits[name]
         assert fit.least_squares
         is_supported = name in found.supported
-        lead: list[Cell] = [called(name), decimals(fit.least_squares.nll, 2), decimals(gap)]
-        lead.append(strong("yes") if is_supported else "no")
-        parameters = free_names(fit)[:_MOST_ROWS_PER_FIT]
-        if not parameters:
-            rows.append([*lead, "", "", MISSING, MISSING])
-        for parameter in parameters:
+        lead: list[Cell] = [called(name), decimals(fit.least_squares.nll, 2)]
+        if is_contest:
+            lead += [decimals(gap), strong("yes") if is_supported else "no"]
+        shared: dict[str, Cell] = {"fit": name, "nll": fit.least_squares.nll, "gap": gap}
+        shared["supported"] = str(is_supported).lower()
+        own: list[list[Cell]] = []
+        for parameter in free_names(fit):
             method, ends = best_interval(fit, parameter)
-            methods.add(method)
             value, unit = shown_value(fit, parameter), fit.parameters[parameter].unit
-            rows.append(
-                [*lead, maths(parameter), unit, number(value), shown_interval(*ends) if method else MISSING]
-            )
+            own.append([maths(parameter), unit, number(value), shown_interval(*ends) if method else MISSING])
+            record: dict[str, Cell] = {"parameter": parameter, "unit": unit, "value": value}
+            records.append(shared | record | {"lower": ends[0], "upper": ends[1], "method": method})
+        if len(own) > _MOST_ROWS_PER_FIT + 1:
+            own[_MOST_ROWS_PER_FIT:] = [[f"{len(own) - _MOST_ROWS_PER_FIT} more", "", "", ""]]
+        for cells in own or [["", "", MISSING, MISSING]]:
+            rows.append(lead + cells)
             lead = [""] * len(lead)
-            record: dict[str, Cell] = {"fit": name, "nll": fit.least_squares.nll, "gap": gap}
-            record |= {"supported": str(is_supported).lower(), "parameter": parameter, "unit": unit}
-            records.append(record | {"value": value, "lower": ends[0], "upper": ends[1], "method": method})
+    methods = listing(sorted({str(record["method"]) for record in records} - {""}), "or")
+    caption = (
+        f"Intervals are {level_words(results.level)} {methods} ones" if methods else "No interval is known"
+    )
+    header = ["Fit", "nll", "", "Unit", "Best fit", "Interval"]
+    if not is_contest:
+        return Table(
+            "response estimates", f"The response’s parameters. {caption}.", header, rows, "lrllrr", records
+        )
     gap_words = "AICc" if found.criterion == "AICc" else "−2 elpd, which is on AICc’s scale"
     caption = (
-        f"Every response, best first. Δ is its distance from the best in {gap_words}. Intervals are "
-        f"{level_words(results.level)} {listing(sorted(filter(None, methods)), 'or')} ones, and each takes "
-        "its own response to be right."
+        f"Every response, best first. Δ is its distance from the best in {gap_words}. {caption}, and each "
+        "takes its own response to be right."
     )
-    header = ["Fit", "nll", "Δ", "Supported", "", "Unit", "Best fit", "Interval"]
+    header[2:2] = ["Δ", "Supported"]
     return Table("response estimates", caption, header, rows, "lrrlllrr", records)
