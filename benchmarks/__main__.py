@@ -17,7 +17,17 @@ from benchmarks.harness import CORES, NoResult, Options, keep_to
 from benchmarks.markdown import Target, paragraph, table
 from benchmarks.studies import fill_cache
 
-BENCHMARKS = ("solvers", "samplers", "experiments", "process_noise", "search", "study", "scaling", "reading")
+BENCHMARKS = (
+    "solvers",
+    "samplers",
+    "experiments",
+    "process_noise",
+    "scenarios",
+    "search",
+    "study",
+    "scaling",
+    "reading",
+)
 _PACKAGES = "lynxfit numpy scipy numba emcee arviz-stats jax diffrax numpyro pypomp pystan httpstan pypesto"
 
 
