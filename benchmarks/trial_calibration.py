@@ -16,7 +16,7 @@ from benchmarks.feeding_trials import depletion
 from benchmarks.markdown import paragraph, table
 
 LEVEL = 0.9
-SETS = 200
+SETS = 600
 _METHODS = ("posterior", "profile", "linearised", "linearised, binomial noise")
 
 

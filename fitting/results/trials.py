@@ -8,6 +8,9 @@ from fitting.results.base import Band, Number, Record
 EATEN = "eaten"
 # The inputs that every trial has.
 OFFERED, PREDATORS, DURATION = "N0", "P", "duration"
+# The noises that suit trials, by whether prey were replaced: the default, and the same without
+# overdispersion.
+NOISES = {False: ("beta_binomial", "binomial"), True: ("negative_binomial", "poisson")}
 
 
 class TrialDesign(Record):
@@ -15,6 +18,19 @@ class TrialDesign(Record):
 
     replaced: bool  # prey were replaced as they were eaten
     has_duration: bool  # if not, the unit of time is one trial
+    unused_columns: list[str] = []  # those that differ between trials, and that no fit uses
+
+
+class Slope(Record):
+    """How a parameter follows a covariate."""
+
+    parameter: str
+    covariate: str  # a column, or its log()
+    mean: float  # of that, over the trials
+    sd: float
+    centre: str  # where the parameter has its own value, in words, such as "Temperature 20"
+    per_sd: str  # the name of the slope on the standardised covariate, which is fitted
+    per_unit: str  # and of that on the covariate itself
 
 
 class TrialPanel(Record):
@@ -38,6 +54,7 @@ class TrialFit(Record):
 
     response: str  # its name, or the user's expression
     panels: list[TrialPanel]
+    slopes: list[Slope] = []
     # Pearson's statistic over its degrees of freedom, which is about 1 if the noise has the right size, and
     # the p-value of one so large.
     variance_ratio: Number = math.nan

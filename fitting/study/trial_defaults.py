@@ -3,6 +3,7 @@
 from typing import Any
 
 from fitting.models.responses import RESPONSES
+from fitting.results.trials import NOISES
 from fitting.topics import DEFAULT_STEPS, all_steps
 
 _OF_TIME_SERIES = ("paper", "epsilon", "scenarios")  # tables of a study
@@ -24,7 +25,7 @@ def with_trial_defaults(study: Any) -> Any:
             raise ValueError(f"{table}: it is for time series, and these are feeding trials. Drop it.")
     options = data.get("trials") or {}
     replaced = isinstance(options, dict) and options.get("replaced")
-    noise = "negative_binomial" if replaced else "beta_binomial"
+    noise = NOISES[bool(replaced)][0]
     return study | {
         "data": data | {"trials": options},
         "fits": {name: {"noise": noise} | _with_response(name, fit) for name, fit in fits.items()},

@@ -6,27 +6,20 @@ from typing import Any
 import numpy as np
 
 from fitting.errors import InputError, did_you_mean
+from fitting.models import parse
 from fitting.models.responses import RESPONSES
 from fitting.problem.parameters.copies import split_name
-from fitting.problem.trials.response import formula_of, names_in
+from fitting.problem.trials.response import formula_of, inputs_of, names_in
 from fitting.results.trials import OFFERED, PREDATORS
 from fitting.study.implicit_study import define_study, read_study_data
 from fitting.study.loading import StudyDefinition
 from fitting.tables import Observations
 
-# The distinct numbers of prey, and of predators, that it takes to tell each response from those before it.
-# Two numbers of prey are matched by any curve with two parameters. At two numbers of predators,
-# Hassell-Varley and Beddington-DeAngelis are the same curves.
-_NEEDS = {
-    "linear": (1, 1),
-    "holling2": (2, 1),
-    "holling3": (3, 1),
-    "generalised": (3, 1),
-    "beddington_deangelis": (2, 2),
-    "crowley_martin": (2, 2),
-    "hassell_varley": (2, 3),
-    "ratio": (2, 2),
-}
+# A response is fitted by default if the trials have 2 numbers of prey, and 2 of predators if it depends on
+# them. These need another number. Any curve with two parameters matches two numbers of prey, and at two
+# numbers of predators Hassell-Varley and Beddington-DeAngelis are the same curves.
+_PREY_NEEDED = {"linear": 1, "holling3": 3, "generalised": 3}
+_PREDATORS_NEEDED = {"hassell_varley": 3}
 
 
 def define_trials(
@@ -62,13 +55,14 @@ def define_trials(
 
 
 def distinguishable(groups: Sequence[Observations]) -> list[str]:
-    def distinct(name: str) -> int:
-        return len(
-            np.unique(np.concatenate([s.values for one in groups for s in one.inputs if s.name == name]))
-        )
-
-    prey, predators = distinct(OFFERED), distinct(PREDATORS)
-    return [name for name, needs in _NEEDS.items() if prey >= needs[0] and predators >= needs[1]]
+    inputs = inputs_of(groups)
+    prey, predators = (len(np.unique(inputs[name])) for name in (OFFERED, PREDATORS))
+    return [
+        name
+        for name, response in RESPONSES.items()
+        if prey >= _PREY_NEEDED.get(name, 2)
+        and (not response.depends_on_predators or predators >= _PREDATORS_NEEDED.get(name, 2))
+    ]
 
 
 def _own_settings(response: str, settings: Mapping[str, Any]) -> dict[str, Any]:
@@ -81,13 +75,15 @@ def _own_settings(response: str, settings: Mapping[str, Any]) -> dict[str, Any]:
     }
     own = {*names_in(response, expressions), "dispersion"}
     covariates = {name: columns for name, columns in settings.get("covariates", {}).items() if name in own}
-
-    def concerns(key: str) -> bool:
-        name = split_name(key)[0]
-        is_slope = any(name.startswith(f"{followed}_") for followed in covariates)
-        is_reported = name in expressions and set(names_in(f"N*({expressions[name]})", {})) <= own
-        is_anothers = any(name in one.parameters for one in RESPONSES.values())
-        return name.removesuffix("_sd") in own or name in own or is_slope or (is_reported and not is_anothers)
-
-    kept = {key: entry for key, entry in entries.items() if concerns(key)}
+    spreads = {f"{name}_sd" for name in own}
+    slopes = {key for key in entries if key.startswith(tuple(f"{name}_" for name in covariates))}
+    # A quantity of the user's own, such as 1/h, is reported by each fit that has its parts.
+    of_any_response = {name for one in RESPONSES.values() for name in one.parameters}
+    reported = {
+        name
+        for name, text in expressions.items()
+        if name not in of_any_response and set(parse(text, f"parameters.{name}.expr").names) <= own
+    }
+    known = own | spreads | slopes | reported
+    kept = {key: entry for key, entry in entries.items() if split_name(key)[0] in known}
     return {**settings, "parameters": kept, "covariates": covariates}

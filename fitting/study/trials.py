@@ -10,7 +10,9 @@ from fitting.arrays import Floats, Ints
 from fitting.inference.sampling.predictive import band, some_draws
 from fitting.inference.tasks import generator
 from fitting.problem import Problem, Values
+from fitting.problem.parameters.copies import Copies
 from fitting.problem.trials.builder import TrialsBuilder
+from fitting.problem.trials.covariates import slopes_of
 from fitting.problem.trials.depletion import Conditions
 from fitting.problem.trials.likelihood import FeedingTrials, Moments
 from fitting.results.trials import DURATION, OFFERED, PREDATORS, TrialFit, TrialPanel
@@ -27,7 +29,7 @@ _MOST_BINS = 10  # of the numbers offered, in the test for lack of fit
 
 
 def step(job: Job) -> None:
-    key = key_of(job.sample_key, job.problem.effort.level)
+    key = key_of(job.sample_key, job.problem.effort.level, job.builder.spec.covariates)
     job.found["trials"] = job.work.record("fit", "curves", key, TrialFit, partial(_describe, job))
 
 
@@ -42,6 +44,7 @@ def _describe(job: Job) -> TrialFit:
     return TrialFit(
         response=job.builder.spec.response,
         panels=[_panel(job, label, rows) for label, rows in _panel_rows(job.builder).items()],
+        slopes=slopes_of(job.builder.spec.covariates, job.builder.process.trials.inputs, job.builder.place),
         variance_ratio=ratio,
         variance_p_value=p_value,
         lack_of_fit_p_value=_lack_of_fit(job.builder.process.trials.offered, problem.data.y, moments),
@@ -54,9 +57,13 @@ def _panel_rows(builder: TrialsBuilder) -> dict[str, Ints]:
     Pooled copies split nothing, since a panel shows their median.
     """
     trials, copies = builder.process.trials, builder.copies
-    owners = [copies.owners[name] for name in copies.per if name not in copies.pools]
+    splitting = [name for name in copies.per if name not in copies.pools]
     of_group = [
-        tuple(dict.fromkeys(own[index] for own in owners if own[index]))
+        tuple(
+            dict.fromkeys(
+                _level_in_words(copies, name, index) for name in splitting if copies.owners[name][index]
+            )
+        )
         for index in range(len(builder.experiments))
     ]
     keys = [of_group[index] for index in trials.group]
@@ -79,6 +86,12 @@ def _panel_rows(builder: TrialsBuilder) -> dict[str, Ints]:
     for index in np.lexsort(order[::-1]).tolist():
         rows.setdefault(", ".join(keys[index]), []).append(index)
     return {label: np.array(own) for label, own in rows.items()}
+
+
+def _level_in_words(copies: Copies, name: str, group: int) -> str:
+    """A level that is a number says little without its column."""
+    level = copies.owners[name][group]
+    return level if any(map(str.isalpha, level)) else f"{copies.per[name]} {level}"
 
 
 def _classes(values: Floats, most: int, count: int) -> Ints:
@@ -144,7 +157,10 @@ def _grid(offered: Floats, whole: bool) -> Floats:
 
 
 def _saturation(builder: TrialsBuilder, values: Values, trials: Conditions) -> tuple[float, float]:
-    """The intake at the fewest and at the most prey offered, over the greatest at any number."""
+    """The intake at the fewest and at the most prey offered, over the greatest at any number.
+
+    A user's response may be dome-shaped, so the greatest is sought on a wide logarithmic grid of prey.
+    """
     ends = np.array([trials.offered.min(), trials.offered.max()])
     offered = np.concatenate([ends, np.outer(ends, _CEILING_SEARCH).ravel()])
     intake = builder.process.intake(values, trials.typical(offered))[0]
@@ -166,8 +182,8 @@ def _variance_test(problem: Problem, moments: Moments) -> tuple[float, float]:
 def _lack_of_fit(offered: Floats, y: Floats, moments: Moments) -> float:
     """The p-value of sum((total eaten - its mean)**2 / its variance) over classes of the number offered.
 
-    It is the test of Hosmer and Lemeshow (1980), "Goodness of fit tests for the multiple logistic regression
-    model", with one degree of freedom fewer than there are classes, which errs towards accepting a fit. A
+    It follows Hosmer and Lemeshow (1980), "Goodness of fit tests for the multiple logistic regression
+    model", but takes off one degree of freedom where they take two, since a fit may have one parameter. A
     variance is taken to be at least 1, below which a total is far from normal.
     """
     classes = np.unique(_classes(offered, _MOST_BINS, _MOST_BINS), return_inverse=True)[1]

@@ -19,7 +19,7 @@ class TrialOptions(BaseModel):
     predators: str | float | None = None  # likewise
     replaced: bool = False  # prey were replaced as they were eaten
     excess: Literal["cap", "drop"] | None = None  # for counts above the number offered, or below 0
-    fractions: Literal["round", "drop", "shares"] | None = None  # for counts that are not whole
+    fractions: Literal["round", "drop", "shares", "percents"] | None = None  # for counts that are not whole
     bad_durations: Literal["drop"] | None = None  # for durations of 0 or less
 
     @model_validator(mode="after")

@@ -34,7 +34,7 @@ from fitting.tables.roles.selection import Selection, flag
 from fitting.tables.roles.spellings import unify_spellings
 from fitting.tables.roles.units import check_stacked_units, check_unit_column
 from fitting.tables.times.reading import TimeReader
-from fitting.tables.trials.reading import read_trials
+from fitting.tables.trials.reading import identifier, read_trials
 from fitting.tables.values.counts import CountReader, Counts
 from fitting.tables.values.inputs import read_input
 from fitting.tables.values.known_sd import read_sd
@@ -77,9 +77,14 @@ class DataFile:
             return table
         return stack_replicates(table, options, request, by, remarks)
 
-    def has_column(self, name: str) -> bool:
-        """Whether a column of numbers has this name."""
-        return any(map(self._table.holds_numbers, columns_headed(self._table, name)))
+    def has_column(self, name: str, of_trials: bool = False) -> bool:
+        """Whether a column of numbers has this name. In trials, Head_width also names 'Head width (mm)'."""
+        columns = columns_headed(self._table, name)
+        if of_trials:
+            columns += [
+                column for column, header in enumerate(self._table.header) if identifier(header) == name
+            ]
+        return any(map(self._table.holds_numbers, columns))
 
     def knows(self, column: str | int) -> bool:
         """Whether an option that gives this name or position would find a column."""

@@ -101,7 +101,9 @@ class Sources:
 
     def has_column(self, name: str) -> bool:
         return any(
-            name in (*s.inputs, *s.files) or (s.file and self.file(s).has_column(name)) for s in self._specs
+            name in (*s.inputs, *s.files)
+            or (s.file and self.file(s).has_column(name, of_trials=s.trials is not None))
+            for s in self._specs
         )
 
     def read(self, request: Request) -> list[Observations]:

@@ -61,7 +61,9 @@ def trials(
         _several("--covariate", "NAME=C", "A parameter's logarithm is linear in a column, or in log(C)."),
     ] = None,
     excess: Annotated[str | None, _one("cap|drop", "For trials with more eaten than offered.")] = None,
-    fractions: Annotated[str | None, _one("round|drop|shares", "For counts that are not whole.")] = None,
+    fractions: Annotated[
+        str | None, _one("HOW", "For counts that are not whole: round, drop, shares or percents.")
+    ] = None,
     bad_durations: Annotated[str | None, _one("drop", "For durations of 0 or less.")] = None,
     where: Annotated[list[str] | None, _several("--where", "COLUMN=VALUE", "Keep only these rows.")] = None,
     by: o.By = None,
@@ -70,7 +72,9 @@ def trials(
     inputs: Annotated[
         list[str] | None, _several("--input", "NAME=C", "The column of a name in an expression.")
     ] = None,
-    time_unit: Annotated[str | None, _one("TEXT", "The durations' unit, for labels.")] = None,
+    time_unit: Annotated[
+        str | None, _one("TEXT", "The durations' unit. If the file states another, they are converted.")
+    ] = None,
     sheet: Annotated[str | None, _one("NAME", "The workbook's sheet.")] = None,
     decimal: Annotated[str | None, _one(".|,", "The decimal mark.")] = None,
     encoding: Annotated[str | None, _one("NAME", "The text encoding, such as cp1251.")] = None,

@@ -92,9 +92,7 @@ def test_rogers_equation_is_solved_where_it_is_hardest():
         for c, b in zip(attack, handling, strict=True)
     ]
     assert rogers_depletion(attack, handling) == pytest.approx(roots, rel=1e-6, abs=0)
-    assert holling_depletion(1 / attack, handling / attack, np.zeros(1)) == pytest.approx(
-        roots, rel=1e-6, abs=0
-    )
+    assert holling_depletion(attack, handling, np.zeros(1)) == pytest.approx(roots, rel=1e-6, abs=0)
 
 
 def test_a_survivor_is_possible_where_the_share_left_underflows():

@@ -119,3 +119,35 @@ def test_groups_are_split_by_levels_or_else_warned_of(read):
     assert "trials_merged" not in codes(groups[0])
     assert "trials_merged" in codes(read(header, rows)[0])
     assert "trials_merged" not in codes(read(header, rows, data={"pool": True})[0])
+
+
+@pytest.mark.parametrize(("header", "cell"), [("Hours", "48"), ("Duration", "2 d"), ("Time", "48 h")])
+def test_a_unit_that_the_file_states_is_converted(read, header, cell):
+    (group,) = read(f"N0,NE,{header}", [f"5,3,{cell}", f"10,4,{cell}"], data={"time_unit": "day"})
+    assert (columns(group)["duration"], group.time_unit) == ([2, 2], "day")
+
+
+def test_percents_are_not_taken_for_counts(read):
+    rows = ["200,60,24", "100,25,24"]
+    with pytest.raises(InputError, match="--fractions percents"):
+        read("N0,Eaten (%),Time", rows)
+    assert columns(read("N0,Eaten (%),Time", rows, fractions="percents")[0])["eaten"] == [25, 120]
+
+
+@pytest.mark.parametrize(
+    ("header", "last", "code"),
+    [
+        ("Density (per L),NE,Duration", (24, 24), "offered_is_a_density"),
+        ("N0,Alive,Dead not eaten", (1, 0), "dead_taken_as_eaten"),
+        ("N0,NE,Time", (900, 1400), "trial_column_guessed"),
+        ("N0,NE,Size", (1, 2), "trials_merged"),
+    ],
+)
+def test_a_column_that_may_mean_something_else_is_warned_of(read, header, last, code):
+    rows = [f"{n},3,{x}" for n in (5, 10, 20) for x in last]
+    assert code in codes(read(header, rows)[0])
+
+
+def test_controls_that_a_label_marks_can_be_left_out(read):
+    rows = [f"{n},3,{x}" for n in (5, 10, 20) for x in ("control", "fish")]
+    assert "--where Treatment=fish" in read("N0,NE,Treatment", rows)[0].warnings[-1]

@@ -7,6 +7,7 @@ import tomllib
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import fitting
 from benchmarks.feeding_trials import TRUTH, depletion, write_pooled
@@ -58,6 +59,8 @@ def test_the_design_chooses_the_responses(densities, predators, count):
         ({"scale": 10}, "for time series"),
         ({"parameters": {"hh": 1}}, "Did you mean 'h'"),
         ({"parameters": {"a": {"spread": "lognormal"}}}, "--per a=COLUMN"),
+        ({"parameters": {"h": {"expr": "exp(b0 + b1*Temp)"}}}, "Did you mean 'Temperature'"),
+        ({"time_unit": "generation"}, "cannot be converted"),
         ({"covariates": {"h": "Hours"}}, "same in every trial"),
     ],
 )
@@ -102,6 +105,26 @@ def test_overdispersion_and_a_wrong_response_are_told():
     assert "overdispersed" in codes(fitting.trials(data, "holling2", noise="binomial", steps="fit", **ONE))
     assert "lack_of_fit" in codes(fitting.trials(data, "linear", steps="fit", **ONE))
     assert not codes(fitting.trials(data, "holling2", steps="fit", **ONE))
+
+
+def test_a_group_in_which_nothing_is_eaten_has_an_attack_rate_of_0():
+    fed = simulated([4, 16, 64])
+    data = pd.concat([fed.assign(kind="fed"), fed.assign(kind="sated", eaten=0)])
+    run = fitting.trials(data, "holling2", parameters={"a": {"per": "kind"}}, steps="fit", **ONE)
+    best = run.results.fits["holling2"].least_squares
+    assert best.parameters["a[sated]"].status == "lower_bound" and np.isfinite(best.sse)
+
+
+def test_residuals_are_normal_although_many_trials_are_emptied():
+    data = simulated([1, 2, 4, 64], a=3, repeats=100)
+    (residuals,) = (
+        fitting.trials(data, "holling2", steps="fit", **ONE)
+        .results.fits["holling2"]
+        .least_squares.residuals.values()
+    )
+    assert (data.eaten == data.offered).mean() > 0.5 and stats.kstest(
+        residuals.standardised, "norm"
+    ).pvalue > 0.05
 
 
 @pytest.mark.slow
@@ -180,7 +203,7 @@ def test_a_parameter_for_each_group_is_a_fit_to_each_alone():
     ]
     nlls = [run.results.fits["holling2"].least_squares.nll for run in alone]
     assert together.least_squares.nll == pytest.approx(sum(nlls), abs=1e-3)
-    assert [panel.label for panel in together.trials.panels] == ["15", "20", "25"]
+    assert [panel.label for panel in together.trials.panels] == [f"Temperature {x}" for x in (15, 20, 25)]
 
 
 def test_the_studies_in_the_manual_load():

@@ -7,8 +7,10 @@ from functools import partial
 
 import numpy as np
 
+from fitting.arrays import Floats
 from fitting.errors import InputError
 from fitting.models import Model
+from fitting.models.responses import RESPONSES
 from fitting.problem.builder import ProblemBuilder, pooled_if_needed
 from fitting.problem.censoring import censor
 from fitting.problem.experiment import Experiment
@@ -23,12 +25,10 @@ from fitting.problem.spec import FitSpec
 from fitting.problem.trials.coefficients import coefficient_sizes
 from fitting.problem.trials.depletion import Depletion
 from fitting.problem.trials.likelihood import FeedingTrials
-from fitting.problem.trials.response import response_model
-from fitting.results.trials import DURATION, EATEN, PREDATORS
+from fitting.problem.trials.response import inputs_of, response_model
+from fitting.results.trials import DURATION, EATEN, NOISES, PREDATORS
 from fitting.tables import Observations
 
-# The noises that suit trials, by whether prey were replaced.
-_NOISES = {False: ("beta_binomial", "binomial"), True: ("negative_binomial", "poisson")}
 _OF_TIME_SERIES = ("ar1", "process_noise", "threshold", "horizon", "detection_limit", "change_over")
 _STARTS_IN_A_GROUP = 8  # a response has few optima: it cannot be out of phase with the data, as a cycle can
 
@@ -59,8 +59,9 @@ class TrialsBuilder(ProblemBuilder):
     def _prepared(
         self, model: Model, experiments: list[Experiment], entries: Specs, whole: bool
     ) -> tuple[Model, list[Experiment], list[Experiment]]:
-        fewest = min(_input(one, PREDATORS).min() for one in experiments)
-        if fewest < 1 and f"({PREDATORS} - 1)" in model.text:
+        fewest = _inputs(experiments)[PREDATORS].min()
+        response = RESPONSES.get(self.spec.response)
+        if fewest < 1 and response and response.formula_in_trials:
             raise InputError(
                 f"{self.place}: this response counts the other predators, P - 1, but a trial has {fewest:g}. "
                 "Give the number of predators in the arena, not their density."
@@ -71,7 +72,7 @@ class TrialsBuilder(ProblemBuilder):
         design = experiments[0].data.trials
         assert design
         name = self.spec.noise_of(EATEN)
-        suitable = _NOISES[design.replaced]
+        suitable = NOISES[design.replaced]
         if name not in suitable:
             cause = "replaced" if design.replaced else "not replaced (see --replaced)"
             raise InputError(
@@ -97,14 +98,11 @@ class TrialsBuilder(ProblemBuilder):
         return Depletion
 
     def _known_sizes(self, experiments: Sequence[Experiment]) -> dict[str, float]:
-        inputs = {
-            name: np.concatenate([_input(one, name) for one in experiments]) for name in self.model.inputs
-        }
-        return coefficient_sizes(self.model, inputs)
+        return coefficient_sizes(self.model, _inputs(experiments))
 
     def _period(self, experiments: Sequence[Experiment]) -> float:
-        """Natural sizes come from the period over 2 pi, which is to be the usual duration."""
-        return 2 * math.pi * float(np.median(np.concatenate([_input(one, DURATION) for one in experiments])))
+        """Trials have no cycle, but rates are sized by 2 pi / period, which this makes 1 / duration."""
+        return 2 * math.pi * float(np.median(_inputs(experiments)[DURATION]))
 
     def _problem(self, observation: ObservationModel) -> Problem:
         layout = observation.layout
@@ -114,8 +112,14 @@ class TrialsBuilder(ProblemBuilder):
             self.source.name,
             space,
             pooled_if_needed(FeedingTrials(self.process, observation), space, len(layout.y)),
-            # The period only sets how finely a curve is drawn.
-            replace(layout, over_time=False, period=layout.duration, known_until=layout.spans[:, 1] + np.inf),
+            # A period only sets how finely a curve is drawn, and a trial's inputs hold for any number of
+            # prey.
+            replace(
+                layout,
+                over_time=False,
+                period=layout.duration,
+                known_until=np.full(len(layout.spans), np.inf),
+            ),
             SearchHints(
                 starts_in_a_group=_STARTS_IN_A_GROUP,
                 non_smooth=any(one.non_smooth for one in self.model.expressions),
@@ -125,5 +129,5 @@ class TrialsBuilder(ProblemBuilder):
         )
 
 
-def _input(group: Experiment, name: str) -> np.ndarray:
-    return next(series.values for series in group.data.inputs if series.name == name)
+def _inputs(experiments: Sequence[Experiment]) -> dict[str, Floats]:
+    return inputs_of([one.data for one in experiments])

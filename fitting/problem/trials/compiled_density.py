@@ -69,9 +69,9 @@ def _compiled(
 ) -> int:
     """The function's address, which holds only in this process."""
     symbols = {name: sympy.Symbol(name) for name in (*parameters, *inputs)}
-    rate = kept(1 / to_sympy(form.search_time))
-    handling = kept(rate * kept(to_sympy(form.handling_time)) * symbols[OFFERED])
-    depletion = kept(rogers_depletion(kept(rate * symbols[DURATION]), handling))
+    attacks = kept(to_sympy(form.attack) * symbols[DURATION])
+    relative_density = kept(to_sympy(form.saturation) * symbols[OFFERED])
+    depletion = kept(rogers_depletion(attacks, relative_density))
     settings = {one.name: symbols[one.name] for one in family.parameters} | {"offered": symbols[OFFERED]}
     log_kernel = family.log_kernel(symbols[_COUNT], depletion, settings)
     return compile_rows(tuple(symbols.values()), (if_positive(-depletion, sympy.nan, log_kernel),))

@@ -15,7 +15,7 @@ from fitting.problem.design import Design, batch_size
 from fitting.problem.parameters.quantities import Values
 from fitting.problem.processes.interface import NORMAL, Prediction, Process
 from fitting.problem.trials.holling_form import holling_depletion, holling_form, rogers_depletion
-from fitting.problem.trials.response import PREY
+from fitting.problem.trials.response import PREY, inputs_of
 from fitting.results.trials import DURATION, EATEN, OFFERED, PREDATORS
 from fitting.solve import System, to_sympy
 from fitting.solve.solver import solver_of
@@ -38,9 +38,9 @@ class Conditions:
     @classmethod
     def of(cls, design: Design) -> "Conditions":
         """Of the design's trials, in the order of the observations."""
-        each = [{series.name: series.values for series in one.data.inputs} for one in design.experiments]
-        group = np.repeat(np.arange(len(each)), [len(one[OFFERED]) for one in each])
-        return cls(group, {name: np.concatenate([one[name] for one in each]) for name in each[0]})
+        groups = [one.data for one in design.experiments]
+        sizes = [len(one.series[0].values) for one in groups]
+        return cls(np.repeat(np.arange(len(groups)), sizes), inputs_of(groups))
 
     @property
     def offered(self) -> Floats:
@@ -98,12 +98,13 @@ class Depletion(Process):
         if self.replaced and not {TIME, EATEN}.intersection(self._intake.names):
             curves = self._intake.evaluate(known | {PREY: offered}) * duration
         elif self.form and self.form.is_type_two:
-            search, handling, _ = (part.evaluate(known) for part in self.form)
-            curves = rogers_depletion(duration / search, handling * offered / search)
+            attack, saturation, _ = (part.evaluate(known) for part in self.form)
+            curves = rogers_depletion(attack * duration, saturation * offered)
         elif self.form:
-            search, handling, power = (part.evaluate(known) for part in self.form)
+            attack, saturation, power = (part.evaluate(known) for part in self.form)
             q = np.asarray(power) - 1
-            curves = holling_depletion(search * offered**-q / duration, handling * offered / duration, q)
+            factor = offered**q
+            curves = holling_depletion(attack * duration * factor, saturation * offered * factor, q)
         else:
             curves = self._integrated(known, shape, rtol)
         return np.broadcast_to(np.where(curves >= 0, curves, np.nan), shape)

@@ -1,11 +1,17 @@
-"""Responses of the form f = a N**(1 + q) / (1 + a h N**(1 + q)), whose depletion needs no ODE solver.
+"""Responses that can be written f = a N**(1 + q) / (1 + a h N**(1 + q)), whose depletion needs no ODE solver.
 
-All the named responses have it, with an a and an h that may depend on the predators. The time of a trial is
-then that spent searching plus that spent handling. With z = -log(share left) and N0 prey offered,
+This is the generalised Holling response of Real (1977), "The kinetics of functional response". All the named
+ones are of this form, with an a and an h that may depend on the predators. A trial's time is then that spent
+searching plus that spent handling. For the depletion z = -log(share left), that gives
 
-    P T = (exp(q z) - 1) / (q a N0**q) + h N0 (1 - exp(-z)).
+    (exp(q z) - 1) / q + relative_density (1 - exp(-z)) = attacks,
 
-For q = 0 this is the random predator equation of Rogers (1972), "Random search and insect population models".
+where, with N0 prey offered to P predators for a time T,
+
+    attacks = a N0**q P T                 would be z if neither handling nor depletion slowed the predators;
+    relative_density = a h N0**(1 + q)    is 1 where the response is half saturated.
+
+For q = 0 it is the random predator equation of Rogers (1972), "Random search and insect population models".
 """
 
 from typing import Any, NamedTuple
@@ -32,10 +38,10 @@ Polynomial = dict[Expression, Expression]  # a power of the prey -> its coeffici
 
 
 class HollingForm(NamedTuple):
-    """Expressions that do not depend on the prey."""
+    """The intake of all the predators is attack N**power / (1 + saturation N**power). No part uses N."""
 
-    search_time: Expression  # 1 / a
-    handling_time: Expression  # h
+    attack: Expression  # a P
+    saturation: Expression  # a h
     power: Expression  # 1 + q
 
     @property
@@ -59,11 +65,14 @@ def holling_form(intake: Expression, prey: str) -> HollingForm | None:
     is_positive = power.names or power.evaluate({}) > 0
     if not is_positive or _ZERO not in denominator or not set(denominator) <= {_ZERO, power}:
         return None
-    search, handling = (Expression("/", (denominator.get(key, _ZERO), factor)) for key in (_ZERO, power))
-    return HollingForm(search, handling, power)
+    attack, saturation = (
+        Expression("/", (x, denominator[_ZERO])) for x in (factor, denominator.get(power, _ZERO))
+    )
+    return HollingForm(attack, saturation, power)
 
 
 def _as_ratio(node: Expression, prey: str) -> tuple[Polynomial, Polynomial]:
+    """The numerator and the denominator, by the rules for adding, multiplying and dividing fractions."""
     if prey not in node.names:
         return {_ZERO: node}, {_ZERO: _ONE}
     if node.op == "name":
@@ -72,20 +81,22 @@ def _as_ratio(node: Expression, prey: str) -> tuple[Polynomial, Polynomial]:
         return {node.args[1]: _ONE}, {_ZERO: _ONE}
     if node.op not in ("+", "*", "/"):
         raise _OtherForm
-    (a, b), (c, d) = (_as_ratio(arg, prey) for arg in node.args)
+    (top, bottom), (other_top, other_bottom) = (_as_ratio(arg, prey) for arg in node.args)
     if node.op == "+":
-        return _sum(_product(a, d), _product(c, b)), _product(b, d)
+        return _sum(_product(top, other_bottom), _product(other_top, bottom)), _product(bottom, other_bottom)
     if node.op == "*":
-        return _product(a, c), _product(b, d)
-    return _product(a, d), _product(b, c)
+        return _product(top, other_top), _product(bottom, other_bottom)
+    return _product(top, other_bottom), _product(bottom, other_top)
 
 
 def _sum(first: Polynomial, second: Polynomial) -> Polynomial:
+    """The coefficients of equal powers add."""
     both = {power: Expression("+", (first[power], second[power])) for power in first if power in second}
     return first | second | both
 
 
 def _product(first: Polynomial, second: Polynomial) -> Polynomial:
+    """Each term of the first times each of the second: their powers add, and their coefficients multiply."""
     total: Polynomial = {}
     for power, coefficient in first.items():
         terms = {_added_powers(power, other): _times(coefficient, factor) for other, factor in second.items()}
@@ -108,56 +119,61 @@ def _times(first: Expression, second: Expression) -> Expression:
 
 
 @np.errstate(all="ignore")
-def rogers_depletion(attack: Any, handling: Any) -> Any:
-    """A formula for the z that solves z + handling * (1 - exp(-z)) = attack, which is the case q = 0.
+def rogers_depletion(attacks: Any, relative_density: Any) -> Any:
+    """A formula for z where q = 0. The arguments broadcast, and a negative density gives NaN.
 
-    `attack` is a P T and `handling` is a h N0. With Lambert's function, z = attack - handling + W(exp(x)) for
-    x = log(handling) + handling - attack. The approximation of Winitzki (2003), "Uniform approximations for
-    transcendental functions", gives z to 0.02. One step of Halley's method and one of Newton's follow, in
-    which exp(-z) changes by a series. There is no loop, so it compiles. It is NaN for a negative handling.
+    With b the relative density, z = attacks - b + W(exp(x)) for x = log(b) + b - attacks, where W is
+    Lambert's function. The approximation of Winitzki (2003), "Uniform approximations for transcendental
+    functions", gives a first z to 0.02. At that z, let r = b exp(-z), and let g be the equation's right side
+    less its left. The correction d solves d + r (1 - exp(-d)) = g. One step of Halley's method from 0 gives d
+    = g / (1 + r - g r / (2 + 2 r)), and one of Newton's follows. The relative error is then under 1e-6.
+
+    There is no loop, so the formula compiles. `kept` only keeps SymPy from rearranging it.
     """
-    log_handling = log(handling)
-    x = kept(log_handling + handling - attack)
+    log_density = log(relative_density)
+    x = kept(log_density + relative_density - attacks)
     softplus = kept(maximum(x, 0) + log(kept(1 + exp(-absolute(x)))))
-    w = kept(softplus * (1 - log(kept(1 + softplus)) / (2 + softplus)))
-    # The two are equal at the root. The first loses no digits if W is large, and the second if it underflows.
-    z = if_positive(x, log_handling - log(w), attack - handling + w)
-    w = kept(handling * exp(-z))
-    gap = kept(attack - z - kept(handling - w))
-    step = kept(gap / kept(1 + w - gap * w / kept(2 + 2 * w)))
-    fall = kept(w * small_one_less_exp(step))
-    z = kept(z + step + kept(gap - step - fall) / kept(1 + w - fall))
-    undepleted = kept(attack / (1 + handling))
+    lambert = kept(softplus * (1 - log(kept(1 + softplus)) / (2 + softplus)))
+    # The two are equal at the root. The first loses no digits if W is large, nor the second if it underflows.
+    z = if_positive(x, log_density - log(lambert), attacks - relative_density + lambert)
+    r = kept(relative_density * exp(-z))
+    gap = kept(attacks - z - kept(relative_density - r))
+    step = kept(gap / kept(1 + r - gap * r / kept(2 + 2 * r)))
+    fall = kept(r * small_one_less_exp(step))
+    z = kept(z + step + kept(gap - step - fall) / kept(1 + r - fall))
+    undepleted = kept(attacks / (1 + relative_density))
     return if_positive(_HARDLY_DEPLETED - undepleted, undepleted, z)
 
 
 @np.errstate(all="ignore")
-def holling_depletion(search: Floats, handling: Floats, q: Floats) -> Floats:
-    """The z that solves search * s + handling * (1 - exp(-z)) = 1, where s = (exp(q z) - 1) / q.
+def holling_depletion(attacks: Floats, relative_density: Floats, q: Floats) -> Floats:
+    """z for any q > -1, by Newton's method in s = (exp(q z) - 1) / q. The arguments broadcast.
 
-    `search` is 1 / (a N0**q P T) and `handling` is h N0 / (P T). All broadcast. The left side is concave in
-    s, so Newton's method rises to the root from any point below it. It is NaN for a negative time, or q <=
-    -1.
+    With b the relative density, the equation is s + b (1 - exp(-z)) = attacks. Its left side is concave in s,
+    so the steps rise to the root from any point below it. The share eaten is at most s and at most 1, which
+    gives two such points: attacks / (1 + b), and attacks - b. It is NaN for a negative argument, for q <= -1,
+    and if the steps do not end.
     """
     q = np.where(np.abs(q) < _NEARLY_ZERO, _NEARLY_ZERO, q)
-    shape = np.broadcast_shapes(np.shape(search), np.shape(handling), q.shape)
-    search, handling, q = (np.broadcast_to(x, shape).ravel() for x in (search, handling, q))
-    s = np.maximum(1 / (search + handling), (1 - handling) / search)
-    s[~((search >= 0) & (handling >= 0) & (q > -1))] = np.nan
+    shape = np.broadcast_shapes(np.shape(attacks), np.shape(relative_density), q.shape)
+    attacks, b, q = (np.broadcast_to(x, shape).ravel() for x in (attacks, relative_density, q))
+    s = np.maximum(attacks / (1 + b), attacks - b)
+    s[~((attacks >= 0) & (b >= 0) & (q > -1))] = np.nan
     depletion = np.empty(len(s))
     places = np.arange(len(s))
     for _ in range(_MOST_STEPS):
-        change = np.maximum(q * s, _NOTHING_LEFT - 1)
+        change = np.maximum(q * s, _NOTHING_LEFT - 1)  # exp(q z) - 1
         z = np.log1p(change) / q
         eaten = -np.expm1(-z)
-        step = (1 - search * s - handling * eaten) / (search + handling * (1 - eaten) / (1 + change))
+        step = (attacks - s - b * eaten) / (1 + b * (1 - eaten) / (1 + change))
         are_all_eaten = change == _NOTHING_LEFT - 1
         step[are_all_eaten | ~np.isfinite(step)] = 0
-        depletion[places] = np.where(are_all_eaten, _MOST_DEPLETION, z + step / (1 + change))
         moving = np.abs(step) > _LAST_STEP * s
+        z = np.where(are_all_eaten, _MOST_DEPLETION, z + step / (1 + change))
+        depletion[places] = np.where(moving, np.nan, z)
         if not moving.any():
             break
         s = s + step
         if moving.mean() < _SHARE_WORTH_GATHERING:
-            places, s, search, handling, q = (x[moving] for x in (places, s, search, handling, q))
+            places, s, attacks, b, q = (x[moving] for x in (places, s, attacks, b, q))
     return depletion.reshape(shape)

@@ -9,11 +9,14 @@ from fitting.problem.data_layout import Track
 from fitting.problem.likelihoods.deterministic import AboutCurves
 from fitting.problem.likelihoods.interface import Misfit
 from fitting.problem.noise import Settings
+from fitting.problem.noise.family import scores_of_shares
 from fitting.problem.observation_model import Curves, ObservationModel
 from fitting.problem.parameters.quantities import Values
 from fitting.problem.processes.interface import NORMAL
 from fitting.problem.trials.compiled_density import CompiledDensity
 from fitting.problem.trials.depletion import Conditions, Depletion
+
+_RESIDUAL_SEED = 0  # fixed, so that equal fits have equal residuals
 
 
 class Moments(NamedTuple):
@@ -54,8 +57,21 @@ class FeedingTrials(AboutCurves):
         return self._eaten.family.log_density(self._eaten.series.values, curves, settings)
 
     def misfit(self, values: Values, rtol: float = NORMAL) -> Misfit:
+        """Each score lies at a random place on its count's step of the distribution function.
+
+        Those are the residuals of Dunn and Smyth (1996), "Randomized quantile residuals". At the middle of
+        the step, all the trials in which every prey was eaten would have much the same one.
+        """
         of_curves = super().misfit(values, rtol)
-        return of_curves._replace(fitted=self._process.mean_eaten(of_curves.fitted, self._process.trials))
+        y = self._eaten.series.values
+        with np.errstate(all="ignore"):
+            distribution = self._eaten.family.distribution(
+                of_curves.fitted[None], self._observation.settings(values, 0)
+            )
+            places = np.random.default_rng(_RESIDUAL_SEED).random(len(y))
+            shares = distribution.cdf(y) - places * distribution.pmf(y)
+        fitted = self._process.mean_eaten(of_curves.fitted, self._process.trials)
+        return of_curves._replace(fitted=fitted, scores=scores_of_shares(shares[0]))
 
     @np.errstate(all="ignore")
     def sample_counts(

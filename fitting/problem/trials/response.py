@@ -8,11 +8,13 @@ import math
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from difflib import get_close_matches
+from typing import Any
 
 import numpy as np
 import tomli_w
 
+from fitting.arrays import Floats
 from fitting.errors import InputError, did_you_mean
 from fitting.models import TIME, Expression, Model, parse
 from fitting.models.builder import build_model
@@ -21,32 +23,14 @@ from fitting.models.responses import RESPONSES
 from fitting.problem.parameters.copies import split_name
 from fitting.problem.parameters.scales import model_quantities
 from fitting.problem.spec import FitSpec, ParameterSpec
-from fitting.results.trials import DURATION, EATEN, OFFERED, PREDATORS
+from fitting.problem.trials.covariates import Covariate, add_slopes, slopes_of
+from fitting.results.trials import DURATION, EATEN, OFFERED, PREDATORS, TrialDesign
 from fitting.tables import Observations, Request, Series, identifier
 
 PREY = "N"
 _OF_A_TRIAL = (PREY, PREDATORS, OFFERED, DURATION, EATEN, TIME)
-_LOGARITHM = re.compile(r"\s*log\((.+)\)\s*")
-
-
-class Covariate(NamedTuple):
-    """A column that a parameter follows, as `Temperature` or `log(Mass)` gives it."""
-
-    column: str  # as a name that an expression can use
-    logarithmic: bool
-
-    @classmethod
-    def of(cls, text: str) -> "Covariate":
-        inside = _LOGARITHM.fullmatch(text)
-        return cls(identifier(inside[1] if inside else text), bool(inside))
-
-    @property
-    def formula(self) -> str:
-        return f"log({self.column})" if self.logarithmic else self.column
-
-    @property
-    def word(self) -> str:
-        return f"log_{self.column}" if self.logarithmic else self.column
+_SHORTEST_WORD = 3  # letters; a shorter name is a symbol, and no slip for a column's
+_ALIKE = 0.8  # difflib's ratio, at which one letter in five may differ
 
 
 def formula_of(response: str, place: str = "response") -> str:
@@ -87,58 +71,93 @@ def _expressions(spec: FitSpec) -> dict[str, str]:
     return {name: entry.expr for name, entry in spec.parameters.items() if entry.expr is not None}
 
 
+def inputs_of(groups: Sequence[Observations]) -> dict[str, Floats]:
+    """Each input's values, in all the trials."""
+    each = [{series.name: series.values for series in one.inputs} for one in groups]
+    return {name: np.concatenate([one[name] for one in each]) for name in each[0]}
+
+
 def response_model(
     spec: FitSpec, groups: Sequence[Observations], place: str
 ) -> tuple[Model, dict[str, ParameterSpec]]:
-    """The model, and the remaining entries: an expr that differs between trials becomes a part of it."""
-    response = RESPONSES.get(spec.response)
+    """The model, and the entries that are left for the fit.
+
+    An entry whose expr differs between trials, as one that uses a column does, is no longer a parameter's. It
+    becomes a definition in the model, and the names in it become the model's parameters.
+    """
+    design, inputs = groups[0].trials, inputs_of(groups)
+    assert design
     formula = formula_of(spec.response, f"{place}.response")
-    own = response.parameter_table() if response else {}
+    columns = [name for name in covariate_names(spec, inputs.__contains__) if name not in _OF_A_TRIAL]
+    texts = _expressions(spec)
+    parsed = {name: parse(text, f"{place}.parameters.{name}.expr") for name, text in texts.items()}
+    used = [name for name in names_in(spec.response, texts) if name not in columns]
+    _check_names(spec, used, design, place)
+    signed = {name for body in (parse(formula), *parsed.values()) for name in _coefficients(body, columns)}
+
+    defined = {name: texts[name] for name in used if _differs(name, parsed, columns)}
+    in_model = {*parse(formula).names, *(name for key in defined for name in parsed[key].names)}
+    of_model = [name for name in used if name in in_model and name not in defined]
+    entries = {name: entry for name, entry in spec.parameters.items() if name not in defined}
+    for name in used:
+        if name not in in_model and name not in texts:  # the expr of one of those brings it in
+            entries.setdefault(name, ParameterSpec(min=-math.inf if name in signed else None))
+
+    intake = "response" if "f" in used else "f"
+    tables: dict[str, Any] = {
+        "title": RESPONSES[spec.response].title if spec.response in RESPONSES else "Your own response",
+        "equations": {EATEN: f"{intake}*{PREDATORS}"},
+        "initial": {EATEN: 0},
+        "define": {intake: formula, PREY: OFFERED if design.replaced else f"{OFFERED} - {EATEN}"} | defined,
+        "parameters": _parameter_table(spec.response, of_model, signed, groups[0].time_unit or "time"),
+        "derived": {},
+    }
+    add_slopes(tables, slopes_of(spec.covariates, inputs, place), place)
+    mentioned = NAME.findall(" ".join([PREDATORS, *tables["define"].values()]))
+    tables["inputs"] = {name: {} for name in inputs if name in mentioned and name not in tables["parameters"]}
+    return build_model(tables, spec.response, place=f"{place}.response", text=tomli_w.dumps(tables)), entries
+
+
+def _check_names(spec: FitSpec, used: Sequence[str], design: TrialDesign, place: str) -> None:
+    """A misspelt column would pass for a new parameter."""
     for name in spec.parameters:
         if split_name(name)[0] in _OF_A_TRIAL:
             raise InputError(
                 f"{place}.parameters.{name}: the trials give it, so it is no parameter. Drop it."
             )
-    read = {series.name for series in groups[0].inputs}
-    columns = [name for name in covariate_names(spec, read.__contains__) if name not in _OF_A_TRIAL]
-    texts = _expressions(spec)
-    parsed = {name: parse(text, f"{place}.parameters.{name}.expr") for name, text in texts.items()}
-    used = [name for name in names_in(spec.response, texts) if name not in columns]
-    defined = {name: texts[name] for name in used if _differs(name, parsed, columns)}
-    entries = {name: entry for name, entry in spec.parameters.items() if name not in defined}
-
-    in_model = {*parse(formula).names, *(name for key in defined for name in parsed[key].names)}
-    signed = {name for body in (parse(formula), *parsed.values()) for name in _coefficients(body, columns)}
-    time_unit = groups[0].time_unit or "time"
-    units = {} if response else _units(formula, time_unit)
-    parameters: dict[str, dict[str, Any]] = {}
+    columns = {identifier(header).casefold(): identifier(header) for header in design.unused_columns}
     for name in used:
-        if name in own and name not in defined:
-            parameters[name] = own[name] | {"unit": _unit_label(str(own[name]["unit"]), time_unit)}
-        elif name in in_model and name not in defined:
-            parameters[name] = {"unit": units.get(name, "")} | ({"min": -math.inf} if name in signed else {})
-        elif name not in in_model and name not in texts:  # the expr of another parameter brings it in
-            entries.setdefault(name, ParameterSpec(min=-math.inf if name in signed else None))
+        if name in spec.parameters or len(name) < _SHORTEST_WORD:
+            continue
+        word = name.casefold()
+        near = [key for key in columns if key.startswith(word)] or get_close_matches(word, columns, 1, _ALIKE)
+        if near:
+            raise InputError(
+                f"{place}: there is no column of numbers '{name}'. Did you mean '{columns[near[0]]}'? If it "
+                "is a parameter, give it a prior or another name."
+            )
 
-    intake = "response" if "f" in used else "f"
-    assert groups[0].trials
-    define = {intake: formula, PREY: OFFERED if groups[0].trials.replaced else f"{OFFERED} - {EATEN}"}
-    tables: dict[str, Any] = {"define": define | defined, "parameters": parameters, "derived": {}}
-    for name, followed in spec.covariates.items():
-        _add_covariates(tables, name, list(map(Covariate.of, followed)), groups, f"{place}.covariates.{name}")
-    mentioned = NAME.findall(" ".join([PREDATORS, *tables["define"].values()]))
-    tables |= {
-        "title": response.title if response else "Your own response",
-        "equations": {EATEN: f"{intake}*{PREDATORS}"},
-        "initial": {EATEN: 0},
-        "inputs": {name: {} for name in (OFFERED, PREDATORS, DURATION, *columns) if name in mentioned},
-    }
-    name = response.name if response else spec.response
-    return build_model(tables, name, place=f"{place}.response", text=tomli_w.dumps(tables)), entries
+
+def _parameter_table(
+    response: str, names: Sequence[str], signed: set[str], time_unit: str
+) -> dict[str, dict[str, Any]]:
+    """The model's [parameters]. Those of a named response keep their meanings, units and ranges."""
+    own = RESPONSES[response].parameter_table() if response in RESPONSES else {}
+    units = {} if own else _units(response, time_unit)
+    table: dict[str, dict[str, Any]] = {}
+    for name in names:
+        if name in own:
+            table[name] = own[name] | {"unit": _unit_label(str(own[name]["unit"]), time_unit)}
+        else:
+            table[name] = {"unit": units.get(name, "")} | ({"min": -math.inf} if name in signed else {})
+    return table
 
 
 def _differs(name: str, expressions: Mapping[str, Expression], columns: Sequence[str]) -> bool:
-    """Whether the name's expression depends on anything of a trial's own."""
+    """Whether the name's expression depends on anything of a trial's own, even through other expressions.
+
+    The name is left out of those, so that a circle of them ends.
+    """
     if name not in expressions:
         return False
     others = {key: body for key, body in expressions.items() if key != name}
@@ -181,62 +200,6 @@ def _units(formula: str, time_unit: str) -> dict[str, str]:
     predators = Series(PREDATORS, np.zeros(1), np.ones(1), "predator")
     data = replace(Observations((), inputs=(predators,)), time_unit=time_unit)
     return {name: quantity.unit for name, quantity in model_quantities(model, data).items()}
-
-
-def _add_covariates(
-    tables: dict[str, Any],
-    name: str,
-    covariates: Sequence[Covariate],
-    groups: Sequence[Observations],
-    place: str,
-) -> None:
-    """Make a parameter's logarithm linear in the standardised covariates, or if it may be negative, itself.
-
-    The parameter keeps its name, for its value where each covariate is at its mean.
-    """
-    parameters = tables["parameters"]
-    if name not in parameters:
-        raise InputError(f"{place}: the response has no parameter '{name}'. {did_you_mean(name, parameters)}")
-    is_signed = parameters[name].get("min", 0) < 0
-    what = name if is_signed else f"log {name}"
-    terms = []
-    for covariate in dict.fromkeys(covariates):
-        values = np.concatenate(
-            [s.values for one in groups for s in one.inputs if s.name == covariate.column]
-        )
-        if covariate.logarithmic and values.min() <= 0:
-            raise InputError(
-                f"{place}: {covariate.column} is {values.min():g} in a trial, which has no logarithm."
-            )
-        if np.ptp(values) == 0:
-            raise InputError(
-                f"{place}: {covariate.column} is the same in every trial, so it has no slope. Drop it."
-            )
-        if covariate.logarithmic:
-            values = np.log(values)
-        mean, sd = values.mean(), values.std(ddof=1)
-        slope = f"{name}_{covariate.word}"
-        parameters[slope] = {
-            "min": -math.inf,
-            "unit": "per sd",
-            "about": f"slope of {what} on {covariate.formula}",
-        }
-        tables["derived"][f"{name}_per_{covariate.word}"] = {
-            "expr": f"{slope}/{sd:.6g}",
-            "unit": f"per unit of {covariate.formula}",
-            "about": f"slope of {what} on {covariate.formula}",
-        }
-        centred = f"{covariate.formula} {'-' if mean >= 0 else '+'} {abs(mean):.6g}"
-        terms.append(f"{slope}*({centred})/{sd:.6g}")
-    if not terms:
-        return
-    in_trial = f"{name}_trial"
-    tables["define"] = {
-        key: NAME.sub(lambda match: in_trial if match[0] == name else match[0], text)
-        for key, text in tables["define"].items()
-    }
-    shift = " + ".join(terms)
-    tables["define"][in_trial] = f"{name} + {shift}" if is_signed else f"{name}*exp({shift})"
 
 
 def trial_request(fits: Sequence[FitSpec], is_column: Callable[[str], bool]) -> Request:

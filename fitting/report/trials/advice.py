@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 
+from fitting.report.estimates.statements import free_names
 from fitting.report.text import called, code
 from fitting.results.diagnostics import Diagnostic
 from fitting.results.run import Results
 
 # The gravest first. The remedy of each is the advice.
 _WITH_REMEDIES = (
-    "trial_column_guessed",
     "overdispersed",
     "trials_merged",
     "prior_conflict",
@@ -16,8 +16,8 @@ _WITH_REMEDIES = (
     "lack_of_fit",
     "never_saturated",
     "densities_too_high",
-    "duration_assumed",
 )
+_DOUBTS = ("trial_column_guessed", "offered_is_a_density", "dead_taken_as_eaten")  # which come before all
 
 
 def next_step_of_trials(results: Results, name: str, records: Sequence[Diagnostic]) -> str:
@@ -26,11 +26,15 @@ def next_step_of_trials(results: Results, name: str, records: Sequence[Diagnosti
     own = {record.code: record for record in records if record.fit in ("", name)}
     if "step_failed" in own:
         return "Mend the cause of the failed step, and run the same command to resume."
+    if any(key in own for key in _DOUBTS):
+        return "Settle the doubt about the columns first, since it may cause all the rest."
     if "not_converged" in own:
         return f"Give narrower priors with {code('--prior')}, or hold a parameter with {code('--set')}."
     for key in _WITH_REMEDIES:
         if key in own and own[key].remedy:
             return own[key].remedy
+    if not free_names(fit):
+        return f"To estimate a parameter, leave out its {code('--set')}."
     if not (fit.posterior or fit.profiles):
         return f"For intervals to quote, add {code('--steps sample,profile,compare,report')}."
     if len(results.fits) == 1:

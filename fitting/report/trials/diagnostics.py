@@ -1,16 +1,15 @@
 """Rules about feeding trials: what their design cannot show, and whether the response and the noise fit."""
 
-import math
 from collections.abc import Iterator, Sequence
 
 from fitting.models.responses import RESPONSES
-from fitting.report.estimates.statements import shown_value
 from fitting.report.text import called, code, known, listing, number, p_value, percent, strong
 from fitting.report.trials.design import input_values
+from fitting.report.trials.statements import infinite_dispersions
 from fitting.report.trials.support import fits_of, preferred_response, support
 from fitting.results.diagnostics import Diagnostic
-from fitting.results.run import Fit, Results
-from fitting.results.trials import OFFERED, TrialPanel
+from fitting.results.run import Results
+from fitting.results.trials import NOISES, OFFERED, TrialPanel
 
 # Shares of the greatest intake. A type II response reaches the first at twice its half-saturation density.
 # Above the second, the share that is eaten falls with density under type III too, so the two types look
@@ -19,7 +18,7 @@ _SATURATED, _HALF_SATURATED = 2 / 3, 1 / 2
 _NO_CEILING = 0.005  # a share that rounds to 0 %
 _LEVEL = 0.01  # of the tests of fit, which every run makes
 _NOTABLE_VARIANCE = 1.3  # times the noise's own, which makes intervals 14 % too narrow
-_WITH_DISPERSION = {"binomial": "beta_binomial", "poisson": "negative_binomial"}
+_WITH_DISPERSION = {plain: overdispersed for overdispersed, plain in NOISES.values()}
 _FEWEST_DENSITIES = 3  # any curve with two parameters passes through the means at two
 _ALWAYS_SHOWN = ("step_failed", "option_without_effect")
 
@@ -141,8 +140,8 @@ def misfit(results: Results, name: str) -> Iterator[Diagnostic]:
 def with_rejected_demoted(results: Results, records: Sequence[Diagnostic]) -> list[Diagnostic]:
     """A response that the data do not support is expected to fit badly, so its troubles are only details.
 
-    So are the failed checks of any but the main fit, and a dispersion on its bound, which only says that the
-    counts are not overdispersed.
+    So are the failed checks of any but the main fit. An infinite dispersion is no trouble at all, but a
+    finding.
     """
     if results.data.trials is None:
         return list(records)
@@ -151,21 +150,11 @@ def with_rejected_demoted(results: Results, records: Sequence[Diagnostic]) -> li
     main = preferred_response(results)
     revised = []
     for record in records:
-        is_minor = record.fit in rejected or (record.severity == "caution" and record.fit not in ("", main))
-        if record.code == "on_bound" and all(
-            _is_infinite_dispersion(results.fits[record.fit], x) for x in record.names
+        if record.code == "on_bound" and set(record.names) <= set(
+            infinite_dispersions(results.fits[record.fit])
         ):
-            headline = "The counts show no overdispersion, so the dispersion’s best value is infinite"
-            revised.append(
-                Diagnostic.headed("on_bound", "detail", headline, fit=record.fit, names=record.names)
-            )
-        elif is_minor and record.code not in _ALWAYS_SHOWN:
-            revised.append(record.model_copy(update={"severity": "detail"}))
-        else:
-            revised.append(record)
+            continue
+        is_minor = record.fit in rejected or (record.severity == "caution" and record.fit not in ("", main))
+        is_demoted = is_minor and record.code not in _ALWAYS_SHOWN
+        revised.append(record.model_copy(update={"severity": "detail"}) if is_demoted else record)
     return revised
-
-
-def _is_infinite_dispersion(fit: Fit, name: str) -> bool:
-    info = fit.parameters[name]
-    return info.kind == "noise" and shown_value(fit, name) == math.inf

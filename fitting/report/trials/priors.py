@@ -26,7 +26,7 @@ def section(results: Results, _: Draws) -> Section:
             prior = as_prior(
                 fit.posterior.parameters[parameter], positive=info.min is not None and info.min >= 0
             )
-            rows.append([maths(parameter), info.unit, code(prior)])
+            rows.append([maths(parameter), info.about, info.unit, code(prior)])
             records.append({"parameter": parameter, "unit": info.unit, "prior": prior})
     text = (
         "Counts over time often cannot determine a handling time, and these trials can supply it. Each prior "
@@ -36,7 +36,7 @@ def section(results: Results, _: Draws) -> Section:
         "so it also depends on the arena’s size. Widen the priors if the field differs from the arena."
     )
     caption = f"The posterior of {called(name)}, one parameter at a time."
-    table = Table("as priors", caption, ["", "Unit", "Prior"], rows, "lll", records)
+    table = Table("as priors", caption, ["", "Meaning", "Unit", "Prior"], rows, "llll", records)
     return Section(title, [Paragraph(text), table] if rows else [])
 
 

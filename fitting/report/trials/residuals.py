@@ -8,13 +8,17 @@ from fitting.report.residuals.section import correlation_table, profile_figures
 from fitting.report.samples import Draws
 from fitting.report.text import called, count, known, number, p_value
 from fitting.report.trials.figures import draw_residuals
+from fitting.report.trials.support import support
 from fitting.results.run import Fit, Results
 
 
 def section(results: Results, _: Draws) -> Section:
     blocks: list[Block] = []
+    supported = support(results).supported
     for name, fit in fitted(results).items():
-        blocks += [_residuals(name, fit), *profile_figures(name, fit), *correlation_table(name, fit)]
+        blocks.append(_residuals(name, fit))
+        if name in supported:
+            blocks += [*profile_figures(name, fit), *correlation_table(name, fit)]
     return Section("Diagnostics of the best fits", blocks)
 
 
@@ -24,10 +28,12 @@ def _residuals(name: str, fit: Fit) -> Figure:
     offered = [x for one in best.residuals.values() for x in one.times]
     scores = [x for one in best.residuals.values() for x in one.standardised]
     caption = (
-        f"Residuals of {called(name)}, which should scatter about 0 at every density, and follow the line."
+        f"Randomised quantile residuals of {called(name)}, which should scatter about 0 at every "
+        "density, and follow the line."
     )
     if fit.trials:
-        caption += f" Their variance is {number(fit.trials.variance_ratio, 2)} times the noise’s."
+        ratio = number(fit.trials.variance_ratio, 2)
+        caption += f" By Pearson’s statistic, the counts’ variance is {ratio} times the noise’s."
         if known(fit.trials.lack_of_fit_p_value):
             caption += f" The test for lack of fit gives {p_value(fit.trials.lack_of_fit_p_value)}."
     if best.search.starts > 1:

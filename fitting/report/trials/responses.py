@@ -12,10 +12,13 @@ from fitting.results.run import Fit, Results
 
 _NOISES = {
     "binomial": "binomial",
-    "beta_binomial": f"beta-binomial, with shapes of {maths('dispersion')} times the shares eaten and left",
+    "beta_binomial": "beta-binomial: the chance of being eaten varies between trials as "
+    f"Beta({maths('k*p')}, {maths('k*(1 - p)')}), "
+    f"where {maths('p')} is its mean. The larger the {maths('dispersion')} {maths('k')}, the less it varies",
     "poisson": "Poisson",
     "negative_binomial": f"negative binomial, with a variance of mean + mean²/{maths('dispersion')}",
 }
+_SOURCES = {"linear": "holling", "holling2": "holling", "holling3": "real", "generalised": "real"}
 
 
 def section(results: Results, _: Draws) -> Section:
@@ -29,16 +32,17 @@ def section(results: Results, _: Draws) -> Section:
         _noise(results),
     ]
     text += [f"{called(name)}: {sentence(fit.about)}" for name, fit in results.fits.items() if fit.about]
+    notes: list[Block] = []
     for note in dict.fromkeys(note for fit in results.fits.values() for note in fit.notes):
         names = [called(name) for name, fit in results.fits.items() if note in fit.notes]
         scope = f"For {listing(names)}: " if len(names) < len(results.fits) else ""
-        text.append(scope + sentence(note))
+        notes.append(Paragraph(scope + sentence(note)))
     parameters = [parameter_table({name: fit}) for name, fit in results.fits.items()]
     blocks: list[Block] = [
         Paragraph(" ".join(text)),
         Table("responses", "The responses that were fitted.", ["Fit", "Response", "Formula"], rows, "lll"),
     ]
-    return Section("The responses", [*blocks, AppendixPart(appendices.PRIORS, parameters)])
+    return Section("The responses", [*blocks, AppendixPart(appendices.PRIORS, [*parameters, *notes])])
 
 
 def _formulas(fit: Fit) -> list[str]:
@@ -71,10 +75,11 @@ def methods(results: Results) -> list[str]:
     if name is None:
         return []
     fit = results.fits[name]
+    source = f" {cite(_SOURCES[fit.model.name])}" if fit.model.name in _SOURCES else ""
     sentences = [
         f"We analysed {design_in_words(results.data)}.",
         f"We describe them by the functional response “{fit.model.title}”, {listing(_formulas(fit))}, for "
-        f"{maths('N')} prey and {maths('P')} predators {cite('holling')}.",
+        f"{maths('N')} prey and {maths('P')} predators{source}.",
         _mean(results),
         _noise(results),
     ]

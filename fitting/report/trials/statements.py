@@ -1,17 +1,18 @@
 """The findings of feeding trials: which responses the data support, and what the best says."""
 
+import math
 from collections.abc import Iterator
 
-from fitting.report.estimates.statements import free_names, shown_interval, shown_value
+from fitting.report.estimates.statements import free_names, is_noise, shown_interval, shown_value
 from fitting.report.experiments.statements import best_interval
 from fitting.report.finding import Finding, Rank
-from fitting.report.text import called, interval, known, level_words, listing, maths, number, percent
+from fitting.report.text import called, code, interval, known, level_words, listing, maths, number, percent
 from fitting.report.trials.support import preferred_response, support
 from fitting.results.run import Fit, Results
+from fitting.results.trials import NOISES, Slope
 
 _MOST_NAMED = 4  # responses in a sentence of the first page
 _QUOTED = ("a", "h")
-_SLOPE = "slope of "  # how the description of a covariate's slope begins
 
 
 def findings(results: Results) -> Iterator[Finding]:
@@ -21,12 +22,12 @@ def findings(results: Results) -> Iterator[Finding]:
     fit = results.fits[name]
     if len(support(results).gaps) > 1:
         yield Finding(support_in_words(results), rank=Rank.CONTEST, short=_support_in_short(results))
-    for parameter in free_names(fit):
-        if fit.parameters[parameter].about.startswith(_SLOPE):
-            yield Finding(_slope_in_words(fit, parameter), rank=Rank.FIRST, evidence="sample")
+    for slope in fit.trials.slopes if fit.trials else ():
+        yield Finding(_slope_in_words(fit, slope), rank=Rank.FIRST, evidence="sample")
     short = _estimates_in_words(name, fit, with_intervals=False)
     yield Finding(_estimates_in_words(name, fit), rank=Rank.HIGH, short=short)
     yield Finding(_across_the_supported(results), rank=Rank.HIGH)
+    yield Finding(_without_overdispersion(results, fit), rank=Rank.HIGH, evidence="sample")
     yield Finding(saturation_in_words(results), rank=Rank.NORMAL)
 
 
@@ -70,16 +71,30 @@ def _estimates_in_words(name: str, fit: Fit, with_intervals: bool = True) -> str
             if method and with_intervals:
                 doubt = f" ({level_words(fit.level)} {method} interval: {shown_interval(*ends)})"
             amount = f"{number(shown_value(fit, parameter))} {fit.parameters[parameter].unit}"
-            parts.append(f"the {fit.parameters[parameter].about} {maths(parameter)} is {amount}{doubt}")
+            parts.append(f"the {fit.parameters[parameter].about}, {maths(parameter)}, is {amount}{doubt}")
     return f"Under {called(name)}, {listing(parts)}." if parts else ""
 
 
-def _slope_in_words(fit: Fit, parameter: str) -> str:
-    method, ends = best_interval(fit, parameter)
+def _slope_in_words(fit: Fit, slope: Slope) -> str:
+    method, ends = best_interval(fit, slope.per_unit)
     doubt = f" ({shown_interval(*ends)})" if method else ""
     return (
-        f"The {fit.parameters[parameter].about} is {number(shown_value(fit, parameter))}{doubt} for each sd."
+        f"The {fit.parameters[slope.per_unit].about} is {number(shown_value(fit, slope.per_unit))}{doubt}, "
+        f"or {number(shown_value(fit, slope.per_sd))} for one sd of {number(slope.sd)}."
     )
+
+
+def infinite_dispersions(fit: Fit) -> list[str]:
+    return [name for name in free_names(fit) if is_noise(fit, name) and shown_value(fit, name) == math.inf]
+
+
+def _without_overdispersion(results: Results, fit: Fit) -> str:
+    assert results.data.trials
+    dispersions = [name for name in free_names(fit) if is_noise(fit, name)]
+    if not dispersions or dispersions != infinite_dispersions(fit):
+        return ""
+    option = code(f"--noise {NOISES[results.data.trials.replaced][1]}")
+    return f"The counts show no overdispersion (the best dispersion is infinite), so {option} would do."
 
 
 def _across_the_supported(results: Results) -> str:

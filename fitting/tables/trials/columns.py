@@ -9,7 +9,7 @@ from fitting.tables.layout.table import DataTable
 from fitting.tables.options import TrialOptions
 from fitting.tables.recognition.cells import any_number
 from fitting.tables.recognition.durations import hours_in
-from fitting.tables.recognition.names import split_unit
+from fitting.tables.recognition.names import split_unit, words
 from fitting.tables.remarks import Remarks, listed, quoted
 
 _NUMBER_OF = "(n|no|nr|num|number|numberof|count|total)?"
@@ -48,6 +48,10 @@ _MEANINGS = {
     "duration": "the duration",
     "predators": "the number of predators",
 }
+_NOT_COUNTS = {"percents": r"%|per ?cent|\bpct|pct\b", "shares": "prop|share|fraction"}
+_PER_VOLUME = re.compile(
+    r"(/|(?<![a-z])per[ _]?) ?(\d+ ?)?([mcdµ]?l|lit(re|er)|[cd]?m\^?[23²³])(?![a-z])", re.IGNORECASE
+)
 _FEWEST_LABELS = 6  # a column 'predator' that runs through 1, 2, ... this far looks like their names
 
 
@@ -63,8 +67,7 @@ def option_name(role: str) -> str:
     return f"--{role.replace('_', '-')} ([data.trials] {role})"
 
 
-def find_columns(table: DataTable, options: TrialOptions, taken: set[int], remarks: Remarks) -> TrialColumns:
-    """`taken` are the columns that the user has given another use."""
+def find_columns(table: DataTable, options: TrialOptions, remarks: Remarks) -> TrialColumns:
     columns: dict[str, int] = {}
     numbers: dict[str, float] = {}
     for role in _NAMES:
@@ -90,7 +93,7 @@ def find_columns(table: DataTable, options: TrialOptions, taken: set[int], remar
         wanted.remove("alive")
     for role in wanted:
         is_needed = role != "alive" or "eaten" not in columns
-        column = _named_column(table, role, taken | set(columns.values()), is_needed, remarks)
+        column = _named_column(table, role, set(columns.values()), is_needed, remarks)
         if column is not None:
             columns[role] = column
 
@@ -104,10 +107,44 @@ def find_columns(table: DataTable, options: TrialOptions, taken: set[int], remar
             "no column seems to hold the number of prey offered",
             "Name it with --offered COLUMN ([data.trials] offered).",
         )
+    _check_headers(table, columns, options, remarks)
     uses = [f"{table.name(column)} is {_MEANINGS[role]}" for role, column in columns.items()]
     uses += [f"{_MEANINGS[role]} is {number:g}" for role, number in numbers.items()]
     remarks.notes.append(f"A row is a trial: {listed(uses)}.")
     return TrialColumns(columns, numbers)
+
+
+def _check_headers(
+    table: DataTable, columns: dict[str, int], options: TrialOptions, remarks: Remarks
+) -> None:
+    """A header may say that its numbers are not the counts that the fit takes them for."""
+    counted = columns.get("eaten", columns.get("alive"))
+    assert counted is not None
+    for setting, pattern in _NOT_COUNTS.items():
+        if options.fractions not in _NOT_COUNTS and re.search(pattern, table.header[counted], re.IGNORECASE):
+            raise InputError(
+                f"{table.source}: {table.name(counted)} seems to hold {setting} of the prey offered, not "
+                "counts. "
+                f"Give --fractions {setting} ([data.trials] fractions), or if they are counts, rename it."
+            )
+    offered = columns.get("offered")
+    if offered is not None and not options.replaced and _PER_VOLUME.search(table.header[offered]):
+        remarks.warn(
+            "offered_is_a_density",
+            f"The numbers in {table.name(offered)} were taken as the prey in each arena, but its header "
+            "gives a density.",
+            "Unless an arena has just that size, add a column of the numbers offered, and name it with "
+            "--offered.",
+            numbers={"column": offered + 1},
+        )
+    dead = [c for c, name in enumerate(table.header) if "dead" in words(name) and c not in columns.values()]
+    if dead and "eaten" not in columns:
+        remarks.warn(
+            "dead_taken_as_eaten",
+            f"Every prey that is not alive was taken as eaten, and so were those in {table.name(dead[0])}.",
+            "If they were not eaten, add a column of the prey that were, and name it with --eaten.",
+            numbers={"column": dead[0] + 1},
+        )
 
 
 def _as_number(given: str | float) -> float | None:
@@ -150,7 +187,7 @@ def _named_column(
         remarks.warn(
             "trial_column_guessed",
             f"{_MEANINGS[role].capitalize()} was taken to be {table.name(found[0])}.",
-            f"If it is not, give {choice}.",
+            f"Confirm or correct that with {choice}.",
             numbers={"column": found[0] + 1},
         )
     return found[0]

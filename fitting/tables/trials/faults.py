@@ -11,6 +11,7 @@ from fitting.tables.options import TrialOptions
 from fitting.tables.remarks import Remarks
 
 _WHOLE_WITHIN = 1e-6  # a count this near a whole number is one, but for a spreadsheet's rounding
+_WHOLES = {"shares": 1, "percents": 100}  # what stands for all the prey
 
 
 @dataclass(eq=False)
@@ -87,12 +88,16 @@ def _durations(rows: TrialRows, options: TrialOptions, remarks: Remarks) -> str:
 def _fractions(rows: TrialRows, options: TrialOptions, remarks: Remarks) -> str:
     """Where prey are replaced, what is offered is a density, and need not be whole."""
     are_shares = bool(((rows.counted >= 0) & (rows.counted <= 1))[rows.kept].all())
-    if options.fractions == "shares":
-        if not are_shares:
-            outside = rows.kept & ((rows.counted < 0) | (rows.counted > 1))
-            return f"{rows.where(outside)}: --fractions shares needs shares from 0 to 1. Correct these."
-        rows.counted = rows.counted * rows.offered
-        remarks.notes.append("The counts were read as shares of the prey offered.")
+    if options.fractions in _WHOLES:
+        whole = _WHOLES[options.fractions]
+        outside = rows.kept & ((rows.counted < 0) | (rows.counted > whole))
+        if outside.any():
+            return (
+                f"{rows.where(outside)}: {options.fractions} run from 0 to {whole}. Correct these, or choose "
+                "between --fractions shares and --fractions percents."
+            )
+        rows.counted = rows.counted * rows.offered / whole
+        remarks.notes.append(f"The counts were read as {options.fractions} of the prey offered.")
     faulty = _is_fraction(rows.counted)
     if not options.replaced:
         faulty |= _is_fraction(rows.offered)

@@ -19,18 +19,17 @@ from fitting.tables.layout.table import DataTable, Group
 from fitting.tables.observations import Observations, Series
 from fitting.tables.options import ReadOptions, Request, TrialOptions
 from fitting.tables.recognition import names
-from fitting.tables.recognition.durations import hours_in
 from fitting.tables.remarks import Remarks, listed, quoted
 from fitting.tables.roles.groups import filter_rows
 from fitting.tables.trials.columns import TrialColumns, find_columns
+from fitting.tables.trials.durations import in_unit, warn_of_clock_times, written_durations
 from fitting.tables.trials.faults import TrialRows, settle_faults
+from fitting.tables.trials.unused import varying_columns, warn_of_merged_groups
 from fitting.tables.values.numbers import NumberReader
 
 # The options of [data] that apply to trials. The rest concern time series.
 _OF_THE_FILE = {"file", "sheet", "decimal", "encoding", "comments", "missing", "case"}
 _APPLICABLE = _OF_THE_FILE | {"trials", "where", "experiments", "inputs", "pool", "time_unit"}
-_FEWEST_ROWS_PER_LABEL = 3  # on average; a column whose values repeat less does not group the trials
-_MANY_GROUPS = 8  # enough to estimate their spread, and too many to read one by one
 
 
 def identifier(header: str) -> str:
@@ -56,9 +55,11 @@ def read_trials(
     filters = {whole.find(name, "--where") for name in options.where}
     table = replace(filter_rows(whole, options.where, remarks), groups=tuple(dict.fromkeys(groups)))
 
-    found = find_columns(table, trial_options, set(), remarks)
+    found = find_columns(table, trial_options, remarks)
     numbers = NumberReader(whole, [*found.columns.values(), *covariates.values()], options, remarks)
-    rows, time_unit = _read_rows(table, found, numbers, trial_options, remarks)
+    rows, stated_unit = _read_rows(table, found, numbers, trial_options, remarks)
+    rows.duration, time_unit = in_unit(rows.duration, stated_unit, options.time_unit, table.source, remarks)
+    remarks.notes += [f"The covariate {name} is {table.name(column)}." for name, column in covariates.items()]
     inputs = {name: _numbers(table, column, numbers) for name, column in covariates.items()}
     _set_aside_incomplete(rows, inputs)
     settle_faults(rows, trial_options, remarks)
@@ -68,8 +69,12 @@ def read_trials(
             f"{table.source}: no trial is left, since every count is {causes}. Check the columns."
         )
     used = {*found.columns.values(), *covariates.values(), *groups, *filters}
+    kept = [table.rows[index] for index in np.flatnonzero(rows.kept)]
+    unused = varying_columns(table, kept, used)
+    if unused:
+        remarks.notes.append(f"No use is made of {listed(map(table.name, unused))}.")
     if not options.pool:
-        _warn_of_unused_groups(table, rows, used, remarks)
+        warn_of_merged_groups(table, kept, unused, rows.offered[rows.kept].tolist(), remarks)
 
     has_duration = DURATION in found.columns or DURATION in found.numbers
     counted_column = found.columns["alive" if rows.counts_alive else "eaten"]
@@ -79,11 +84,15 @@ def read_trials(
     common = Observations(
         (),
         time_label="Prey offered",
-        time_unit=options.time_unit or (time_unit if has_duration else "trial"),
+        time_unit=time_unit if has_duration or time_unit else "trial",
         notes=tuple(dict.fromkeys(remarks.notes)),
         diagnostics=tuple(remarks.diagnostics),
         start=0.0,
-        trials=TrialDesign(replaced=trial_options.replaced, has_duration=has_duration),
+        trials=TrialDesign(
+            replaced=trial_options.replaced,
+            has_duration=has_duration,
+            unused_columns=[table.header[column] for column in unused],
+        ),
     )
     experiments = []
     eaten = rows.eaten
@@ -99,7 +108,7 @@ def read_trials(
             )
         )
     reasons = dict.fromkeys(
-        whole.addresses(whole.rows, counted_column), Reason("in rows that --where leaves out")
+        whole.addresses(whole.rows, counted_column), Reason("in rows that --where or --by leaves out")
     )
     reasons |= {int(addresses[index]): reason for index, reason in rows.reasons.items()}
     return experiments, Explanation(inventory, _not_counts(inventory, whole, counted_column), reasons)
@@ -141,19 +150,21 @@ def _read_rows(
 ) -> tuple[TrialRows, str]:
     """With the durations' unit of time, if the file gives it."""
     read = {role: np.full(len(table.rows), number) for role, number in found.numbers.items()}
-    time_unit = ""
+    stated_unit = ""
     if DURATION in found.columns:
         column = found.columns[DURATION]
-        time_unit = names.time_unit_of(table.header[column])
-        hours = [np.nan if reader.is_missing(cell) else hours_in(cell) for cell in table.cells(column)]
-        if None not in hours and not all(map(reader.parse, table.samples[column])):
-            read[DURATION] = np.array(hours)
-            time_unit = "hour"
+        written = written_durations(table, column, reader)
+        read[DURATION], stated_unit = written or (
+            _numbers(table, column, reader),
+            names.time_unit_of(table.header[column]),
+        )
+        if options.duration is None:
+            warn_of_clock_times(table, column, read[DURATION], remarks)
     read |= {role: _numbers(table, c, reader) for role, c in found.columns.items() if role not in read}
     if DURATION not in read:
         remarks.warn(
             "duration_assumed",
-            "No duration was found, so it is taken to be 1: rates are per trial, and h is in trials.",
+            "No duration was found, so it is taken to be 1, and a and h are in units of one trial.",
             "Give --duration COLUMN or NUMBER.",
         )
     if "predators" not in read:
@@ -181,7 +192,7 @@ def _read_rows(
                 "The number eaten was used.",
                 "Choose with --eaten COLUMN or --alive COLUMN.",
             )
-    return rows, time_unit
+    return rows, stated_unit
 
 
 def _set_aside_incomplete(rows: TrialRows, covariates: Mapping[str, Floats]) -> None:
@@ -208,50 +219,6 @@ def _groups(table: DataTable, rows: TrialRows) -> dict[str, Ints]:
         members.setdefault(table.group_of(table.rows[index]), []).append(index)
     named = experiment_names(table, [table.rows[index] for index in kept])
     return {name: np.array(members[group]) for group, name in named.items()}
-
-
-def _warn_of_unused_groups(table: DataTable, rows: TrialRows, used: set[int], remarks: Remarks) -> None:
-    """Two species, or individuals that were tried many times, must not be merged in silence."""
-    kept = [table.rows[index] for index in np.flatnonzero(rows.kept)]
-    groups = len({table.group_of(row) for row in kept})
-    unused = []
-    for column, header in enumerate(table.header):
-        is_label = table.holds_text(column) or _names_groups(header)
-        if column in used or not is_label or names.mentions(header, names.REMARK_COLUMN):
-            continue
-        labelled = {(table.group_of(row), row.cells[column]) for row in kept if row.cells[column]}
-        values = {label for _, label in labelled}
-        if len(labelled) > groups and 1 < len(values) <= len(kept) / _FEWEST_ROWS_PER_LABEL:
-            unused.append((header, len(values)))
-    if not unused:
-        return
-    header, size = unused[0]
-    word = _word(header)
-    if table.holds_numbers(table.header.index(header)) and names.is_temperature(header):
-        option = f"--covariate a={word}"
-    elif size >= _MANY_GROUPS:
-        option = f"--per a={word} --spread a=lognormal"
-    else:
-        option = f"--per a={word}"
-    columns = listed(f"{quoted(name)} ({values} values)" for name, values in unused)
-    remarks.warn(
-        "trials_merged",
-        f"Trials that differ in {columns} were fitted as one.",
-        f"Let a parameter differ, as with {option}; fit them apart with --by {word}; or accept it with "
-        "--pool.",
-        names=[name for name, _ in unused],
-    )
-
-
-def _names_groups(header: str) -> bool:
-    words = {"id", "individual", "ind", "fish", "predator", "temperature", "temp"}
-    is_replicate = bool({"rep", "replicate", "trial"}.intersection(names.words(header)))
-    return not is_replicate and (names.is_group_name(header) or not words.isdisjoint(names.words(header)))
-
-
-def _word(text: str) -> str:
-    """As it can be typed after a flag."""
-    return text if re.fullmatch(r"[\w.-]+", text) else quoted(text)
 
 
 def _not_counts(inventory: Inventory, table: DataTable, counted_column: int) -> set[int]:
