@@ -18,6 +18,7 @@ from fitting.results.scenarios import WANTED_RISK_ERROR, Outcome, OverTime, Quan
 
 _MOST_ROUNDS = 4  # of paths; with more, it is the posterior's draws that are too few
 _PATHS_FOR_A_BAND = 2000  # leaves 50 beyond each edge of a 95 % band
+_SOLVER_ERROR = 1e-6  # relative: a smaller difference may be the solver's own, and is taken as none
 _DIGITS = 5  # of the stored curves, which are only ever drawn
 _NOTABLE_CORRELATION, _MOST_INFLUENCES = 0.3, 6  # a parameter then explains about a tenth of the spread
 
@@ -66,7 +67,9 @@ class Simulation:
         finals = {name: own[0].final for name, own in rounds.items()}
         found = {}
         for name, final in finals.items():
-            found[name] = self._summary(name, rounds[name], final - (baseline or finals)[name], curves)
+            difference = final - (baseline or finals)[name]
+            difference[np.abs(difference) < _SOLVER_ERROR * np.abs(final)] = 0
+            found[name] = self._summary(name, rounds[name], difference, curves)
         return found, finals
 
     def _needs_more(self, estimate: RiskEstimate) -> bool:

@@ -13,6 +13,7 @@ from functools import partial
 import numpy as np
 
 from fitting.arrays import Floats
+from fitting.errors import InputError
 from fitting.inference.checks.risk import batch_count, default_threshold
 from fitting.inference.draws import Draws
 from fitting.inference.outcomes import Simulation
@@ -153,6 +154,7 @@ def _simulations(
     thresholds = {
         name: question.thresholds.get(name) or default_threshold(data, name) for name in projector.series
     }
+    examined = tuple(name for name in problem.space.quantities.examined if name in draws.posterior)
     simulations = []
     for name, origin in zip(names, origins, strict=True):
         # At the best fit and with no noise, only a new experiment's paths differ from each other.
@@ -161,7 +163,7 @@ def _simulations(
         simulations.append(
             Simulation(
                 projector,
-                origin,
+                projector.alone(origin, examined),
                 name,
                 _times(data, origin, question.horizon),
                 thresholds,
@@ -169,7 +171,7 @@ def _simulations(
                 rows[own],
                 batches[own],
                 more_rounds=is_random and question.asked,
-                examined=tuple(name for name in problem.space.quantities.examined if name in draws.posterior),
+                examined=examined,
                 level=problem.effort.level,
                 seed=seed,
             )
@@ -231,5 +233,7 @@ def _scan_point(simulations: Sequence[Simulation], scenario: Scenario, value: fl
 def _judged(baseline: Outcomes) -> list[str]:
     """The outcomes whose thresholds are the user's or, with none such, all. Absent species do not count."""
     with_risk = {key: one for key, one in baseline.items() if math.isfinite(one.threshold)}
+    if not with_risk:
+        raise InputError("A scan looks for an acceptable risk, and no series has a threshold. Give one.")
     present = {key: one for key, one in with_risk.items() if not one.is_absent} or with_risk
     return [key for key, one in present.items() if one.threshold_given] or list(present)

@@ -90,7 +90,9 @@ def answered(
         question = asked.get(name)
         if question and (question.asked or question.left_out or name in had_baseline):
             progress(f"{name}: {STEP}", 0.0, "")
-            earlier = record.projection and Answer(projection=record.projection, scenarios=record.scenarios)
+            earlier = None
+            if record.projection:
+                earlier = Answer(projection=record.projection, scenarios=record.scenarios)
             fields = fields_of(project(*fitted[name], question, results.seed, executor.map, earlier))
             progress(f"{name}: {STEP}", None, "done")
         errors = {step: text for step, text in record.errors.items() if step not in (STEP, "risks")}

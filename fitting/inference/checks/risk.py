@@ -10,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from fitting.arrays import Bools, Ints
-from fitting.problem import DataLayout, least
+from fitting.problem import DataLayout
 from fitting.results.scenarios import WANTED_RISK_ERROR
 
 _THRESHOLD_BELOW_LEAST = 10  # by default the threshold is this many times below any count that was seen
+_MOST_NEGATIVE = 0.25  # share of a series' counts; with more, it is not taken to be a population
 # A batch holds this many of the posterior's effective draws, so that neighbouring batches are all but
 # independent. Their number stays in this range, which gives the error to within 16 % at worst.
 _EFFECTIVE_DRAWS_IN_A_BATCH, _BATCH_RANGE = 10, (20, 400)
@@ -36,9 +37,12 @@ class RiskEstimate(NamedTuple):
 
 
 def default_threshold(data: DataLayout, series: str) -> float:
-    """NaN for a series with no counts."""
-    tracks = data.by_series().get(series, [])
-    return min(map(least, tracks), default=math.nan) / _THRESHOLD_BELOW_LEAST
+    """NaN for a series that has no counts, or whose counts take both signs, as a temperature's may."""
+    counts = np.concatenate([[], *(track.values for track in data.by_series().get(series, []))])
+    # A few counts of a small population may be negative too, under normal noise.
+    if not (counts > 0).any() or np.mean(counts < 0) > _MOST_NEGATIVE:
+        return math.nan
+    return float(counts[counts > 0].min()) / _THRESHOLD_BELOW_LEAST
 
 
 def batch_count(ess: float) -> int:

@@ -5,7 +5,7 @@ it, each draw first gets a path through the counts, and goes on from that path's
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -98,6 +98,11 @@ class Projector:
             Origin(index, values, span[:1], {name: x[:, index, None] for name, x in initial.items()})
             for index, span in enumerate(design.spans)
         ]
+
+    def alone(self, origin: Origin, more: Collection[str]) -> Origin:
+        """With only the values that its own paths need, and `more`. A study's may be too many to copy."""
+        needed = {*more, *(copies[origin.experiment] for copies in self._design.copies.values())}
+        return replace(origin, values={name: x for name, x in origin.values.items() if name in needed})
 
     def new_experiment(self, origins: Sequence[Origin], rng: np.random.Generator) -> Origin:
         """Of a pooled fit: the fullest experiment over again, with its pooled values drawn afresh."""

@@ -1,6 +1,7 @@
 """What a user asks of one scenario: a [scenarios.NAME] table of a study file."""
 
 import re
+from datetime import date
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, Field, FiniteFloat, field_validator, model_serializer, model_validator
@@ -23,6 +24,13 @@ class ScenarioSpec(Schema):
     scan: dict[str, list[FiniteFloat]] = {}  # one name, with the ends of a range or with each of its values
     acceptable_risk: float = Field(USUAL_ACCEPTABLE_RISK, gt=0, lt=1)  # what a scan's limit keeps under
     fits: list[str] = []  # those that it is limited to
+
+    @field_validator("start", mode="before")
+    @classmethod
+    def _no_date(cls, start: Any) -> Any:
+        if isinstance(start, date | str):
+            raise ValueError("give a number, as on the report's time axis. With dates, that counts days.")
+        return start
 
     @field_validator("scan")
     @classmethod

@@ -55,7 +55,8 @@ def outcome_label(results: Results, name: str, outcome: Outcome) -> str:
         return label
     if outcome.experiment == projection_of(results, name).new_experiment:
         return f"{label} in a new experiment"
-    return f"{label} in {printable(outcome.experiment)}"
+    word = "" if outcome.experiment[0].isalpha() else "experiment "
+    return f"{label} in {word}{printable(outcome.experiment)}"
 
 
 def scenario_label(projection: Projection, scenario: str) -> str:
@@ -77,9 +78,14 @@ def limit_value(limit: ScanLimit) -> str:
     return number(rounded(round(limit.value / unit, 9)) * unit)
 
 
+def _is_certain(quantiles: Quantiles) -> bool:
+    """Its interval is no wider than the solver's errors."""
+    return math.isclose(quantiles.shown.lower, quantiles.shown.upper, rel_tol=1e-6)
+
+
 def with_interval(quantiles: Quantiles) -> str:
     shown = quantiles.shown
-    if not known(quantiles.q50) or shown.lower == shown.upper:
+    if not known(quantiles.q50) or _is_certain(quantiles):
         return number(quantiles.q50)
     return f"{number(quantiles.q50)} ({interval(shown.lower, shown.upper)})"
 
@@ -174,7 +180,7 @@ def _change_sentence(results: Results, name: str, scenario: str, key: str) -> st
     after = duration(results.data, number(projection_of(results, name).horizon))
     label = outcome_label(results, name, outcome)
     text = f"After {after}, “{printable(scenario)}” changes {label} by {number(change.q50)}"
-    if change.shown.lower == change.shown.upper:
+    if _is_certain(change):
         return f"{text}, at the best fit." if outcome.paths == 1 else f"{text}."
     return f"{text} ({level_words(change.shown.level)}: {interval(change.shown.lower, change.shown.upper)})."
 
