@@ -23,6 +23,7 @@ BENCHMARKS = (
     "experiments",
     "process_noise",
     "scenarios",
+    "trials",
     "search",
     "study",
     "scaling",

@@ -77,6 +77,8 @@ def _fit_lines(results: Results, name: str, most: int | None = None) -> list[str
             shown = marginal.shown
             ends = f"{100 * shown.level:.6g} %: {shown.lower:{form}} to {shown.upper:{form}}"
             line += f"  posterior {marginal.q50:{form}} ({ends})"
+        if results.of_trials:  # where a column that was misread shows first
+            line += f"  {fit.parameters[key].unit}"
         lines.append(line.rstrip())
     left_out = len(free_names(fit)) - len(rows)
     if most and left_out:
@@ -129,6 +131,8 @@ def summarise(results: Results, out: Path, verbose: bool) -> str:
         lines += [_wrapped(line, "") for line in finding_lines(results)]
     if results.of_trials and support_in_words(results):
         lines.insert(0, _wrapped(plain(with_titles(support_in_words(results), titles(results))), ""))
+    if results.of_trials:
+        lines += [_wrapped(printable(note), "") for note in shortened(results.data.notes)]
     lines += _account_lines(results)
     lines += _warning_lines(results, room=_SCREEN_LINES - len(lines))
     lines.append(_wrapped(plain(with_titles(next_step(results), titles(results))), "Next: "))
