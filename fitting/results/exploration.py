@@ -10,6 +10,8 @@ class RoughEstimate(Record):
 
     value: Number
     interval: CentralInterval
+    unit: str = ""
+    about: str = ""
 
 
 class CandidateRecord(Record):
@@ -18,7 +20,7 @@ class CandidateRecord(Record):
     response: str  # "none" if the species do not interact, and "custom" for a user's model in which they do
     file: str  # in the run folder
     self_limitation: bool | None  # of the prey; None for a user's model
-    # The least, with process noise or without as the exploration settled it, so that all can be compared.
+    # The least, with process noise or without as the best has it, so that all can be compared.
     nll: Number
     log_evidence: Number  # without process noise
     log_evidence_with_process_noise: Number
@@ -28,9 +30,8 @@ class CandidateRecord(Record):
     # The same among the candidates in which the species interact; 0 and false for the others.
     weight_if_interacting: float
     supported_if_interacting: bool
-    # These two are kept for a candidate that is supported in either sense.
     estimates: dict[str, RoughEstimate] = {}
-    eaten: list[Number] = []  # its response at the exploration's `prey` and `predators`
+    eaten: list[Number] = []  # if supported: its response at the exploration's `prey` and `predators`
 
 
 class Conclusion(Record):
@@ -45,7 +46,7 @@ class LeftOut(Record):
 
 
 class Exploration(Record):
-    candidates: list[CandidateRecord]  # the heaviest first
+    candidates: list[CandidateRecord]  # by falling weight
     best: str  # the first of them, and the name of its full fit
     process_noise: bool  # as that fit has it
     window: float  # a candidate is supported unless the best has over this many times its weight

@@ -1,4 +1,4 @@
-"""Settle a study's [explore] table: screen the candidates, and load the study with the best as a fit."""
+"""Carry out a study's [explore] table: screen the candidates, and load the study with the best as a fit."""
 
 from collections.abc import Callable, Iterable
 from contextlib import nullcontext
@@ -13,8 +13,8 @@ from fitting.inference.tasks import Map
 from fitting.problem.builder import ProblemBuilder
 from fitting.results.exploration import Exploration
 from fitting.study.executor import Executor
-from fitting.study.explore_candidates import Built, Candidates
-from fitting.study.explore_record import describe
+from fitting.study.explore_candidates import Candidates, Problems
+from fitting.study.explore_record import rank_candidates
 from fitting.study.folder import open_folder
 from fitting.study.loading import Study, StudyDefinition, load
 from fitting.study.screening import Variant, screen
@@ -39,7 +39,7 @@ def load_explored(
 
 
 def _explore(
-    candidates: Candidates, built: Built, definition: StudyDefinition, work: Work, map_tasks: Map
+    candidates: Candidates, built: Problems, definition: StudyDefinition, work: Work, map_tasks: Map
 ) -> Exploration:
     seed = definition.spec.seed
     key = key_of(seed, [(variant, _inputs(builder)) for variant, builder in built.builders.items()])
@@ -62,7 +62,7 @@ def _explore(
         "ranking",
         key_of(key, definition.spec.level, built.left_out),
         Exploration,
-        lambda: describe(candidates.every, built, modes, seed, map_tasks),
+        lambda: rank_candidates(candidates.every, built, modes, seed, map_tasks),
     )
 
 

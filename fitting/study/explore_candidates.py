@@ -53,7 +53,9 @@ def file_of(candidate: str) -> str:
 
 
 @dataclass(frozen=True, eq=False)
-class Built:
+class Problems:
+    """The data, and each variant's problem or the reason why it has none."""
+
     data: list[Observations]
     builders: dict[Variant, ProblemBuilder]
     left_out: list[LeftOut]
@@ -78,8 +80,9 @@ class Candidates:
         definition = self._definition
         models = []
         for path in dict.fromkeys(self._spec.models):
-            if definition.path and definition.lenient and path.startswith("models/"):  # a run folder's copy
-                unshared(definition.folder, path)
+            in_run_folder = definition.path and definition.lenient  # as `read_study` marks one
+            if in_run_folder and path.startswith("models/"):
+                unshared(definition.folder, path)  # raises if it is a link that leads out of the folder
             if path in definition.model_texts:
                 name = path.rpartition("/")[2].removesuffix(".toml")
                 model = parse_model(definition.model_texts[path], name, is_column=self._sources.has_column)
@@ -111,23 +114,25 @@ class Candidates:
         return [Variant(name, noisy) for name in self.every for noisy in noises]
 
     def _names(self, variant: Variant) -> set[str]:
+        """Those of its model and process noise, which an entry of `parameters` may be about."""
         model = self.models[file_of(variant.candidate)]
         taus = model.noise_sources if variant.process_noise else ()
         return {*model.parameters, *model.derived, *model.inputs, *taus}
 
     def _fit_table(self, variant: Variant) -> dict[str, Any]:
+        """Its [fits.NAME] table: the keys of [explore], less the entries of parameters that it lacks."""
         table = self._spec.fit_table()
         table["model"] = file_of(variant.candidate)
         entries = table.get("parameters", {})
-        anothers = set().union(*map(self._names, self.variants())) - self._names(variant)
+        of_others_only = set().union(*map(self._names, self.variants())) - self._names(variant)
         if variant.process_noise:
             table["process_noise"] = self._spec.process_noise or "environmental"
             if not self._spec.process_noise:  # AR(1) errors are then its rival
                 table["ar1"] = False
-                anothers |= set(filter(_CORRELATION.fullmatch, entries))
-        return table | {"parameters": _without(entries, anothers)}
+                of_others_only |= set(filter(_CORRELATION.fullmatch, entries))
+        return table | {"parameters": _without(entries, of_others_only)}
 
-    def build(self) -> Built:
+    def build(self) -> Problems:
         """Every variant's problem. One that these data do not allow is left out, unless all are."""
         tables = {variant: self._fit_table(variant) for variant in self.variants()}
         together = self._study_of({repr(variant): table for variant, table in tables.items()})
@@ -150,7 +155,7 @@ class Candidates:
             LeftOut(candidate=name, process_noise=noisy, reason=_reason(error, name))
             for (name, noisy), error in refusals.items()
         ]
-        return Built(data, builders, left_out)
+        return Problems(data, builders, left_out)
 
     def _study_of(self, fits: dict[str, Any]) -> StudyDefinition:
         """These fits to the study's data, without the tables that may name its other fits."""
@@ -206,7 +211,10 @@ class Candidates:
 
 
 def _without(entries: Mapping[str, Any], names: set[str]) -> dict[str, Any]:
-    """The entries but for those of the `names`, and for what only their formulas bring in."""
+    """The entries, less those of the `names` and those that only their formulas use.
+
+    Without h, say, {"h": {"expr": "1/most"}, "most": {"value": 8}} leaves nothing.
+    """
 
     def is_named(key: str) -> bool:
         return split_name(key)[0].removesuffix("_sd") in names

@@ -14,8 +14,10 @@ from fitting.models import parse
 from fitting.models.candidates import NO_INTERACTION, Candidate
 from fitting.models.responses import RESPONSES
 from fitting.problem import Problem
+from fitting.problem.builder import ProblemBuilder
+from fitting.results.base import CentralInterval
 from fitting.results.exploration import CandidateRecord, Conclusion, Exploration, LeftOut, RoughEstimate
-from fitting.study.explore_candidates import Built, file_of
+from fitting.study.explore_candidates import Problems, file_of
 from fitting.study.screening import WINDOW, Variant, best_variant, by_candidate, in_window, weights
 
 _GRID_POINTS = 60
@@ -26,13 +28,14 @@ class _Fitted(NamedTuple):
     mode: Mode
 
 
-def describe(
+def rank_candidates(
     candidates: Mapping[str, Candidate],
-    built: Built,
+    built: Problems,
     modes: Mapping[Variant, Mode],
     seed: int,
     map_tasks: Map,
 ) -> Exploration:
+    """Weigh the candidates, find the least nll and rough estimates of each, and draw the conclusions."""
     fitted = {variant: _Fitted(built.builders[variant].problem, mode) for variant, mode in modes.items()}
     variant_weights = weights(candidates, modes)
     best = best_variant(variant_weights)
@@ -43,15 +46,17 @@ def describe(
     supported = in_window(totals)
     supported_if_interacting = in_window(given_interaction)
 
-    settled = [variant for variant in modes if variant.process_noise == best.process_noise]
-    nlls = dict(zip(settled, map_tasks(_least_nll, [fitted[one] for one in settled]), strict=True))
-    likelier = {
+    comparable = [variant for variant in modes if variant.process_noise == best.process_noise]
+    nlls = dict(zip(comparable, map_tasks(_least_nll, [fitted[one] for one in comparable]), strict=True))
+    preferred = {
         name: max((one for one in modes if one.candidate == name), key=lambda one: modes[one].log_evidence)
         for name in totals
     }
-    shown = list(dict.fromkeys([*supported, *supported_if_interacting]))
-    of_shown = map_tasks(partial(_estimates, seed), [fitted[likelier[name]] for name in shown])
-    estimates = dict(zip(shown, of_shown, strict=True))
+    intervals = map_tasks(partial(_intervals, seed), [fitted[variant] for variant in preferred.values()])
+    estimates = {
+        name: _estimates(built.builders[variant], modes[variant], own)
+        for (name, variant), own in zip(preferred.items(), intervals, strict=True)
+    }
     prey = np.linspace(0, _counts(built, "prey").max(), _GRID_POINTS + 1)[1:]
     predators = _counts(built, "predator")
     usual_predators = float(np.median(predators[predators > 0])) if predators.any() else 0.0
@@ -61,7 +66,7 @@ def describe(
 
     def record(name: str) -> CandidateRecord:
         candidate = candidates[name]
-        own = estimates.get(name, {})
+        own = estimates[name]
         return CandidateRecord(
             name=name,
             title=candidate.title,
@@ -72,12 +77,14 @@ def describe(
             log_evidence=log_evidence(Variant(name, False)),
             log_evidence_with_process_noise=log_evidence(Variant(name, True)),
             weight=totals[name],
-            process_noise=likelier[name].process_noise,
+            process_noise=preferred[name].process_noise,
             supported=name in supported,
             weight_if_interacting=given_interaction.get(name, 0.0),
             supported_if_interacting=name in supported_if_interacting,
             estimates=own,
-            eaten=_eaten(candidate.response, own, prey, usual_predators),
+            eaten=_eaten(candidate.response, own, prey, usual_predators)
+            if name in supported_if_interacting
+            else [],
         )
 
     records = list(map(record, totals))
@@ -98,7 +105,7 @@ def describe(
     )
 
 
-def _counts(built: Built, species: str) -> Floats:
+def _counts(built: Problems, species: str) -> Floats:
     return np.concatenate([one.values for data in built.data for one in data.series if one.name == species])
 
 
@@ -106,10 +113,20 @@ def _least_nll(fitted: _Fitted) -> float:
     return least_nll(*fitted)
 
 
-def _estimates(seed: int, fitted: _Fitted) -> dict[str, RoughEstimate]:
-    values = fitted.problem.space.named(np.array([fitted.mode.u]))
-    intervals = normal_intervals(*fitted, seed)
-    return {name: RoughEstimate(value=values[name][0], interval=one) for name, one in intervals.items()}
+def _intervals(seed: int, fitted: _Fitted) -> dict[str, CentralInterval]:
+    return normal_intervals(*fitted, seed)
+
+
+def _estimates(
+    builder: ProblemBuilder, mode: Mode, intervals: Mapping[str, CentralInterval]
+) -> dict[str, RoughEstimate]:
+    values = builder.problem.space.named(np.array([mode.u]))
+    estimates = {}
+    for name, interval in intervals.items():
+        quantity = builder.quantities.get(name)  # an experiment's own copy has none
+        words = {"unit": quantity.unit, "about": quantity.declared.about} if quantity else {}
+        estimates[name] = RoughEstimate(value=values[name][0], interval=interval, **words)
+    return estimates
 
 
 def _eaten(

@@ -1,7 +1,8 @@
 """Screening: the evidence for every candidate, with and without process noise.
 
-A full search of each would take too long. So each gets a few starts of its own, and then the candidates start
-from each other's modes until none improves. Process noise goes first, since a filter follows the counts and
+A full search of each would take too long. So each gets a few fresh starts, and then the candidates are warm
+started from each other's modes until none improves. That is a heuristic of lynxfit's own, which
+benchmarks/exploration.py puts to the test. Process noise goes first, since a filter follows the counts and
 has few local optima.
 """
 
@@ -23,11 +24,12 @@ from fitting.problem import Problem
 # the width of Madigan and Raftery (1994), "Model selection and accounting for model uncertainty in graphical
 # models using Occam's window".
 WINDOW = 20.0
-# The fresh starts in each group of the search. One curve has many more optima than a filter.
-_STARTS_FOR_A_FILTER = (4,)
-_STARTS_FOR_ONE_CURVE = (4, 4)
-_STARTS_FOR_A_USERS_MODEL = (16, 16)  # it has no relatives to start from
-_LEADERS = 3  # the heaviest modes, from which every candidate starts
+# How many fresh starts of each kind: fitted to growing windows of the data, and matched to their period (see
+# problem/hints/starts.py). A model without process noise has many more optima, and so gets both kinds.
+_STARTS_WITH_PROCESS_NOISE = (4,)
+_STARTS_WITHOUT_PROCESS_NOISE = (4, 4)
+_STARTS_FOR_A_USERS_MODEL = (16, 16)  # no other candidate is a special case of it
+_BEST_SHARED = 3  # the modes with most evidence, from which every candidate with an interaction starts
 _MOST_EXCHANGES = 3  # enough to pass a mode along the longest chain of special cases
 _LEAST_GAIN = 0.3  # in log evidence; a mode that gains less is not passed on again
 
@@ -35,6 +37,8 @@ Key = TypeVar("Key")
 
 
 class Variant(NamedTuple):
+    """A candidate, with process noise or without."""
+
     candidate: str
     process_noise: bool
 
@@ -73,9 +77,9 @@ def screen(
 
     def first_task(variant: Variant) -> _Task:
         guesses = _guesses(variant, candidates, modes, list(modes))
-        fresh: Sequence[int] = _STARTS_FOR_ONE_CURVE
+        fresh: Sequence[int] = _STARTS_WITHOUT_PROCESS_NOISE
         if variant.process_noise:
-            fresh = _STARTS_FOR_A_FILTER
+            fresh = _STARTS_WITH_PROCESS_NOISE
         elif guesses and candidates[variant.candidate].special_cases:  # it will start from those too
             fresh = ()
         if variant.candidate not in CANDIDATES:
@@ -102,9 +106,13 @@ def _guesses(
     modes: Mapping[Variant, Mode],
     changed: Sequence[Variant],
 ) -> list[Guess]:
-    """From those of the `changed` modes that are its relatives' or the leaders'."""
+    """Warm starts for the variant, from those of the `changed` modes that may lie near its own.
+
+    These are the modes of the same candidate with the other kind of noise; of its special cases, with the
+    values that make them so, such as h = 0; and of the candidates that contain it, or are the best so far.
+    """
     own = candidates[variant.candidate]
-    leaders = sorted(modes, key=lambda one: -modes[one].log_evidence)[:_LEADERS]
+    best = sorted(modes, key=lambda one: -modes[one].log_evidence)[:_BEST_SHARED]
     guesses: list[Guess] = []
     for source in changed:
         other = candidates[source.candidate]
@@ -112,12 +120,12 @@ def _guesses(
         same_noise = source.process_noise == variant.process_noise
         both_interact = NO_INTERACTION not in (own.response, other.response)
         if other is own:
-            if not same_noise:  # a filter that follows one curve has no process noise
+            if not same_noise:  # start without process noise in the two species; any other tau as usual
                 guesses.append({"tau_N": 0.0, "tau_P": 0.0} | values)
         elif other.name in own.special_cases:
             if same_noise:
                 guesses.append(values | own.special_cases[other.name])
-        elif both_interact and (source in leaders or (same_noise and own.name in other.special_cases)):
+        elif both_interact and (source in best or (same_noise and own.name in other.special_cases)):
             guesses.append(values)
     return guesses
 
@@ -135,7 +143,7 @@ def weights(candidates: Mapping[str, Candidate], modes: Mapping[Variant, Mode]) 
 
 
 def by_candidate(variant_weights: Mapping[Variant, float]) -> dict[str, float]:
-    """Each candidate's weight, with and without process noise together. The heaviest is first."""
+    """Each candidate's weight, with and without process noise together. The largest is first."""
     totals: dict[str, float] = {}
     for variant, weight in variant_weights.items():
         totals[variant.candidate] = totals.get(variant.candidate, 0.0) + weight
@@ -148,6 +156,6 @@ def in_window(candidate_weights: Mapping[Key, float]) -> list[Key]:
 
 
 def best_variant(variant_weights: Mapping[Variant, float]) -> Variant:
-    """The heaviest candidate, with process noise or without, whichever has more of its weight."""
+    """The candidate with most weight, with process noise or without, whichever has more of its weight."""
     best = next(iter(by_candidate(variant_weights)))
     return max((one for one in variant_weights if one.candidate == best), key=variant_weights.__getitem__)

@@ -1,6 +1,7 @@
 """The command `lynxfit explore`. Light on imports, so that --help is quick."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
@@ -20,6 +21,10 @@ class ExploreOptions(FitOptions):
         bool,
         Option("--process-noise", help="Try the candidates only with process noise. Default: both ways."),
     ] = False
+    out: Annotated[
+        Path | None,
+        Option(metavar="DIR", show_default=False, help="The run folder. Default: reports/NAME-explore."),
+    ] = None
     no_process_noise: Annotated[bool, Option("--no-process-noise", help="Try them only without it.")] = False
     responses: Annotated[
         list[str] | None,
@@ -47,4 +52,5 @@ def explore(options: ExploreOptions, reading: dict[str, Any]) -> None:
         own_models=bool(options.model),
         try_process_noise=not options.no_process_noise,
     )
-    run_and_exit(definition, options)
+    # A folder of its own, or fitting a candidate to the same file would replace this report.
+    run_and_exit(definition, options, suffix="-explore")

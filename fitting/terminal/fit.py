@@ -96,7 +96,8 @@ def study_of(options: FitOptions, reading: dict[str, Any], keys: dict[str, Any])
     return with_experiments_found(definition) if options.joint and not options.by else definition
 
 
-def run_and_exit(definition: "StudyDefinition", options: FitOptions) -> NoReturn:
+def run_and_exit(definition: "StudyDefinition", options: FitOptions, suffix: str = "") -> NoReturn:
+    """`suffix` ends the name of the default folder."""
     from fitting.terminal.running import run_and_print
 
     several = len(options.files) > 1
@@ -107,7 +108,7 @@ def run_and_exit(definition: "StudyDefinition", options: FitOptions) -> NoReturn
         definition,
         files=options.files if several and not options.joint else [],
         by=options.by if options.by and not options.joint else [],
-        out=options.out or Path("reports") / name,
+        out=options.out or Path("reports") / f"{name}{suffix}",
         seed=options.seed,
         steps=options.steps,
         scheduler=options.scheduler,

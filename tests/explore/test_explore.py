@@ -62,6 +62,9 @@ def test_the_folder_holds_the_choice_and_resumes_reopens_and_rebuilds(lynxfit, t
 
     page = (out / "report.html").read_text("utf-8")
     assert "Choice of model" in page
+    spans = pd.read_csv(out / "tables" / "estimates-across-candidates.csv", index_col=0)["Span"]
+    assert spans["h, handling time for each prey"].startswith("0 to")  # since linear is supported
+    assert spans["K, prey carrying capacity"].startswith("above")
     assert "ignore the choice of model" in page
     assert "Kass and Raftery 1995" in (out / "report-methods.txt").read_text("utf-8")
     for again in (command, ["run", out / "study.toml", "--out", out, "--workers", "1"]):

@@ -33,7 +33,7 @@ from fitting.results.base import CentralInterval, Record
 _NOISE_FLOOR = 0.01
 _PLAUSIBLE_WIDTHS = 2.5  # from a prior's centre: where a guess of 0 or infinity is put
 _GUESSES_DESCENDED = 3  # the best by their cost; trying a guess costs one solve, and descending hundreds
-_COPIES = 7  # of the best guess, with other initial values, which a filter's mode does not supply
+_REDRAWN_STARTS = 7  # the best guess with other initial values, which a filter's mode does not supply
 _MOST_REFINED, _DISTINCT_COST = 2, 0.3  # the lowest end may be a narrow mode, with less mass than the next
 _WORTH_REFINING = 3.0  # above the lowest cost; a difference in width seldom makes up for more
 _ITERATIONS, _TOLERANCE = 60, 2e-3  # for an nll that is good to about a hundredth
@@ -43,7 +43,7 @@ Guess = Mapping[str, float]  # values by name. Any may be missing, 0 or infinite
 
 
 class Mode(Record):
-    """The heaviest mode that has been found of one model's posterior."""
+    """Of the modes found of one model's posterior, that with most mass."""
 
     u: list[float]
     values: dict[str, float]  # of the free parameters
@@ -52,6 +52,10 @@ class Mode(Record):
 
 
 def _objective(problem: Problem) -> PosteriorObjective:
+    """Minus the log posterior, with the noises kept above their floor unless a prior is centred below it.
+
+    It excludes aliases: cycles that are too fast for the observation times to show.
+    """
     floored = problem.with_noise_floor(_NOISE_FLOOR)
     objective = PosteriorObjective.of(floored, np.zeros(len(problem.space)))
     low, high = objective.structure.box
@@ -63,10 +67,10 @@ def _objective(problem: Problem) -> PosteriorObjective:
 def find_mode(
     problem: Problem, seed: int, fresh: Sequence[int], guesses: Sequence[Guess], known: Mode | None
 ) -> Mode | None:
-    """Descend from fresh starts and from guesses, and return the heaviest mode, which may be the `known` one.
+    """Descend from fresh starts and from guesses, and return the mode with most mass, or else the `known`.
 
-    `fresh` gives the number of starts in each of the search's groups. The result is None if the model could
-    not be solved from any start.
+    `fresh` gives the number of starts in each numbered group of `fresh_starts`. The result is None if the
+    model could not be solved from any start.
     """
     if not len(problem.space):  # everything is held, so the evidence is the likelihood
         nll = float(problem.nll(np.empty((1, 0)))[0])
@@ -78,7 +82,7 @@ def find_mode(
     ends = objective.descend(np.vstack(starts))
     leading = best_distinct(ends.cost, _MOST_REFINED, _DISTINCT_COST)
     leading = leading[ends.cost[leading] < ends.cost.min() + _WORTH_REFINING]
-    if known:
+    if known:  # an end with its cost is that mode again, and one far above it cannot have more mass
         gaps = ends.cost[leading] - known.cost
         leading = leading[(np.abs(gaps) > _DISTINCT_COST) & (gaps < _WORTH_REFINING)]
     if not len(leading):
@@ -106,12 +110,16 @@ def _starts_from(objective: PosteriorObjective, guesses: Sequence[Guess], rng: n
     with np.errstate(all="ignore"):
         best = u[np.argsort(total(*objective.terms(ROUGH, u)), kind="stable")[:_GUESSES_DESCENDED]]
     if any(p.role == "initial" for p in space.free):
-        return np.vstack([best, with_new_initial_values(space, np.tile(best[0], (_COPIES, 1)), rng)])
+        return np.vstack([best, with_new_initial_values(space, np.tile(best[0], (_REDRAWN_STARTS, 1)), rng)])
     return best
 
 
 def _mode(space: Space, laplace: LaplaceMode) -> Mode:
-    # The likelihood has integrated pooled copies out already, so their part of det(H) is taken off.
+    """The formula at the top of this file. `laplace.log_mass` has all of it but the two constants.
+
+    The likelihood has integrated any pooled copies out already. So they do not count in k, and their block's
+    part of -log det(H) / 2, which would count twice, is given back.
+    """
     of_copies = np.linalg.slogdet(laplace.curvature[np.ix_(space.latent, space.latent)])[1]
     volume = ((~space.latent).sum() * math.log(2 * math.pi) + of_copies) / 2
     return Mode(
@@ -123,7 +131,10 @@ def _mode(space: Space, laplace: LaplaceMode) -> Mode:
 
 
 def _log_prior_constant(space: Space) -> float:
-    """What `space.prior.log_density` lacks of the whole density, found by comparing them at the medians."""
+    """What `space.prior.log_density` lacks of the normalised density, found by comparing them at the medians.
+
+    That density is log p(u) = sum over the parameters of log p(value) + log |d value / du|.
+    """
     u = space.prior.quantiles(np.full((1, len(space)), 0.5))
     whole = 0.0
     for p, coordinate in zip(space.free, u[0], strict=True):

@@ -51,7 +51,8 @@ def _chosen_model(found: Exploration) -> Iterator[Diagnostic]:
             "chosen_model",
             "warning",
             f"The intervals {strong('ignore the choice of model')}, and may be too narrow",
-            detail=f"{called(found.best)} was chosen on these same counts",
+            detail=f"{called(found.best)} was chosen on these same counts, and its dynamics and risks "
+            "take it as given too",
             remedy=remedy,
             numbers={"candidates": len(found.candidates), "weight": found.candidates[0].weight},
             names=[found.best],

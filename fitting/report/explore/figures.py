@@ -18,11 +18,13 @@ def draw_responses(
     figure, (ax,) = style.panels(height=2.5, legend_rows=legend_rows)
     entries = []
     for index, (name, eaten) in enumerate(curves):
-        (line,) = ax.plot(prey, eaten, lw=1.2 if index else 2.2, **style.line(index))
+        # The best is broad and pale, so that a curve which lies on it still shows.
+        look = {"lw": 1.3} if index else {"lw": 4.5, "alpha": 0.35}
+        (line,) = ax.plot(prey, eaten, **look, **style.line(index))
         entries.append((line, name))
     ax.set_xlim(left=0)
     ax.set_ylim(bottom=0)
-    ax.set_xlabel(style.label(axes[0]))
+    style.x_label(ax, axes[0])
     style.y_label(ax, axes[1])
     style.legend(figure, entries, _LEGEND_COLUMNS)
     return figure

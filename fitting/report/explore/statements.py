@@ -103,16 +103,18 @@ def next_step(results: Results) -> str:
     if found is None:
         return ""
     if interaction_in_doubt(found):
-        return (
-            f"If you know that the species interact, fit {_with_options(found.supported_if_interacting[0])}."
-        )
+        return f"If you know that the species interact, {_how_to_fit(found.supported_if_interacting[0])}."
     if len(found.supported) > 1:
-        return (
-            f"See whether your conclusions hold for the runner-up: fit {_with_options(found.supported[1])}."
-        )
+        return f"Check what you mean to quote against the runner-up: {_how_to_fit(found.supported[1])}."
     return f"Take the best further, by editing a copy of {code(found.candidates[0].file)} in the run folder."
 
 
-def _with_options(candidate: CandidateRecord) -> str:
-    noise = f", with {code('--process-noise')}" if candidate.process_noise else ""
-    return f"the run folder’s {code(candidate.file)}{noise}"
+def _how_to_fit(candidate: CandidateRecord) -> str:
+    """The user's own command has the options for reading the file, so it is the one to repeat."""
+    options = f"--model FOLDER/{candidate.file}"
+    if candidate.process_noise:
+        options += " --process-noise"
+    return (
+        f"repeat the command as {code('lynxfit fit')}, with {code(options)} "
+        f"(FOLDER is this run’s) and another {code('--out')}"
+    )

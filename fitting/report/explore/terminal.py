@@ -20,6 +20,8 @@ def exploration_lines(results: Results, verbose: bool) -> list[str]:
         lines.append(f"{row}  supported" if one.supported else row)
     if len(found.supported) > len(shown):
         lines.append(f"and {len(found.supported) - len(shown)} more")
+    note = "A weight charges for each parameter, and an nll does not."
+    lines.append(f"{note} These are the Gaussian filter's nlls." if found.process_noise else note)
     if not verbose:  # which prints every finding later
         texts = (supported_set(found), interaction_and_noise(found), across_the_set(found))
         lines += [plain(text) for text in texts if text]
