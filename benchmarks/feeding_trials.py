@@ -64,6 +64,7 @@ class PooledTrials(Posterior):
     """
 
     title, fit, forward = "trials", "holling2", False
+    closed_form = True
 
     def __init__(self, data: Path) -> None:
         rows = list(csv.DictReader(data.read_text("utf-8").splitlines()))

@@ -38,6 +38,7 @@ class Posterior:
     counts: Any
     guess: Any  # u, near the mode
     stiff = False
+    closed_form = False  # no ODE is solved
     forward = True  # the mode in which JAX differentiates it quickest
     acceptance = 0.8  # what NUTS aims for
 

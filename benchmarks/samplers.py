@@ -83,6 +83,8 @@ def run_peers(options: Options, posterior: Posterior) -> tuple[dict[str, Score],
     for title, (module, needs) in _PEERS.items():
         if module not in _LENGTHS[posterior.title]:
             continue
+        if posterior.closed_form:
+            title = title.removesuffix(" + diffrax")
         warm_up, steps = _LENGTHS[posterior.title][module]
         if options.quick:
             warm_up, steps = 10 if posterior.stiff else warm_up, steps // 10
