@@ -333,7 +333,13 @@ def limits_in_short(fit: Fit, also: Sequence[str] = ()) -> str:
         return (
             f"It is unknown whether the data determine {listing(map(maths, names['not_followed']), 'or', 4)}."
         )
-    return "The data determine every fitted parameter of the model." if names.get("determined") else ""
+    if not names.get("determined"):
+        return ""
+    noises_too = all(one.verdict == "determined" for name, one in fit.profiles.items() if is_noise(fit, name))
+    return (
+        "The data determine every fitted parameter of the "
+        f"model{'' if noises_too else ', though not of its noise'}."
+    )
 
 
 def combination_formula(combination: Combination) -> str:
