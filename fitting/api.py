@@ -304,19 +304,30 @@ def simulate(
     inputs: str | Path | pd.DataFrame | None = None,
     process_noise: bool | str | None = None,
     seed: int | None = None,
+    experiment: str | Sequence[str] | None = None,
 ) -> pd.DataFrame:
     """A model's solution: time, each series, and each state that is not itself a series.
 
-    `values` may be a whole draw, or a column of a fit's estimates. `inputs` is a table of the model's inputs
-    over time. With `process_noise`, or a value for any tau, it is a random path, drawn from the `seed`.
+    `values` may be a whole draw, or a column of a fit's estimates. Of a joint fit's, `experiment` says whose
+    copies to use: an experiment's, and any levels'. `inputs` is a table of the model's inputs over time.
+    With `process_noise`, or a value for any tau, it is a random path, drawn from the `seed`.
     """
     import pandas as pd
 
     from fitting.study import simulation
+    from fitting.study.draw_values import of_experiment
 
     return pd.DataFrame(
         simulation.simulate(
-            model, dict(values), start, until, points, inputs, None, bool(process_noise), seed
+            model,
+            of_experiment(dict(values), experiment),
+            start,
+            until,
+            points,
+            inputs,
+            None,
+            bool(process_noise),
+            seed,
         )
     )
 
@@ -327,10 +338,11 @@ def analyse_dynamics(
     *,
     scan: tuple[str, float, float] | None = None,
     plot: str | Path | None = None,
+    experiment: str | Sequence[str] | None = None,
 ) -> Dynamics:
     """Equilibria, cycles and, with `scan = (name, low, high)`, bifurcations. `plot` names a new file."""
     from fitting.dynamics import analyse
-    from fitting.study.draw_values import model_values
+    from fitting.study.draw_values import model_values, of_experiment
 
     picture = None if plot is None else user_path(plot)
     if picture and picture.suffix.lower() not in (".png", ".svg", ".pdf"):
@@ -341,7 +353,7 @@ def analyse_dynamics(
         raise InputError(f"{picture}: it exists already, or its folder does not. Give a new file's name.")
     loaded = models.load_model(model)
     taus = [name for name in loaded.noise_sources if name not in loaded.parameters]
-    settings = model_values(loaded, dict(values), unused=taus)
+    settings = model_values(loaded, of_experiment(dict(values), experiment), unused=taus)
     found = analyse(*models.apply_settings(loaded, settings, scan[:1] if scan else ()), scan=scan)
     if picture:
         from fitting.report.dynamics.figures import dynamics_figure

@@ -7,7 +7,13 @@ nothing of ours. It prints its values beside those that the study stored:
     python pipelines/check_table_2.py
 
 The protocol is the paper's: counts in animals, the 1900 counts as fixed initial values, and a plain sum of
-squares over all 42 counts, which is normal noise with one sigma.
+squares over all 42 counts, which is normal noise with one sigma. The model, (7.1), is
+
+    dN/dt = r N (1 - N/K) - kappa N P / (1 + chi kappa N)
+    dP/dt = -d P + c kappa N P / (1 + chi kappa N)
+
+The paper writes r as beta_N - mu_N, d as eta + mu_P - beta_P, and c as eta chi. The refit holds K and chi,
+since the counts set only one limit on each: left free, chi runs to 0, and beta_P and eta to infinity.
 """
 
 import argparse
@@ -41,7 +47,10 @@ WALKERS = 64
 
 
 def solve(r, K, kappa, chi, d, c):
-    """Model (7.1) as [set, year, species]. Each parameter is a number, or an array [set]."""
+    """Model (7.1) as [set, year, species]. Each parameter is a number, or an array [set].
+
+    All the sets, such as emcee's walkers, are solved as one system: every N, and then every P.
+    """
 
     def growth_rates(logs, _time):
         """Of log N and log P, so that neither can become negative."""
@@ -50,21 +59,19 @@ def solve(r, K, kappa, chi, d, c):
         return np.concatenate([r * (1 - N / K) - attack * P, c * attack * N - d])
 
     start = np.repeat(np.log(COUNTS[0]), np.size(r))
-    logs = odeint(growth_rates, start, YEARS, rtol=1e-9, atol=1e-9, mxstep=100_000)
+    logs, report = odeint(growth_rates, start, YEARS, rtol=1e-9, atol=1e-9, mxstep=100_000, full_output=True)
+    if report["message"] != "Integration successful.":
+        raise RuntimeError(report["message"])
     return np.exp(logs).reshape(len(YEARS), 2, -1).transpose(2, 0, 1)
 
 
 def rates(parameters):
     """The arguments of `solve`, from the parameters of Table 2."""
     p = parameters.valuesdict()
-    return (
-        p["beta_N"] - MU_N,
-        p["K"],
-        p["kappa"],
-        p["chi"],
-        p["eta"] + MU_P - p["beta_P"],
-        p["eta"] * p["chi"],
-    )
+    r = p["beta_N"] - MU_N
+    d = p["eta"] + MU_P - p["beta_P"]
+    c = p["eta"] * p["chi"]
+    return r, p["K"], p["kappa"], p["chi"], d, c
 
 
 def refit():
@@ -123,6 +130,9 @@ def print_refit(best, study):
         print_row(name, PUBLISHED[name], own.value, theirs["value"], own.stderr, theirs["stderr"])
     squares = ((solve(*rates(lmfit.create_params(**PUBLISHED)))[0] - COUNTS) ** 2).sum()
     print_row("SSE / 1e6", squares / 1e6, best.chisqr / 1e6, study["sse"] / 1e6 if study else "-")
+    if study:
+        gaps = [best.params[name].value / study["parameters"][name]["value"] - 1 for name in best.var_names]
+        print(f"The values here and the study's differ by at most {100 * np.abs(gaps).max():.3f} %.")
 
 
 def print_posterior(chains, study):

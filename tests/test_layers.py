@@ -22,7 +22,7 @@ MAY_IMPORT = {
     "report": {"tables", "models"},
     "paper": {"report", "inference", "problem", "solve", "models"},
     "study": {"paper", "report", "inference", "problem", "dynamics", "solve", "tables", "models"},
-    "terminal": {"study", "report", "solve", "cli"},  # process.py starts the command
+    "terminal": {"study", "report", "solve", "models", "cli"},  # process.py starts the command
 }
 METHODS_MAY_IMPORT = {
     "search": set(),

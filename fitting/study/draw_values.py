@@ -2,10 +2,10 @@
 
 import math
 import warnings
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
-from fitting.errors import FitWarning, InputError
+from fitting.errors import FitWarning, InputError, did_you_mean
 from fitting.models import Model
 from fitting.models.parser import NAME
 from fitting.problem.noise import noise_families
@@ -14,6 +14,18 @@ from fitting.problem.parameters.copies import split_name
 
 _LABELS = ("chain", "draw")  # of a row in a table of draws
 _AGREES = 1e-6  # relative: draws may have been stored in single precision
+
+
+def of_experiment(given: Mapping[str, Any], owners: str | Sequence[str] | None) -> dict[str, Any]:
+    """With the copies of these experiments or levels also under their plain names, as K[a] under K."""
+    values = dict(given)
+    names = {key: split_name(str(key)) for key in given}
+    known = list(dict.fromkeys(owner for _, owner in names.values() if owner))
+    for owner in [owners] if isinstance(owners, str) else owners or []:
+        if owner not in known:
+            raise InputError(f"experiment: no value belongs to '{owner}'. {did_you_mean(owner, known)}")
+        values |= {stem: given[key] for key, (stem, own) in names.items() if own == owner}
+    return values
 
 
 def model_values(model: Model, given: Mapping[str, Any], unused: Collection[str] = ()) -> dict[str, Any]:
@@ -38,9 +50,15 @@ def model_values(model: Model, given: Mapping[str, Any], unused: Collection[str]
     for key, stem in copies.items():
         if stem in of_model and stem not in given and stem not in unused:
             raise InputError(
-                f"{stem} has a value for each experiment or level, such as {key}. Give the one to use as "
-                f'{stem}: dict(draw, {stem}=draw["{key}"]).'
+                f"{stem} has a value for each experiment or level, such as {key}. Say whose values to use, "
+                "as in "
+                f'experiment="{split_name(str(key))[1]}", or list an experiment and its levels.'
             )
+    pooled = [stem for stem in dict.fromkeys(copies.values()) if f"{stem}_sd" in given and stem in given]
+    for stem in pooled:
+        if not any(given[key] == given[stem] for key in copies if copies[key] == stem):
+            message = f"{stem} is the median of its pool. For one experiment's own value, give `experiment`."
+            warnings.warn(message, FitWarning, stacklevel=2)
 
     spreads = [f"{stem}_sd" for stem in copies.values()]
     spare = {*of_noise, *copies, *spreads, *_LABELS} - of_model | {*unused}

@@ -54,6 +54,15 @@ def simulate(
     model, values = apply_settings(replace(model, parameters=model.parameters | taus), settings)
     inputs = {key: _input(model, key, file, columns.get(key, key), (start, until)) for key in model.inputs}
     check_no_reset(model, model.observe, model.name)
+    unknown_starts = [
+        name for name in model.parameters if name not in values and name not in model.rate_parameters
+    ]
+    if unknown_starts and set(taus) & set(settings):
+        raise InputError(
+            f"{model.name} needs a value for {', '.join(unknown_starts)}. Add it to the others: a draw of a "
+            "fit with process noise has no initial values. To go on from that fit's own states, use its "
+            "`paths`."
+        )
     require_values(model, values, model.parameters)
     times = np.linspace(start, until, points)
     solved = solve_model(model, values, times, inputs, rtol=_RTOL, max_steps=_MAX_STEPS)

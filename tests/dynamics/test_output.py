@@ -82,7 +82,13 @@ def test_the_report_speaks_of_one_fit_and_of_epsilon():
     }
     results = synthetic.results(fits)
     outcome, epsilon = (finding.text for finding in findings(results))
-    for words in ("'sampled' settles", "9.2 years", "sustained cycles in 3", "has not converged"):
+    for words in (
+        "'sampled' settles",
+        "9.2 years",
+        "of about the data’s period in",
+        "unlike any in the data (median period 17",
+        "has not converged",
+    ):
         assert words in outcome
     assert "Assumption 2.2 holds for epsilon below 0.0111" in epsilon
     blocks = list(walk(section(results, {}).blocks))
@@ -112,4 +118,7 @@ def test_each_outcome_has_its_sentence(changes, words):
 def test_a_posterior_that_disagrees_is_mentioned():
     fits = {name: synthetic.fit(dynamics=fitted(draws=20, K=K)) for name, K in (("poor", 1e5), ("rich", 2e6))}
     text = findings(synthetic.results(fits))[0].text
-    assert "So does every posterior draw. Those of fit 'rich' give sustained cycles in 100" in text
+    assert (
+        "So does every posterior draw. Those of fit 'rich' give sustained cycles, of any period, in 100"
+        in text
+    )

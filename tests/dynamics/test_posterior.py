@@ -12,6 +12,7 @@ from fitting.models import apply_settings
 from fitting.report.dynamics.statements import draw_outcomes
 from fitting.report.text import plain
 from tests.dynamics.cases import LIU, TABLE_2, model, scipy_orbit
+from tests.report import synthetic
 
 pytestmark = pytest.mark.slow
 
@@ -170,4 +171,5 @@ def test_the_loser_of_a_competition_is_named_with_the_share_of_draws_in_which_it
     draws = scatter(best, 4) | {"K": np.array([120.0, 150, 130, 70])}
     found = fit_dynamics(rivals, best, draws, {"A": 50, "B": 50}, 1)
     assert (found.lost, found.posterior.same_loss, found.posterior.shares["other"]) == (["B"], 0.75, 1)
-    assert plain(draw_outcomes(found, found.posterior)).startswith("Posterior draws give the loss of B in 75")
+    words = plain(draw_outcomes(synthetic.results().data, found, found.posterior))
+    assert words.startswith("Posterior draws give the loss of B in 75")

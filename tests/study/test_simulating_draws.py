@@ -43,6 +43,10 @@ def test_a_derived_value_that_disagrees_is_never_dropped_in_silence():
 
 def test_a_joint_fits_draw_must_say_whose_copy_to_use():
     draw = {"r": 0.5, "r_sd": 0.1, "r[a]": 0.4, "r[b]": 0.6, "N0[a]": 2.0, "N0[b]": 3.0, "dispersion": 9.0}
-    with pytest.raises(fitting.InputError, match=r'dict\(draw, N0=draw\["N0\[a\]"\]\)'):
+    with pytest.raises(fitting.InputError, match='experiment="a"'):
         last(draw)
-    assert last(dict(draw, N0=draw["N0[a]"])) == pytest.approx(AT_2)
+    with pytest.warns(fitting.FitWarning, match="r is the median of its pool"):
+        assert last(dict(draw, N0=draw["N0[a]"])) == pytest.approx(AT_2)
+    assert last(draw, experiment="b") == pytest.approx(last({"r": 0.6, "N0": 3.0}))
+    with pytest.raises(fitting.InputError, match="no value belongs to 'c'"):
+        last(draw, experiment="c")

@@ -111,6 +111,10 @@ class Objective:
         their scores, since those are integrated out.
         """
         problem, space = self._problem, self._problem.space
+        if not hasattr(values, "keys"):
+            raise InputError(
+                "nll: give a mapping from names to values, such as dict(zip(objective.names, row))."
+            )
         theta = self._map.vector(values, scores=np.zeros(len(space)))
         if not self._map.within_bounds(theta):
             return np.inf
@@ -120,13 +124,14 @@ class Objective:
         return nll if nll > -np.inf else np.inf
 
     @np.errstate(all="ignore")
-    def log_posterior(self, theta: ArrayLike) -> Any:
+    def log_posterior(self, theta: ArrayLike | Mapping[str, Any]) -> Any:
         """[batch] of `theta` [batch, names], up to a constant; or a number, of one row.
 
-        It is -inf outside the bounds and the priors' ranges, and where the model cannot be solved.
+        A mapping from names to values is one row. It is -inf outside the bounds and the priors' ranges, and
+        where the model cannot be solved.
         """
         space = self._problem.space
-        rows = np.asarray(theta, float)
+        rows = self._map.vector(theta) if isinstance(theta, Mapping) else np.asarray(theta, float)
         if rows.ndim not in (1, 2) or rows.shape[-1] != len(space):
             raise InputError(
                 f"log_posterior: theta has the shape {rows.shape}. Give rows of {len(space)} values, in the "

@@ -35,15 +35,17 @@ def scaled_residuals(problem: Problem, theta: Floats, with_scores: bool = False)
 
     A noise's own parameter changes the length of the vector but hardly its direction, and at the best fit
     the length is stationary. A Gauss-Newton method would then see no curvature along that parameter. So its
-    distance from its best value, in standard errors, is added in the form of a rapid cosine, which few
-    changes of a curve resemble. That turns the vector without changing its length, and is 0 at the best fit.
+    distance from its best value, in standard errors, is added along one of the highest-frequency vectors of
+    the discrete cosine basis (DCT-II), which few changes of a curve resemble. With z the standardised
+    residuals, d[k] those distances and c[k] those vectors, the direction is that of z / rms(z) + sum(d[k]
+    c[k]). That turns the vector without changing its length, and adds nothing at the best fit.
     """
     space = problem.space
     observations = len(problem.data.y)
     count = observations + (int(space.latent.sum()) if with_scores else 0)
-    of_noise = np.array([p.role in ("noise", "spread") for p in space.free], bool)
+    noise_or_spread = np.array([p.role in ("noise", "spread") for p in space.free], bool)
 
-    stencil = _NoiseStencil(problem, theta, of_noise)
+    stencil = _NoiseStencil(problem, theta, noise_or_spread)
     z, remainder = problem.terms_at(space.quantities.checked(np.vstack([theta, stencil.points])), FINE)
     squares = gathered(z, members(problem.term_blocks, space.blocks.count)) ** 2
     nll = 0.5 * squares.sum(axis=2) + remainder  # [point, block]
@@ -68,7 +70,11 @@ def _with_unit_mean_square(x: Floats) -> Floats:
 
 
 class _NoiseStencil:
-    """The points for central differences along the noise's coordinates, kept within the bounds."""
+    """The points for central differences along the noise's coordinates, kept within the bounds.
+
+    Coordinates that belong to different experiments are stepped together, in one group (a colour), since each
+    changes only its own experiment's block of the nll.
+    """
 
     def __init__(self, problem: Problem, theta: Floats, of_noise: Bools) -> None:
         space = problem.space
