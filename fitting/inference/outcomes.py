@@ -27,14 +27,17 @@ class _Simulated(NamedTuple):
     """One series' paths."""
 
     final: Floats  # [path]; NaN where it failed
-    lowest: Floats  # [path]
+    lowest: Floats  # [path]; at most 0 where it failed
     times_above: Ints  # [path]: how many of the times pass before it has been below the threshold
     curves: Floats  # [some paths, time]
 
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
-    """One experiment's paths, which have the same draws and random numbers under every scenario."""
+    """One experiment's paths, which have the same draws and random numbers under every scenario.
+
+    A round is one path for each of the `draws`. Further rounds repeat them with other noise.
+    """
 
     projector: Projector
     origin: Origin
@@ -43,7 +46,7 @@ class Simulation:
     thresholds: Mapping[str, float]  # of every series
     given: frozenset[str]  # the series whose thresholds are the user's
     draws: Ints  # [path]: the origin's row that each path of a round goes on from
-    batches: Ints  # [path]: see `estimate_risk`
+    error_batches: Ints  # [path]: for the method of batch means, in `estimate_risk`
     more_rounds: bool  # whether to repeat those paths with fresh noise, while a risk's error is too large
     examined: tuple[str, ...]  # the quantities whose influence is measured
     level: float
@@ -91,14 +94,17 @@ class Simulation:
                 final = np.where(solved, series[:, -1], np.nan)
                 times_above = np.count_nonzero(lowest >= self.thresholds[name], axis=1)
                 drawn = series[is_drawn[first : first + len(solved)] & solved]
-                own.append(_Simulated(final, lowest[:, -1].copy(), times_above, drawn))
+                # A path may fail because it collapses, so to leave it out would count only the survivors.
+                least = np.where(solved, lowest[:, -1], np.fmin(np.fmin.reduce(lowest, axis=1), 0))
+                own.append(_Simulated(final, least, times_above, drawn))
             first += len(solved)
         return {name: _joined(own) for name, own in parts.items()}
 
     def _risk(self, series: str, rounds: list[_Simulated]) -> RiskEstimate:
         paths, threshold = _joined(rounds), self.thresholds[series]
-        counted = np.isfinite(paths.final) & math.isfinite(threshold)
-        return estimate_risk(paths.lowest[counted] < threshold, np.tile(self.batches, len(rounds))[counted])
+        if not (math.isfinite(threshold) and np.isfinite(paths.final).any()):
+            return RiskEstimate(math.nan, math.nan, 0)
+        return estimate_risk(paths.lowest < threshold, np.tile(self.error_batches, len(rounds)))
 
     def _summary(self, series: str, rounds: list[_Simulated], difference: Floats, curves: bool) -> Outcome:
         risk = self._risk(series, rounds)
@@ -107,7 +113,7 @@ class Simulation:
         over_time = OverTime(times=[], lower=[], median=[], upper=[], risk=[])
         influences = {}
         if len(paths.curves):
-            over_time = self._over_time(paths.curves, paths.times_above[solved], math.isfinite(risk.risk))
+            over_time = self._over_time(paths.curves, paths.times_above, math.isfinite(risk.risk))
             influences = self._influences([rounds[0].final, rounds[0].lowest, difference])
         return Outcome(
             series=series,
@@ -118,9 +124,7 @@ class Simulation:
             threshold_given=series in self.given,
             risk=risk.risk,
             risk_se=risk.error,
-            lowest=np.percentile(paths.lowest[solved], range(1, 100)).tolist()
-            if solved.any() and curves
-            else [],
+            lowest=np.percentile(paths.lowest, range(1, 100)).tolist() if solved.any() and curves else [],
             highest=np.median(paths.curves.max(axis=1)) if len(paths.curves) else math.nan,
             paths=len(solved),
             failed_paths=int(np.count_nonzero(~solved)),

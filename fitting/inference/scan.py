@@ -13,6 +13,7 @@ from fitting.results.scenarios import Outcome, Quantiles, ScanCurves, ScanLimit
 
 # The limit is bracketed to this share of its size, in at most so many halvings.
 _LIMIT_PRECISION, _MOST_HALVINGS = 0.005, 12
+_ERRORS_FOR_A_SLOPE = 2  # the risks at a bracket's ends must be this many errors apart to give one
 
 
 class Point(NamedTuple):
@@ -21,11 +22,19 @@ class Point(NamedTuple):
     final: Quantiles
     risk: float
     risk_se: float
-    failed_share: float
 
     @classmethod
     def of(cls, outcome: Outcome) -> "Point":
-        return cls(outcome.final, outcome.risk, outcome.risk_se, outcome.failed_paths / outcome.paths)
+        return cls(outcome.final, outcome.risk, outcome.risk_se)
+
+
+class _Worst(NamedTuple):
+    """The highest of the risks that count, at one value."""
+
+    value: float
+    risk: float
+    error: float
+    key: str  # of its outcome
 
 
 Points = Mapping[str, Point]  # by the outcomes' names
@@ -55,38 +64,46 @@ def scan(
         for key in points[0]
     }
 
-    def worst(at: Points) -> tuple[float, float]:
-        """The highest risk, with its error. A path that failed counts as having fallen."""
-        risks = [(1.0 if math.isnan(at[key].risk) else at[key].risk, at[key]) for key in judged_on]
-        return max((risk + (1 - risk) * one.failed_share, one.risk_se) for risk, one in risks)
+    def worst(at: Points, value: float) -> _Worst:
+        """Where every path failed, all count as having fallen."""
+        risks = {key: 1.0 if math.isnan(at[key].risk) else at[key].risk for key in judged_on}
+        key = max(risks, key=risks.__getitem__)
+        return _Worst(value, risks[key], at[key].risk_se, key)
 
-    risks = [worst(one) for one in points]
-    acceptable = [risk < acceptable_risk for risk, _ in risks]
+    risks = [worst(one, value) for one, value in zip(points, values, strict=True)]
+    acceptable = [one.risk < acceptable_risk for one in risks]
     limit = ScanLimit(
         name=name, acceptable_risk=acceptable_risk, kind="all", value=values[-1], judged_on=list(judged_on)
     )
     if all(acceptable):
         return curves, limit
     if not any(acceptable):
-        safest = min(range(len(values)), key=lambda index: risks[index][0])
-        return curves, limit.model_copy(update={"kind": "none", "value": values[safest]})
+        safest = min(risks, key=lambda one: one.risk)
+        return curves, limit.model_copy(
+            update={"kind": "none", "value": safest.value, "limited_by": safest.key}
+        )
 
     inside, outside = _bracket(acceptable)
-    slope = (risks[outside][0] - risks[inside][0]) / abs(values[outside] - values[inside])
-    safe, unsafe = values[inside], values[outside]
-    error = risks[inside][1]
+    safe, unsafe = risks[inside], risks[outside]
+    slope = _slope(safe, unsafe)
     for _ in range(_MOST_HALVINGS):
-        if abs(unsafe - safe) <= _LIMIT_PRECISION * abs(safe):
+        if abs(unsafe.value - safe.value) <= _LIMIT_PRECISION * abs(safe.value):
             break
-        middle = (safe + unsafe) / 2
-        risk, its_error = worst(evaluate(middle))
-        if risk < acceptable_risk:
+        value = (safe.value + unsafe.value) / 2
+        middle = worst(evaluate(value), value)
+        if middle.risk < acceptable_risk:
             safe = middle
-            error = its_error
         else:
             unsafe = middle
-    kind = "largest" if inside < outside else "smallest"
-    return curves, limit.model_copy(update={"kind": kind, "value": safe, "value_se": error / slope})
+        if unsafe.risk - safe.risk > _ERRORS_FOR_A_SLOPE * safe.error:
+            slope = _slope(safe, unsafe)
+    # By the delta method, the limit's error is that of the risk there, over the risk's slope.
+    found = {"value": safe.value, "value_se": safe.error / slope, "limited_by": unsafe.key}
+    return curves, limit.model_copy(update=found | {"kind": "largest" if inside < outside else "smallest"})
+
+
+def _slope(safe: _Worst, unsafe: _Worst) -> float:
+    return (unsafe.risk - safe.risk) / abs(unsafe.value - safe.value)
 
 
 def _bracket(acceptable: list[bool]) -> tuple[int, int]:

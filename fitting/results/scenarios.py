@@ -52,7 +52,7 @@ class Outcome(Record):
     lowest: list[Number]  # the percentiles 1 to 99 of its least value in that time
     highest: Number  # the median of its greatest value
     paths: int
-    failed_paths: int = 0  # those of them that could not be solved, and were left out
+    failed_paths: int = 0  # those that could not be solved: they count in the risk as having fallen
     over_time: OverTime
     # The parameters that it follows most closely, with their rank correlations.
     influences: dict[str, float] = {}
@@ -73,6 +73,7 @@ class ScanLimit(Record):
     kind: Literal["largest", "smallest", "all", "none"]
     value: float  # at which the scenario's outcomes are given
     value_se: Number = math.nan  # of a largest or a smallest value, from the Monte Carlo error of the risk
+    limited_by: str = ""  # the outcome whose risk is too high just past a largest or a smallest value
     judged_on: list[str] = []  # the outcomes whose risks count
 
 
@@ -80,6 +81,7 @@ class ScenarioInfo(Record):
     table: dict[str, Any]  # as a study file has it
     description: str
     uses: list[str] = []  # the parameters that its expressions read
+    missed: list[str] = []  # the experiments whose spans leave out its start or one of its events
     limit: ScanLimit | None = None
 
 

@@ -176,6 +176,9 @@ class FitResult:
             found = self._simulated(request, min(_DRAWS, request.draws.total), None)
         else:
             found = request.central_curves(self._seed)
+            if 0.5 not in shares.values():
+                message = "There is no posterior, so only the quantile 0.5 has a value. Add the step sample."
+                _warn(Diagnostic(code="best_fit_only", severity="caution", message=message), 2)
         parts = []
         for one in found:
             columns = {"time": one.times, "series": one.series}

@@ -50,7 +50,12 @@ def questions(
                 errors.append(error)
                 left_out[fit][name] = str(error).removeprefix(f"{key}: ").split(". ")[0].rstrip(".")
                 continue
-            info = ScenarioInfo(table=spec.table(), description=describe(spec), uses=list(scenario.uses))
+            info = ScenarioInfo(
+                table=spec.table(),
+                description=describe(spec),
+                uses=list(scenario.uses),
+                missed=list(scenario.missed),
+            )
             taken[fit][name] = (scenario, info)
         if errors and (spec.fits or len(errors) == len(problems)):
             raise errors[0]
@@ -85,12 +90,14 @@ def step(job: Job) -> None:
     tables = {name: info.table for name, (_, info) in question.scenarios.items()}
     settings = (question.thresholds, question.horizon, question.asked, problem.effort.level)
     key = key_of(job.sample_key, tables, question.left_out, settings)
-    runs_with = "dynamics"
+    # `Work` does the work only if the step that it is filed under is wanted, and `fit` always is.
     if question.asked or question.left_out:
-        runs_with = "fit"
+        filed_under = "fit"
     elif STEP in job.work.wanted or not isinstance(problem.conditional, HasHiddenPath):
-        runs_with = STEP
-    answer = job.work.record(runs_with, STEP, key, Answer, compute)
+        filed_under = STEP
+    else:
+        filed_under = "dynamics"
+    answer = job.work.record(filed_under, STEP, key, Answer, compute)
     if answer:
         job.found |= fields_of(answer)
 

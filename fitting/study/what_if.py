@@ -9,9 +9,10 @@ from typing import Any
 import tomli_w
 
 from fitting.errors import InputError, did_you_mean
-from fitting.inference.scenarios import Answer, project
+from fitting.inference.scenarios import Answer, Question, project
 from fitting.paper.records import StudyResults
 from fitting.results.run import Fit
+from fitting.results.scenarios import BASELINE
 from fitting.schema import validate
 from fitting.study import outputs
 from fitting.study.confinement import read_inside
@@ -88,6 +89,8 @@ def answered(
         record = results.fits[name]
         fields: dict[str, Any] = {"scenarios": {}, "projection": None, "risks": []}
         question = asked.get(name)
+        if question and _is_answered(question, record):
+            return record
         if question and (question.asked or question.left_out or name in had_baseline):
             progress(f"{name}: {STEP}", 0.0, "")
             earlier = None
@@ -108,6 +111,21 @@ def answered(
     )
     # Through JSON, as a step's result goes, so that it cannot differ from one that is read back.
     return StudyResults.model_validate_json(changed.model_dump_json())
+
+
+def _is_answered(question: Question, record: Fit) -> bool:
+    """Does the fit's record have just these scenarios, thresholds and horizon already?"""
+    stored = record.projection
+    if stored is None:
+        return False
+    given = {one.series: one.threshold for one in record.scenarios[BASELINE].values() if one.threshold_given}
+    tables = [(name, info.table) for name, (_, info) in question.scenarios.items()]
+    return (
+        (stored.horizon, stored.asked, stored.left_out)
+        == (question.horizon, question.asked, question.left_out)
+        and given == question.thresholds
+        and tables == [(name, info.table) for name, info in stored.scenarios.items()]
+    )
 
 
 def amend_folder(

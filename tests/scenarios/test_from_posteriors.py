@@ -107,6 +107,20 @@ def test_an_event_at_a_fitted_time_comes_at_each_draws_own(sampled):
     assert found.lowest[49] == pytest.approx(just_after.median(), rel=1e-3)
 
 
+def test_a_path_that_fails_counts_as_having_fallen(sampled):
+    """With r below 0, a population above K blows up: here, in the draws whose K is under 97."""
+    table = {"set": {"r": -3}, "events": [{"at": 10, "set": {"N": 97}}]}
+    run = sampled.add_scenarios({"wild": table}, horizon=10, threshold={"N": 1e-30}, workers=1)
+    found = outcomes(run, "wild")["N"]
+    assert (
+        0
+        < found.risk
+        == found.failed_paths / found.paths
+        == pytest.approx(found.over_time.risk[-1], rel=1e-4)
+    )
+    assert found.risk == pytest.approx(np.mean(sampled.fits["model"].draws().K < 97), abs=0.01)
+
+
 def test_a_scenario_that_rests_on_the_prior_or_leaves_the_data_is_warned_of(sampled):
     assert not {one.code for one in sampled.diagnostics} & {"scenario_rests_on_prior", "outside_data_range"}
     prior = {"K": {"prior": "lognormal(median=1e5, sigma=0.5)"}}  # the counts come nowhere near it
@@ -143,3 +157,11 @@ def test_each_experiment_goes_on_from_its_own_end_and_a_new_one_from_the_pool(pr
     assert [new.q05, new.q50, new.q95] == pytest.approx(best.K * np.exp([-0.658, 0, 0.658]), rel=0.03)
     paths = run.fits["model"].paths([40], 2000, new_experiment=True)
     assert set(paths.experiment) == {"new"} and np.log(paths.value).std() == pytest.approx(0.4, rel=0.06)
+
+
+def test_an_experiment_that_a_scenario_misses_is_named():
+    """Jar a ends at 8, and the others at 10."""
+    run = fit(jars(), LOGISTIC, experiments=["jar"], horizon=5)
+    tables = {"early": {"events": [{"at": 9, "set": {"N": "N/2"}}]}, "late": DROUGHT | {"from": 14}}
+    found = run.add_scenarios(tables, workers=1).diagnostics
+    assert [one.names for one in found if one.code == "scenario_missed"] == [["b", "c", "d"], ["a"]]

@@ -121,7 +121,9 @@ def test_the_window_of_a_change_spans_the_start_of_a_scenario():
 
 
 def test_paths_that_blow_up_are_counted_and_warned_of(held):
-    run = held.add_scenarios({"wild": {"set": {"K": "-K"}}}, workers=1)
+    run = held.add_scenarios(
+        {"wild": {"set": {"r": "-r*N"}, "events": [{"at": 10, "set": {"N": "2*K"}}]}}, workers=1
+    )
     found = outcomes(run, "wild")["N"]
     assert found.failed_paths == found.paths and np.isnan(found.risk)
     assert "failed_paths" in [one.code for one in run.diagnostics]
@@ -132,6 +134,9 @@ def test_paths_that_blow_up_are_counted_and_warned_of(held):
     [
         ({"set": {"k": 1}}, "set.k: .*Did you mean 'K'"),
         ({"set": {"K": "0.7*Q"}}, "set.K: unknown name 'Q'"),
+        ({"set": {"K": "K - 11*(t - 10)"}}, r"set.K: K can become negative.*max\(\.\.\., 0.1\)"),
+        ({"scan": {"K": [0, 5]}}, "scan.K: K can become 0"),
+        ({"set": {"K[a]": 5}}, r"set.K\[a\]: a scenario cannot set one copy"),
         ({"set": {"N": 5}}, "set.N: it is a state"),
         ({"set": {"N0": 5}}, "set.N0: it only sets a state at the start"),
         ({"set": {"sigma_N": 1}}, "set.sigma_N: the populations do not depend on it"),
@@ -143,7 +148,7 @@ def test_paths_that_blow_up_are_counted_and_warned_of(held):
             {"events": [{"every": 1, "set": {"N": "N - q"}}], "scan": {"q": [0, 1]}},
             "event 1: set.N: .*negative",
         ),
-        ({"events": [{"at": 3, "set": {"N": 1}}]}, "event 1: .*Give the scenario from = 3"),
+        ({"events": [{"at": 3, "set": {"N": 1}}]}, "event 1: .*with from = 3, or --from 3"),
         ({"events": [{"at": 30, "set": {"N": 1}}]}, "event 1: .*not before the horizon"),
         ({"events": [{"every": 1e-4, "set": {"N": 1}}]}, "event 1: .*past the limit"),
         ({"events": [{"at": 12, "set": {"N": 1}, "only": "a"}]}, "event 1: there is no experiment 'a'"),

@@ -57,8 +57,6 @@ def estimate_risk(below: Bools, batches: Ints) -> RiskEstimate:
     below in each of the B batches, its square is B / (B - 1) sum((k - p n)**2) / sum(n)**2. If each path is a
     batch, that is the binomial p (1 - p) / (B - 1).
     """
-    if not len(below):
-        return RiskEstimate(math.nan, math.nan, 0)
     risk = float(below.mean())
     sizes = np.bincount(batches)
     count = np.count_nonzero(sizes)

@@ -2,6 +2,13 @@
 
 The paths are Strang's splitting (see `solve/splitting.py`) on a grid, with a step of its own up to each
 break. Every scenario's grid is cut from the same cells, on which the random numbers are drawn.
+
+    nodes    |---------------|---------------|   the cells' ends: the same in every scenario
+    steps    |-------|-------|-------|-------|   each cell, halved as often as this scenario needs
+    halves   |---|---|---|---|---|---|---|---|   a noise increment each, before and after a step's flow
+    grid     |-------|--||---|-------|-------|   the steps, with an event and the instant after it
+
+The integrator's rows are the increments and stops that lead through the grid.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -30,14 +37,15 @@ from fitting.solve.projection.brownian import brownian_increments, driven_paths,
 from fitting.solve.projection.minima import bridge_minima
 from fitting.solve.splitting import MOST_STEPS, StepGrid
 
-_CELLS = 150_000  # paths x steps that are taken at once, which bounds the memory
-# A bridge takes the drift to be constant over a step. So the steps are halved, at most so many times, until
-# neither of two things shows: the logarithm of a series sags below its chord by more than the second number,
-# or a disturbance of it dies away by more than the third. At that, the risk of an Ornstein-Uhlenbeck process
+_BATCH_SIZE = 150_000  # paths x steps that are taken at once, which bounds the memory
+# A bridge takes the drift to be constant over a step, so the steps are halved until two limits are met.
+_MOST_HALVINGS = 5  # each doubles the time
+_MOST_CHORD_ERROR = 0.01  # of a series' logarithm, in the middle of a step: about 1 % in its minimum
+# A step times the rate at which a disturbance dies away. At this, the risk of an Ornstein-Uhlenbeck process
 # is within 0.004 of the one that its backward equation gives; at 0.24 it is 0.02 too high.
-_MOST_HALVINGS, _MOST_SAG, _MOST_RELAXATION = 5, 0.01, 0.1
-_RELAXATION_TIMES = 4  # at which that is measured
-_USUAL = 0.9  # the quantile of the steps on which that is judged; the rest may be transients
+_MOST_RELAXATION = 0.1
+_RELAXATION_TIMES = 4  # at which that rate is measured
+_JUDGED_QUANTILE = 0.9  # of the paths and steps, which must meet the limits; the rest may be transients
 
 
 class RandomPaths:
@@ -70,7 +78,7 @@ class RandomPaths:
         motions = of_motions.spawn(halvings + 2)
         minima = dict(zip(model.observe, of_minima.spawn(len(model.observe)), strict=True))
         halves = np.repeat(np.diff(steps) / 2, 2)
-        size = max(_CELLS // len(steps) // WIDTH, 1) * WIDTH
+        size = max(_BATCH_SIZE // len(steps) // WIDTH, 1) * WIDTH
         shared = None
         if not any(map(_has_moving_breaks, solutions.segments)):
             shared = self._grids(solutions, steps)
@@ -83,7 +91,7 @@ class RandomPaths:
             found = self._states(
                 batch,
                 grids,
-                partial(normals_by_row, cells=halves, increments=increments, between=between),
+                partial(normals_by_row, lengths=halves, increments=increments, between=between),
                 rtol,
             )
             exponentials = {}
@@ -139,7 +147,7 @@ class RandomPaths:
         between: np.random.Generator,
     ) -> Paths:
         since = self._times[0]
-        kept, kept_grids, parts = [], [], []
+        kept, kept_grids, pieces = [], [], []
         for segment, grid, own in zip(segments, grids, states, strict=True):
             if segment.end < since:
                 continue
@@ -147,16 +155,16 @@ class RandomPaths:
             lowest = {}
             if self._lowest:
                 variances = _variance_rates(segment, grid, own, series)
-                cells = _steps_ending_at(grid, steps)
+                columns = _steps_ending_at(grid, steps)
                 for name, x in series.items():
                     # What comes before the first time is no part of the least value.
                     counted = np.where(grid < since, np.inf, x) if segment.start < since else x
-                    arrays = (np.array(counted, order="C"), variances[name], cells, exponentials[name])
+                    arrays = (np.array(counted, order="C"), variances[name], columns, exponentials[name])
                     lowest[name] = bridge_minima(grid, *arrays, between)
             kept.append(segment)
             kept_grids.append(grid)
-            parts.append(Paths(series, lowest))
-        return joined(parts, kept_grids, share_out(kept, self._times))
+            pieces.append(Paths(series, lowest))
+        return joined(pieces, kept_grids, share_out(kept, self._times))
 
     @np.errstate(all="ignore")
     def _halvings_needed(self) -> int:
@@ -166,7 +174,10 @@ class RandomPaths:
         rate = _relaxation_rate(few, cell / 2**_MOST_HALVINGS)
         for halvings in range(_MOST_HALVINGS):
             steps = subdivided(self._nodes, 2**halvings)
-            is_short = rate * cell / 2**halvings <= _MOST_RELAXATION and _sag(few, steps) <= _MOST_SAG
+            is_short = (
+                rate * cell / 2**halvings <= _MOST_RELAXATION
+                and _chord_error(few, steps) <= _MOST_CHORD_ERROR
+            )
             if is_short or 2 * len(steps) > MOST_STEPS:
                 return halvings
         return _MOST_HALVINGS
@@ -179,35 +190,35 @@ def _steps_ending_at(times: Floats, steps: Floats) -> Ints:
     return np.where((steps[places] == times) & is_first, places - 1, -1)
 
 
-def _sag(solutions: Solutions, steps: Floats) -> float:
-    """How far the series' logarithms usually are from their chords, in the middles of steps with no break."""
+def _chord_error(solutions: Solutions, steps: Floats) -> float:
+    """How far the series' logarithms mostly are from their chords, in the middles of steps with no break."""
     halves = subdivided(steps, 2)
     logs = np.log(list(solutions.paths(halves).series.values()))
-    sag = np.abs(logs[..., :-2:2] + logs[..., 2::2] - 2 * logs[..., 1::2]) / 2
+    errors = np.abs(logs[..., :-2:2] + logs[..., 2::2] - 2 * logs[..., 1::2]) / 2
     smooth = np.ones(len(steps) - 1, bool)
     for segment in solutions.segments:
         grid, inner = segment.with_breaks(grid_in(segment, halves, segment.start))
         smooth[np.clip(steps.searchsorted(grid[0, ~inner[0]], "right") - 1, 0, len(smooth) - 1)] = False
-    return _usual(sag[..., smooth])
+    return _upper_quantile(errors[..., smooth])
 
 
 def _has_moving_breaks(segment: Segment) -> bool:
     return len(segment.with_breaks(np.array([segment.start, segment.end]))[0]) > 1
 
 
-def _usual(sizes: Floats) -> float:
-    """Of sizes [series, ...]: the largest of each series' usual size. What is undefined counts as 0."""
+def _upper_quantile(sizes: Floats) -> float:
+    """Of sizes [series, ...]: the largest of each series' upper quantile. What is undefined counts as 0."""
     if not sizes.size:
         return 0.0
     finite = np.where(np.isfinite(sizes), sizes, 0.0)
-    return float(np.quantile(finite.reshape(len(finite), -1), _USUAL, axis=1).max())
+    return float(np.quantile(finite.reshape(len(finite), -1), _JUDGED_QUANTILE, axis=1).max())
 
 
 def _relaxation_rate(solutions: Solutions, step: float) -> float:
     """How fast what one source of noise does to a series' logarithm grows or dies away, over a short `step`.
 
     It is the fastest of the rates at a few times of the last segment. What the disturbance passes on to other
-    series is left out, since it shows in their sag.
+    series is left out, since it shows in their curvature.
     """
     last = solutions.segments[-1]
     times = np.linspace(last.start, last.end, _RELAXATION_TIMES)
@@ -226,7 +237,7 @@ def _relaxation_rate(solutions: Solutions, step: float) -> float:
         for disturbed in last.model.noise_sources.values():
             raised = first | {name: first[name] * (1 + FORWARD_STEP) for name in disturbed}
             at_once, later = np.moveaxis(logs(time, raised) - plain, 2, 0) / FORWARD_STEP
-            rates.append(_usual(np.where(at_once == 0, 0, np.abs(later - at_once))) / step)
+            rates.append(_upper_quantile(np.where(at_once == 0, 0, np.abs(later - at_once))) / step)
     return max(rates)
 
 
@@ -260,7 +271,9 @@ def replayed(fitted: Solutions, changed: Sequence[Segment], times: Floats, state
     """[path, time]: where the `changed` segments would have led, with the noise of the paths `states`.
 
     Over each gap between the times [time], the noise multiplied a state by its ratio to where the `fitted`
-    equations alone would have led. The changed paths are multiplied by the same.
+    equations alone would have led. The changed paths are multiplied by the same. That is a counterfactual in
+    the sense of Pearl (2009), "Causality", section 7.1: infer the noise, change the equations, and run them
+    with that noise. It is exact if the equations are linear, and otherwise of first order in the gaps.
     """
 
     def flowed(segments: Sequence[Segment], paths: States, index: int) -> States:

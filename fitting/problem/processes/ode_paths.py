@@ -20,7 +20,7 @@ from fitting.problem.processes.segments import (
 from fitting.solve.lanes import WIDTH
 from fitting.solve.projection.minima import smooth_minima
 
-_CELLS = 500_000  # paths x times that are solved at once, which bounds the memory
+_BATCH_SIZE = 500_000  # paths x times that are solved at once, which bounds the memory
 # A few paths are solved on a fine grid, to find how coarse a grid gives the same least values. The fine one
 # has at least so many points in a period of the data, and so many between two of the times that are asked
 # for. That is a prime, so that no coarser grid can fall in step with it.
@@ -104,6 +104,7 @@ class Solutions:
         for name, body in first.model.observe.items():
             if body.changes:
                 opens = np.array([first.course.window_opens(name, own) for own in times])
+                # Windows of different lengths may open out of order, and the solver needs sorted times.
                 order = np.argsort(opens, kind="stable")
                 states = self.states(np.take_along_axis(opens, order, 1))
                 found.append({key: np.take_along_axis(x, np.argsort(order), 1) for key, x in states.items()})
@@ -111,7 +112,7 @@ class Solutions:
 
     def in_batches(self, times: Floats, lowest: bool, period: float) -> Iterator[Paths]:
         parts = self.of_paths(few_paths(self.count)).parts_needed(times, period) if lowest else 0
-        size = max(_CELLS // (len(times) * max(parts, 1)), WIDTH)
+        size = max(_BATCH_SIZE // (len(times) * max(parts, 1)), WIDTH)
         for first in range(0, self.count, size):
             yield self.of_paths(slice(first, first + size)).paths(times, parts)
 

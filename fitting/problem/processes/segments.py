@@ -1,8 +1,8 @@
 """One experiment's way forward, as segments of time in each of which the model and its values stay the same.
 
 A scenario is two segments: the fitted model up to its start, and the changed one from there. Arrays of times
-are [course, time]. There is one course for all the paths, unless events happen at times that differ between
-them; then each path is a course.
+are [course, time], as in `solve/plan.py`, where a course is one row of stops. All the paths share one row,
+unless events happen at times that differ between them; then each path has its own.
 """
 
 from collections.abc import Sequence
@@ -74,9 +74,12 @@ class Segment:
         plan = self.plan(times[None])
         paths = max(map(len, self.values.values()), default=1)
         stops, codes, places = plan.stops_and_places(self.arranged(1, {}), paths)
+        # The plan's stops [course, stop] are the times, at `places`, and whatever else the solver halts for.
+        # Their codes say where the states or the inputs jump; a switch has none.
         is_break = np.ones(stops.shape, bool)
         np.put_along_axis(is_break, places, False, 1)
         is_break &= (stops >= times[0]) & (stops < times[-1]) & ((codes != NO_JUMP) | (stops > times[0]))
+        # [course, break]. A course with fewer than the others is padded with the last time.
         breaks = np.sort(np.where(is_break, stops, times[-1]))[:, : is_break.sum(axis=1).max()]
         instant = max(_INSTANT * (self.end - self.start), 4 * np.spacing(np.abs(times).max()))
         if (breaks == breaks[0]).all():
@@ -115,7 +118,7 @@ def at_times(found: Floats, every: Floats, times: Floats) -> Floats:
     return np.take_along_axis(found, np.array([own.searchsorted(times) for own in every]), 1)
 
 
-def joined(parts: Sequence[Paths], grids: Sequence[Floats], wanted: Sequence[Floats]) -> Paths:
+def joined(paths: Sequence[Paths], grids: Sequence[Floats], wanted: Sequence[Floats]) -> Paths:
     """The paths of successive segments, each at its own grid of times, as one at the wanted times."""
 
     def gathered(pieces: Sequence[Floats]) -> Floats:
@@ -123,12 +126,12 @@ def joined(parts: Sequence[Paths], grids: Sequence[Floats], wanted: Sequence[Flo
         return found[0] if len(found) == 1 else np.hstack(found)
 
     lowest = {}
-    for name in parts[0].lowest:
-        pieces = [parts[0].lowest[name]]
-        for later in parts[1:]:
+    for name in paths[0].lowest:
+        pieces = [paths[0].lowest[name]]
+        for later in paths[1:]:
             pieces.append(np.minimum(later.lowest[name], pieces[-1][:, -1:]))
         lowest[name] = gathered(pieces)
-    return Paths({name: gathered([one.series[name] for one in parts]) for name in parts[0].series}, lowest)
+    return Paths({name: gathered([one.series[name] for one in paths]) for name in paths[0].series}, lowest)
 
 
 def grid_in(segment: Segment, times: Floats, since: float) -> Floats:

@@ -1,7 +1,10 @@
-"""Going on from a fit's draws: the one way in which predictions, paths and scenarios are made.
+"""Going on from a fit's draws: the one way in which `predict`, `paths` and scenarios get their paths.
 
 Without process noise, a draw fixes the whole solution, which is followed from the experiment's start. With
 it, each draw first gets a path through the counts, and goes on from that path's last state.
+
+Feeding trials have no time, so they are predicted by `Likelihood.predict` instead. So is the most likely path
+of a fit with process noise and no posterior.
 """
 
 import math
@@ -18,14 +21,9 @@ from fitting.problem.parameters.starting_points import scatter
 from fitting.problem.periodogram import padded
 from fitting.problem.processes.interface import Prediction, Process, RandomProcess
 from fitting.problem.processes.segments import Paths, Segment, States, in_steps, share_out
-from fitting.problem.projection.courses import (
-    changed_segment,
-    check_events,
-    fitted_segment,
-    start_of,
-    with_fixed_times,
-)
+from fitting.problem.projection.checks import check_values
 from fitting.problem.projection.scenario import Scenario, ScenarioReader
+from fitting.problem.projection.segments import changed_segment, fitted_segment, start_of, with_fixed_times
 from fitting.problem.projection.spec import ScenarioSpec
 
 # Before a fit, events are tried on this many values, drawn with this sd about their natural sizes.
@@ -70,10 +68,11 @@ class Projector:
         return scenario
 
     def check(self, scenario: Scenario, values: Values, horizon: float, every_draw: bool = False) -> None:
-        """Refuse an event that can make a population negative, at any of these draws."""
-        if scenario.events:
-            reach = horizon if math.isfinite(horizon) else self._design.duration
-            check_events(scenario, self._design, values, reach, every_draw)
+        """Refuse a scenario that gives a state or a parameter a value that it cannot have, at these draws."""
+        if scenario.events or scenario.changes:
+            check_values(
+                scenario, self._design, values, horizon if math.isfinite(horizon) else 0.0, every_draw
+            )
 
     def inputs_held(self, horizon: float) -> list[str]:
         """The inputs that change in the data, but end before the horizon does."""
@@ -105,7 +104,7 @@ class Projector:
         return replace(origin, values={name: x for name, x in origin.values.items() if name in needed})
 
     def new_experiment(self, origins: Sequence[Origin], rng: np.random.Generator) -> Origin:
-        """Of a pooled fit: the fullest experiment over again, with its pooled values drawn afresh."""
+        """Of a pooled fit: the experiment with the most series and times, with new pooled values."""
         design, space = self._design, self._design.space
         pooled = {p.pool.median for p in space.free if p.pool}
         ranks = [

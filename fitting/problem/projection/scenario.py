@@ -1,7 +1,7 @@
 """A scenario's table, read against one fit's model and data."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from graphlib import TopologicalSorter
 
@@ -32,13 +32,14 @@ class Scenario:
     start: float | None = None  # None for each experiment's last count
     # New values of parameters and inputs, in terms of those that they would have had.
     changes: Mapping[str, Expression] = field(default_factory=dict)
-    ties: Mapping[str, Expression] = field(default_factory=dict)  # the fit's formulas, which still hold
+    ties: Mapping[str, Expression] = field(default_factory=dict)  # the fit's `expr` entries, which still hold
     events: tuple[Event, ...] = ()
     scan: str = ""  # the name that is scanned, if any
     scan_values: tuple[float, ...] = ()
     acceptable_risk: float = USUAL_ACCEPTABLE_RISK
     scanned: float = math.nan  # the value that it has
     uses: tuple[str, ...] = ()  # the parameters that its expressions read
+    missed: tuple[str, ...] = ()  # the experiments whose spans leave out its start or one of its events
 
     def at(self, scanned: float) -> "Scenario":
         return replace(self, scanned=scanned)
@@ -131,7 +132,18 @@ class ScenarioReader:
         self._check_start(scenario, horizon)
         for number, event in enumerate(events, 1):
             self._check_event(scenario, event, horizon, f"{place}: event {number}")
-        return scenario
+        return replace(scenario, missed=tuple(self._missed(scenario, horizon)))
+
+    def _missed(self, scenario: Scenario, horizon: float) -> Iterator[str]:
+        """Experiments end at different times, so what suits one may be too early or too late for another."""
+        for one, (first, last) in zip(self._design.experiments, self._design.spans, strict=True):
+            start = last if scenario.start is None else max(scenario.start, first)
+            first_times = [start]
+            for event in scenario.events:
+                if event.happens_in(one.name) and not any(time.names for time in event.at):
+                    first_times.append(min((x.evaluate({}) for x in event.at), default=start + event.every))
+            if min(first_times) < start - one.tolerance or max(first_times) >= last + horizon - one.tolerance:
+                yield one.name
 
     def _check_is_a_state(self, name: str, key: str) -> None:
         model = self._model
@@ -149,6 +161,11 @@ class ScenarioReader:
         model = self._model
         if name in model.states:
             raise InputError(f"{key}: it is a state. Change it with an event.")
+        if name.partition("[")[0] in self._parameters and "[" in name:
+            raise InputError(
+                f"{key}: a scenario cannot set one copy. Set {name.partition('[')[0]}, and read that "
+                "experiment's outcome: each goes on by itself."
+            )
         if name in model.initial_parameters:
             raise InputError(f"{key}: it only sets a state at the start. Change the state with an event.")
         if name not in (*self._parameters, *model.inputs):
@@ -222,7 +239,7 @@ class ScenarioReader:
         if min(times) < start - slack:
             fix = "Times are on the data's clock."
             if min(times) >= self._design.spans[:, 0].min():
-                fix = f"Give the scenario from = {min(times):.10g}."
+                fix = f"Start it then, with from = {min(times):.10g}, or --from {min(times):.10g}."
             raise InputError(
                 f"{key}: at {min(times):.10g}, it comes before the scenario starts, at {start:.10g}. {fix}"
             )

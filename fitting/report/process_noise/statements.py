@@ -113,7 +113,7 @@ def kind_of_cycles(results: Results, name: str) -> str:
     kinds = {
         "damped cycles that noise keeps going": draws.resonant,
         **limit_cycle_shares(results.data, draws),
-        "neutral cycles whose size drifts with the noise": draws.shares["neutral"],
+        "neutral cycles (of drifting size)": draws.shares["neutral"],
     }
     if sum(kinds.values()) < _FEW_CYCLING:
         return ""
@@ -152,7 +152,8 @@ def separation(results: Results, name: str) -> str:
     labels = listing(series_label(results.data, series) for series, own in doubtful.items() if own)
     names = dict.fromkeys(key for own in doubtful.values() for key in own)
     text = (
-        f"For {labels}, the data cannot separate process noise from observation error. They do not rule out "
+        f"For {labels}, the data cannot separate how much of the scatter is process noise and how much is "
+        f"observation error. They do not rule out "
         f"that the noise which {symbols(names, 'or')} measures is absent."
     )
     every = dict.fromkeys(key for own in fitted_pairs.values() for key in own)

@@ -23,6 +23,7 @@ def about_scenarios(results: Results, name: str) -> Iterator[Diagnostic]:
     if fit.projection is None:
         return
     yield from _left_out(results, name)
+    yield from _missed(results, name)
     yield from _failed_paths(results, name)
     if not fit.projection.asked:
         return
@@ -50,6 +51,21 @@ def _left_out(results: Results, name: str) -> Iterator[Diagnostic]:
         )
 
 
+def _missed(results: Results, name: str) -> Iterator[Diagnostic]:
+    projection = results.fits[name].projection
+    for scenario, info in projection.scenarios.items() if projection else ():
+        if info.missed:
+            yield Diagnostic.headed(
+                "scenario_missed",
+                "warning",
+                f"Part or all of “{printable(scenario)}” does not happen in "
+                f"{listing(map(printable, info.missed), most=_MOST_NAMED)}",
+                "it comes before that experiment’s last count, or past its horizon",
+                remedy=f"Give the scenario an earlier {code('from')}, or the fit a longer horizon.",
+                names=info.missed,
+            )
+
+
 def _failed_paths(results: Results, name: str) -> Iterator[Diagnostic]:
     shares = {
         scenario: max(one.failed_paths / one.paths for one in outcomes.values())
@@ -63,9 +79,10 @@ def _failed_paths(results: Results, name: str) -> Iterator[Diagnostic]:
     yield Diagnostic.headed(
         "failed_paths",
         severity,
-        "Some paths could not be solved to the horizon, and were left out",
+        "Some paths could not be solved to the horizon",
         f"up to {percent(worst)} of those of {_quoted(failing)}",
-        remedy="They may grow without bound. Check the scenario, or give a shorter horizon.",
+        remedy="The risks count them as having fallen, and the outcomes leave them out. Look for a "
+        "population or a rate that can grow without bound, or give a shorter horizon.",
         numbers={"share": worst},
         names=failing,
     )
@@ -74,12 +91,15 @@ def _failed_paths(results: Results, name: str) -> Iterator[Diagnostic]:
 def _best_fit_only(results: Results, name: str) -> Iterator[Diagnostic]:
     fit = results.fits[name]
     if fit.posterior is None and any(one.role == "free" for one in fit.parameters.values()):
+        again = (
+            f"lynxfit run study.toml --out . --steps {','.join(dict.fromkeys(['sample', *results.steps]))}"
+        )
         yield Diagnostic.headed(
             "best_fit_only",
             "warning",
             "Scenarios and risks are from the best fit alone",
             "they leave out the parameters’ uncertainty",
-            remedy=f"Add the step {code('sample')}.",
+            remedy=f"Add the step {code('sample')}: in a run folder, {code(again)}.",
         )
 
 
@@ -100,7 +120,7 @@ def _far_outside(results: Results, name: str) -> Iterator[Diagnostic]:
     found: list[tuple[float, str, str]] = []
     for scenario, outcomes in results.fits[name].scenarios.items():
         for one in outcomes.values():
-            if not one.lowest or one.is_absent:
+            if not one.lowest or one.is_absent or 2 * one.failed_paths >= one.paths:
                 continue
             low, high = _known_range(results, name, one)
             label, lowest = outcome_label(results, name, one), one.lowest[49]

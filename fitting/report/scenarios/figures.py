@@ -39,7 +39,7 @@ def _threshold_key() -> tuple[Line2D, str]:
 def draw_bands(rows: Sequence[Row], names: Sequence[str], colours: Sequence[int], time_axis: str) -> Figure:
     """A column for each scenario, and a row for each series, whose panels share a scale."""
     columns = len(names)
-    figure, axes = style.panels(len(rows) * columns, columns, 1.65, top=0.22, bottom=0.4, legend_rows=1)
+    figure, axes = style.panels(len(rows) * columns, columns, 1.75, top=0.34, bottom=0.4, legend_rows=1)
     width = (style.WIDTH - _MARGIN - _GAP * columns) / columns
     for index, ax in enumerate(axes):
         row, column = rows[index // columns], index % columns
@@ -56,6 +56,7 @@ def draw_bands(rows: Sequence[Row], names: Sequence[str], colours: Sequence[int]
         if known(outcome.threshold):
             ax.axhline(outcome.threshold, color=style.BLACK, lw=0.7, ls=":")
         _shared_scale(ax, row)
+        _recent_times(ax, row)
         style.ticks(ax.xaxis, 6 if columns < 3 else 4)
         style.time_ticks(ax, time_axis if index // columns == len(rows) - 1 else "")
         if index < columns:
@@ -72,6 +73,15 @@ def draw_bands(rows: Sequence[Row], names: Sequence[str], colours: Sequence[int]
         )
     style.legend(figure, [*keys, _threshold_key()])
     return figure
+
+
+def _recent_times(ax: Axes, row: Row) -> None:
+    """The past takes no more than half of a panel."""
+    times = max((one.over_time.times for one in row.outcomes), key=len)
+    if times and row.counts:
+        earliest = max(row.counts.times[0], 2 * times[0] - times[-1])
+        margin = 0.03 * (times[-1] - earliest)
+        ax.set_xlim(earliest - margin, times[-1] + margin)
 
 
 def _shared_scale(ax: Axes, row: Row) -> None:

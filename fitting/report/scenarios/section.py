@@ -1,6 +1,7 @@
 """What becomes of the populations, as things are and under each scenario."""
 
 import math
+import re
 from collections.abc import Sequence
 from functools import partial
 
@@ -38,10 +39,10 @@ def section(results: Results, _: Draws) -> Section:
     scans = [one for one, info in projection.scenarios.items() if info.limit]
     blocks = paragraphs([[*(limit_in_words(results, name, one) for one in scans), headline(results, name)]])
     if projection.scenarios:
-        described = [
-            f"{strong(one)}: {printable(info.description)}. {printable(info.table.get('about', ''))}".strip()
-            for one, info in projection.scenarios.items()
-        ]
+        described = []
+        for one, info in projection.scenarios.items():
+            about = printable(info.table.get("about", ""))
+            described.append(f"{strong(one)}: {_with_unit(results, info.description)}. {about}".strip())
         blocks.append(Bullets(described))
     blocks += paragraphs([_method(results, name)])
     blocks += [*_bands(results, name), outcomes_table(results, name), *_risks(results, name)]
@@ -50,6 +51,13 @@ def section(results: Results, _: Draws) -> Section:
     if results.featured and not projection.asked:  # the main text keeps to the study's own questions
         return Section(whole.title, [AppendixPart(appendices.FITS, [whole])])
     return whole
+
+
+def _with_unit(results: Results, description: str) -> str:
+    """ "every 2" as "every 2 years"."""
+    return re.sub(
+        r"\bevery (\d[\d.e+-]*)", lambda x: f"every {duration(results.data, x[1])}", printable(description)
+    )
 
 
 def _method(results: Results, name: str) -> list[str]:
@@ -73,9 +81,14 @@ def _method(results: Results, name: str) -> list[str]:
         )
     if fit.posterior and not fit.posterior.converged:
         sentences.append(f"It all rests on sampling that has {strong('not converged')}.")
-    others = [key for key, one in results.fits.items() if one.projection and key != name]
+    others = [one for key, one in results.fits.items() if one.projection and key != name]
     if others:
-        sentences.append(f"The table’s CSV file has the same for {count(len(others), 'other fit')}.")
+        what = (
+            "the same"
+            if all(list(one.scenarios) == list(fit.scenarios) for one in others)
+            else "what was run"
+        )
+        sentences.append(f"The table’s CSV file has {what} for {count(len(others), 'other fit')}.")
     return sentences
 
 

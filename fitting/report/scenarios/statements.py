@@ -8,9 +8,22 @@ from fitting.report.estimates.statements import main_fit
 from fitting.report.finding import Finding, Rank
 from fitting.report.methods.references import cite
 from fitting.report.names import duration, series_label
-from fitting.report.text import called, count, interval, known, level_words, maths, number, percent, printable
+from fitting.report.text import (
+    called,
+    count,
+    interval,
+    known,
+    level_words,
+    listing,
+    maths,
+    number,
+    percent,
+    printable,
+)
 from fitting.results.run import Results
 from fitting.results.scenarios import BASELINE, Outcome, Projection, Quantiles, ScanLimit
+
+_FOUND = ("largest", "smallest")  # the kinds of a scan's limit that lie within its range
 
 
 def shown_fit(results: Results) -> str | None:
@@ -62,11 +75,20 @@ def outcome_label(results: Results, name: str, outcome: Outcome) -> str:
 def scenario_label(projection: Projection, scenario: str) -> str:
     """With the value at which a scan is shown."""
     limit = projection.scenarios[scenario].limit if scenario in projection.scenarios else None
-    return (
-        f"{printable(scenario)} ({maths(limit.name)} = {limit_value(limit)})"
-        if limit
-        else printable(scenario)
-    )
+    if limit is None:
+        return printable(scenario)
+    setting = f"{maths(limit.name)} = {limit_value(limit)}"
+    return setting if scenario == limit.name else f"{printable(scenario)} ({setting})"
+
+
+def in_the_past(results: Results, name: str) -> str:
+    """What must be said of scenarios that start before the last count."""
+    last = max(max(one.times) for one in results.data.series.values())
+    scenarios = projection_of(results, name).scenarios
+    early = [f"“{printable(key)}”" for key, one in scenarios.items() if one.table.get("from", last) < last]
+    if not early:
+        return ""
+    return f"Under {listing(early)}, a fall before the last count is not part of the risk."
 
 
 def limit_value(limit: ScanLimit) -> str:
@@ -96,14 +118,17 @@ def risk_with_error(outcome: Outcome) -> str:
     if outcome.paths == 1:
         return "yes" if outcome.risk else "no"
     if outcome.risk in (0, 1):
-        return f"{'all' if outcome.risk else 'none'} of {outcome.paths - outcome.failed_paths:,}"
+        return f"{'all' if outcome.risk else 'none'} of {outcome.paths:,}"
     places = 1 if outcome.risk_se >= 0.0005 else 2
-    return f"{100 * outcome.risk:.{places}f} ± {100 * outcome.risk_se:.{places}f}\u00a0%"
+    bound = "at most " if outcome.failed_paths else ""
+    return f"{bound}{100 * outcome.risk:.{places}f} ± {100 * outcome.risk_se:.{places}f}\u00a0%"
 
 
 def _risk_in_words(outcome: Outcome) -> str:
     if outcome.risk == 0:
         return "too small to measure"
+    if outcome.failed_paths:
+        return f"at most {percent(outcome.risk)}"
     return "all but certain" if outcome.risk == 1 else percent(outcome.risk)
 
 
@@ -119,10 +144,24 @@ def findings(results: Results) -> Iterator[Finding]:
     if projection.asked:
         # A report that is built on questions has nothing else on its first page.
         question = "What if?" if projection.scenarios else "How low may the numbers fall?"
-        yield Finding(first, rank=Rank.CONTEST, question=question if results.featured else "")
+        short = _all_limits(results, name)
+        question = question if results.featured else ""
+        yield Finding(first, rank=Rank.CONTEST, short=short and scope + short, question=question)
     else:
         yield Finding(first, rank=Rank.NORMAL if projection.random else Rank.LOW)
     yield from (Finding(text, rank=Rank.HIGH) for text in others)
+
+
+def _all_limits(results: Results, name: str) -> str:
+    """For a first page that has room for one answer alone, if several scans have found a limit."""
+    projection = projection_of(results, name)
+    limits = [one.limit for one in projection.scenarios.values() if one.limit and one.limit.kind in _FOUND]
+    if not results.featured or len(limits) < 2 or len({one.acceptable_risk for one in limits}) > 1:
+        return ""
+    found = listing((f"the {one.kind} {maths(one.name)} is {limit_value(one)}" for one in limits), most=3)
+    within = duration(results.data, number(projection.horizon))
+    risk = level_words(limits[0].acceptable_risk)
+    return f"To keep the risk of low numbers within {within} under {risk}, {found}."
 
 
 def headline(results: Results, name: str) -> str:
@@ -161,11 +200,14 @@ def _risk_sentence(results: Results, name: str, scenario: str, key: str) -> str:
     below = f"below {number(outcome.threshold)} within {duration(results.data, number(projection.horizon))}"
     if outcome.paths == 1:
         lead = (
-            "At the best fit" if scenario == BASELINE else f"Under “{printable(scenario)}”, at the best fit"
+            "At the best fit and with no change"
+            if scenario == BASELINE
+            else f"Under “{printable(scenario)}”, at the best fit"
         )
         return f"{lead}, {label} {'would' if outcome.risk else 'would not'} fall {below}."
     if scenario == BASELINE:
-        return f"The chance of {label} falling {below} is {_risk_in_words(outcome)}."
+        lead = "With no change, the" if projection.scenarios else "The"
+        return f"{lead} chance of {label} falling {below} is {_risk_in_words(outcome)}."
     return (
         f"Under “{printable(scenario)}”, the chance of {label} falling {below} is {_risk_in_words(outcome)}; "
         f"with no change it is {_risk_in_words(base)}."
@@ -189,9 +231,7 @@ def limit_in_words(results: Results, name: str, scenario: str) -> str:
     projection = projection_of(results, name)
     limit, outcomes = projection.scenarios[scenario].limit, results.fits[name].scenarios[scenario]
     assert limit
-    worst = max(
-        (outcomes[key] for key in limit.judged_on), key=lambda one: one.risk if known(one.risk) else 1
-    )
+    worst = outcomes[limit.limited_by or limit.judged_on[0]]
     assert worst.scan
     within = f"within {duration(results.data, number(projection.horizon))}"
     fall = f"{outcome_label(results, name, worst)} falling below {number(worst.threshold)} {within}"
@@ -210,6 +250,9 @@ def limit_in_words(results: Results, name: str, scenario: str) -> str:
         least = "" if worst.paths == 1 else f" At best, that chance is {_risk_in_words(worst)}."
         return f"No {scanned} from {span}{where} {aim}.{least}"
     text = f"The {limit.kind} {scanned}{where} that {aim} is {limit_value(limit)}."
+    if len(limit.judged_on) > 1:
+        label = outcome_label(results, name, worst)
+        text += f" What limits it is {label} falling below {number(worst.threshold)}."
     if known(limit.value_se) and limit.value_se:
         text += f" Its Monte Carlo error is about {number(limit.value_se, 1)}."
     return text

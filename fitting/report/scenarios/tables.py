@@ -3,6 +3,7 @@
 from fitting.report.document import Cell, Table
 from fitting.report.names import duration, series_axis
 from fitting.report.scenarios.statements import (
+    in_the_past,
     outcome_label,
     present_outcomes,
     projection_of,
@@ -46,8 +47,9 @@ def outcomes_table(results: Results, name: str, most_rows: int = _MOST_ROWS) -> 
         header = [header[index] for index in _COLUMNS_OF_THE_BASELINE]
         rows = [[row[index] for index in _COLUMNS_OF_THE_BASELINE] for row in rows]
 
+    whose = "each experiment’s" if results.data.experiments else "the"
     caption = (
-        f"Fit {called(name)}, {duration(results.data, number(projection.horizon))} after the last count."
+        f"Fit {called(name)}, {duration(results.data, number(projection.horizon))} after {whose} last count."
     )
     if not is_certain:
         caption += (
@@ -56,6 +58,7 @@ def outcomes_table(results: Results, name: str, most_rows: int = _MOST_ROWS) -> 
         )
     if any(known(one.threshold) and not one.threshold_given for one in baseline):
         caption += f" Unless {code('--threshold')} gives one, the threshold is a tenth of the lowest count."
+    caption = f"{caption} {in_the_past(results, name)}".strip()
     left_out = len(present_outcomes(results, name)) - len(keys)
     if left_out:
         caption += f" The CSV file has {count(left_out, 'more series', 'more series')}."

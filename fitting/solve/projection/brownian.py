@@ -45,7 +45,7 @@ def brownian_increments(
 
 @kernel
 def normals_by_row(
-    durations: Floats, cells: Floats, increments: Floats, between: np.random.Generator
+    durations: Floats, lengths: Floats, increments: Floats, between: np.random.Generator
 ) -> Floats:
     """The same motions' increments over other durations, each over its sd, as [group, row, source, lane].
 
@@ -55,7 +55,7 @@ def normals_by_row(
     Args:
         durations: [course, row], of successive increments. The paths take the courses in turn. A row of no
             duration gets 0.
-        cells: [cell]: the lengths of the `increments` [path, source, cell], which the durations fill.
+        lengths: [cell]: those of the `increments` [path, source, cell], which the durations fill.
     """
     paths, sources, _ = increments.shape
     courses, rows = durations.shape
@@ -77,10 +77,10 @@ def normals_by_row(
             if wanted == 0.0:
                 continue
             change[:] = 0.0
-            while wanted > time_left + slack and cell + 1 < len(cells):
+            while wanted > time_left + slack and cell + 1 < len(lengths):
                 cell += 1
                 wanted -= time_left
-                time_left = cells[cell]
+                time_left = lengths[cell]
                 slack = _AT_A_NODE * time_left
                 for source in range(sources):
                     for i in range(count):

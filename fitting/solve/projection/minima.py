@@ -77,7 +77,7 @@ def bridge_minima(
     times: Floats,
     values: Floats,
     variances: Floats,
-    cells: Ints,
+    columns: Ints,
     exponentials: Floats,
     between: np.random.Generator,
 ) -> Floats:
@@ -91,17 +91,22 @@ def bridge_minima(
 
     Args:
         variances: [path, time]: the rate at which the noise adds variance to the path itself.
-        cells: [course, time]: the column of `exponentials` [path, cell] for the interval that ends at each
+        columns: [course, time]: the column of `exponentials` [path, step] for the interval that ends at each
             time. Where it is negative, `between` gives E.
     """
     paths, count = values.shape
     lowest = np.empty((paths, count))
     for path in range(paths):
-        t, y, rate, cell = times[path % len(times)], values[path], variances[path], cells[path % len(times)]
+        t, y, rate, column = (
+            times[path % len(times)],
+            values[path],
+            variances[path],
+            columns[path % len(times)],
+        )
         least = lowest[path, 0] = y[0]
         for end in range(1, count):
             a, b = y[end - 1], y[end]
-            e = exponentials[path, cell[end]] if cell[end] >= 0 else between.standard_exponential()
+            e = exponentials[path, column[end]] if column[end] >= 0 else between.standard_exponential()
             weight = (t[end] - t[end - 1]) * e
             if a > 0 and b > 0:
                 spread = weight * (rate[end - 1] / a / a + rate[end] / b / b)

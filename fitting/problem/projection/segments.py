@@ -5,18 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from fitting.arrays import Floats
-from fitting.errors import InputError
 from fitting.models import TIME, Event, Expression, Model, Parameter
 from fitting.models.expression import constant, symbol
 from fitting.problem.design import Design
 from fitting.problem.parameters.quantities import Values
 from fitting.problem.processes.segments import Segment, start_name
 from fitting.problem.projection.scenario import SCANNED, Scenario
-
-# An event is tried on so many states, from 0 and a millionth of the largest count to ten times that count.
-_TRIAL_STATES, _TRIAL_DECADES = 200, (-6, 1)
-_TRIAL_DRAWS = 200
-_ROUNDING = 1e-12  # of the state before the event: a result no further below 0 is 0
 
 
 def start_of(scenario: Scenario, design: Design, experiment: int) -> float:
@@ -99,54 +93,3 @@ def _with_parameters(model: Model, values: dict[str, Floats]) -> Model:
     used = dict.fromkeys(name for body in model.expressions for name in body.names)
     added = {name: Parameter() for name in used if name in values and name not in model.parameters}
     return replace(model, parameters=model.parameters | added)
-
-
-def check_events(
-    scenario: Scenario, design: Design, values: Values, horizon: float, every_draw: bool
-) -> None:
-    """Refuse an event that can make a population negative: at `every_draw` of the values, or else at any.
-
-    A population may come to have any size, so the event is tried on many.
-    """
-    rng = np.random.default_rng(0)
-    model = design.model
-    height = max(np.abs(series.values).max() for one in design.experiments for series in one.data.series)
-    states = {}
-    for state in model.states:
-        sizes = height * np.logspace(*_TRIAL_DECADES, _TRIAL_STATES)
-        sizes[:: _TRIAL_STATES // 10] = 0
-        states[state] = rng.permutation(sizes)[:, None]
-    for experiment, own in enumerate(design.experiments):
-        start = start_of(scenario, design, experiment)
-        times = rng.uniform(start, max(design.spans[experiment, 1] + horizon, start), (_TRIAL_STATES, 1))
-        fitted = fitted_segment(design, values, experiment, start, start)
-        count = max(map(len, fitted.values.values()), default=1)
-        fitted = fitted.of_paths(np.linspace(0, count - 1, min(count, _TRIAL_DRAWS)).astype(int))
-        inputs = {name: one.at(times) for name, one in fitted.course.inputs.items()}
-        numbers = [number for number, event in enumerate(scenario.events, 1) if event.happens_in(own.name)]
-        for scanned in scenario.scan_values[:1] + scenario.scan_values[-1:] or [scenario.scanned]:
-            changed = changed_segment(scenario.at(scanned), fitted, design, experiment)
-            known = changed.values | states | inputs | {TIME: times}
-            for number, event in zip(numbers, changed.model.events[len(fitted.model.events) :], strict=True):
-                for (state, body), (_, text) in zip(event.changes, event.written[1], strict=True):
-                    is_negative = (body.evaluate(known) < -_ROUNDING * states[state]).any(axis=0)
-                    is_wrong = is_negative.all() if every_draw else is_negative.any()
-                    if is_wrong and not _may_be_negative(design, state):
-                        raise InputError(
-                            f"{scenario.place}: event {number}: set.{state}: {text!r} can make {state} "
-                            f'negative. Write "max({text}, 0)".'
-                        )
-
-
-def _may_be_negative(design: Design, state: str) -> bool:
-    """As a temperature may: it can start so, or its counts are."""
-    model, quantities = design.model, design.space.quantities
-    start = model.initial[state]
-    if not start.names:
-        return bool(start.evaluate({}) < 0)
-    for name in set(start.names) & set(model.parameters):
-        for copy in design.copies[name]:
-            low = quantities.range_of(copy)[0] if quantities.roots(copy) else quantities.fixed.get(copy, 0)
-            if model.parameters[name].min < 0 or (low < 0 and copy not in quantities.tied):
-                return True
-    return False
