@@ -21,6 +21,7 @@ _BAND = 0.25  # its opacity
 _WILD = 4  # a band that goes this many times above every count and median is drawn on a log scale
 _LOG_FLOOR = 1e-3  # of the lowest count or threshold: an axis goes no lower, though a population dies out
 _MARGIN, _GAP = 0.8, 0.22  # inches: for the labels of the shared axis, and between the panels
+_PAST = 0.8  # of the horizon: how much of the data a panel shows
 _LEGEND_COLUMNS = 3
 
 
@@ -76,10 +77,9 @@ def draw_bands(rows: Sequence[Row], names: Sequence[str], colours: Sequence[int]
 
 
 def _recent_times(ax: Axes, row: Row) -> None:
-    """The past takes no more than half of a panel."""
     times = max((one.over_time.times for one in row.outcomes), key=len)
     if times and row.counts:
-        earliest = max(row.counts.times[0], 2 * times[0] - times[-1])
+        earliest = max(row.counts.times[0], times[0] - _PAST * (times[-1] - times[0]))
         margin = 0.03 * (times[-1] - earliest)
         ax.set_xlim(earliest - margin, times[-1] + margin)
 
