@@ -64,6 +64,7 @@ _FIRST_PAGE = {
     "still_autocorrelated": _FirstPage("residuals"),
     "inputs_assumed": _FirstPage("forecast|scenarios"),
     "best_fit_only": _FirstPage("scenarios"),
+    "scenario_missed": _FirstPage("scenarios"),
     "failed_paths": _FirstPage("scenarios"),
     "outside_data_range": _FirstPage("scenarios", names_main_fit=False),
     "scenario_rests_on_prior": _FirstPage("scenarios", names_main_fit=False),
