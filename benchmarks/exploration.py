@@ -253,9 +253,9 @@ def report(trials: list[Trial]) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--sets", type=int, default=10, help="of each kind with an interaction")
+    parser.add_argument("--sets", type=int, default=6, help="of each kind with an interaction")
     parser.add_argument("--log", type=Path, help="Keep each set's result here, and resume from it.")
-    parser.add_argument("--null-sets", type=int, default=16, help="of each kind without an interaction")
+    parser.add_argument("--null-sets", type=int, default=10, help="of each kind without an interaction")
     options = parser.parse_args()
     trials = []
     if options.log and options.log.exists():

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 from matplotlib.figure import Figure
 
@@ -19,7 +20,7 @@ def draw_responses(
     entries = []
     for index, (name, eaten) in enumerate(curves):
         # The best is broad and pale, so that a curve which lies on it still shows.
-        look = {"lw": 1.3} if index else {"lw": 4.5, "alpha": 0.35}
+        look: dict[str, Any] = {"lw": 1.3} if index else {"lw": 4.5, "alpha": 0.35}
         (line,) = ax.plot(prey, eaten, **look, **style.line(index))
         entries.append((line, name))
     ax.set_xlim(left=0)
