@@ -42,6 +42,8 @@ calibrate: $(VENV)/.installed
 	$(VENV)/bin/python -m benchmarks.calibration long_and_rough --posterior-only
 	$(VENV)/bin/python -m benchmarks.scenario_calibration plain
 	$(VENV)/bin/python -m benchmarks.scenario_calibration process_noise
+	$(VENV)/bin/python -m benchmarks.trial_calibration
+	$(VENV)/bin/python -m benchmarks.exploration
 	$(VENV)/bin/python -m benchmarks.alarms
 	$(VENV)/bin/python -m benchmarks.effective_size
 

@@ -98,7 +98,7 @@ def _table(results: StudyResults, steps: list[Step]) -> Table:
         shown = f"<\u00a0{_SMALLEST_P}" if known(chance) and chance < _SMALLEST_P else number(chance, 2)
         change = lines([_change(step, labels), called(step.name)])
         rows.append([labels[step.name], change, lines(faults) or "none", inside, shown])
-        records.append({"step": labels[step.name], "fit": step.name, "change": _change(step, labels)})
+        records.append({"step": labels[step.name], "fit": step.name, "change": listing(step.changes)})
         records[-1] |= {"failed_checks": "; ".join(faults), "inside": len(values.inside), "p_value": chance}
         score = scores[step.name]
         if score:

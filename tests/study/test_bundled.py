@@ -167,12 +167,12 @@ def test_each_step_from_the_protocol_changes_one_assumption(folder):
     with (folder / "tables" / "assumptions.csv").open(encoding="utf-8") as file:
         rows = list(csv.DictReader(file))
     assert [(row["fit"], row["change"]) for row in rows[1:]] == [
-        ("free_start", "+ N0 and P0 estimated"),
-        ("lognormal", "+ lognormal errors"),
-        ("two_sigmas", "+ an error size for each series"),
-        ("process_noise", "+ process noise"),
-        ("free_ar1", "1 with AR(1) errors"),
-        ("lognormal_ar1", "4 with AR(1) errors"),
+        ("free_start", "N0 and P0 estimated"),
+        ("lognormal", "lognormal errors"),
+        ("two_sigmas", "an error size for each series"),
+        ("process_noise", "process noise"),
+        ("free_ar1", "AR(1) errors"),
+        ("lognormal_ar1", "AR(1) errors"),
     ]
     assert [row["fit"] for row in rows if not row["failed_checks"]] == ["process_noise", "lognormal_ar1"]
     assert (rows[0]["inside"], rows[4]["inside"]) == ("0", "6")
