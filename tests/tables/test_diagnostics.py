@@ -97,7 +97,8 @@ def test_a_warning_is_a_record(read, code):
 
 def test_every_code_has_a_case():
     source = "".join(path.read_text("utf-8") for path in (ROOT / "fitting" / "tables").rglob("*.py"))
-    tests = "".join(path.read_text("utf-8") for path in (ROOT / "tests" / "tables").glob("*.py"))
+    files = [*(ROOT / "tests" / "tables").glob("*.py"), ROOT / "tests" / "trials" / "test_reading.py"]
+    tests = "".join(path.read_text("utf-8") for path in files)
     warned = re.findall(r'\.warn\(\s*"(\w+)"', source)
     assert len(set(warned)) == len(warned) > 0
     assert [code for code in warned if f'"{code}"' not in tests] == []

@@ -139,7 +139,9 @@ def test_percents_are_not_taken_for_counts(read):
     [
         ("Density (per L),NE,Duration", (24, 24), "offered_is_a_density"),
         ("N0,Alive,Dead not eaten", (1, 0), "dead_taken_as_eaten"),
-        ("N0,NE,Time", (900, 1400), "trial_column_guessed"),
+        ("N0,NE,Time", (900, 1400), "duration_may_be_clock_time"),
+        ("N0,NE,Alive", (1, 2), "trials_do_not_add_up"),
+        ("N0,NE,tt", (24, 24), "trial_column_guessed"),
         ("N0,NE,Size", (1, 2), "trials_merged"),
     ],
 )

@@ -53,7 +53,7 @@ def warn_of_clock_times(table: DataTable, column: int, durations: Floats, remark
     could_be_clock = (values >= 100) & (values <= _LAST_CLOCK_TIME) & (values % 100 < _MINUTES_IN_AN_HOUR)
     if names.words(table.header[column]) == ("time",) and len(values) > 1 and could_be_clock.all():
         remarks.warn(
-            "trial_column_guessed",
+            "duration_may_be_clock_time",
             f"The duration was taken to be {table.name(column)}, although {values[0]:g} and {values[-1]:g} "
             "could be times of day.",
             "Say which with --duration COLUMN or NUMBER.",
