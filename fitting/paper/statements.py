@@ -55,7 +55,7 @@ def certainty_findings(results: StudyResults) -> Iterator[Finding]:
     if lead:
         sentences.append(f"{lead} the intervals.")
     if not results.recommended:
-        sentences.append("No fit passes the checks, so this is only a guide.")
+        sentences.append("That fit fails checks, so this is only a guide.")
     sentences += [_other_verdict(results, step) for step in assumptions.with_another_verdict(results)[:1]]
     text = " ".join(sentences)
     yield Finding(text, rank=Rank.CONTEST, short=text, question=questions.HOW_SURE)
