@@ -148,9 +148,9 @@ def fit(
         title: The report's.
         out: The run folder. Without it nothing is written, and no report is made.
         seed: Of every random choice; 1 by default.
-        steps: Of fit, sample, profile, bootstrap, compare, forecast, dynamics and report; or "all".
-        scheduler, workers: A Dask scheduler's address, or how many cores to use.
-        options: Any other key of a study's [data] or [fits.NAME] table, such as `since`, `until` or `ess`.
+        steps: Of fit, sample, profile, bootstrap, compare, forecast, dynamics, scenarios and report; or
+        "all". scheduler, workers: A Dask scheduler's address, or how many cores to use. options: Any other
+        key of a study's [data] or [fits.NAME] table, such as `since`, `until` or `ess`.
     """
     options = _given(locals())
     from fitting.study.run import start as begin
