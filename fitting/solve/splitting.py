@@ -147,7 +147,8 @@ def _composite_lobatto(steps: int) -> tuple[Floats, Floats]:
     panels = -(-steps // _STEPS_IN_A_PANEL)
     n = -(-steps // panels)
     polynomial = Legendre.basis(n)
-    x = np.concatenate([[-1], polynomial.deriv().roots(), [1]])
+    # The roots are real, but newer versions of NumPy give them a complex type.
+    x = np.concatenate([[-1], polynomial.deriv().roots().real, [1]])
     own_weights = 1 / (n * (n + 1) * polynomial(x) ** 2)
     nodes = np.append((np.arange(panels)[:, None] + (x[:-1] + 1) / 2).ravel(), panels)
     weights = np.append(np.tile(own_weights[:-1], panels), 0)
